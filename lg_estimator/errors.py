@@ -1,0 +1,18 @@
+"""Errors that a user can mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """Mistakes in a parameter, file or argument. Each argument is one mistake, with its remedy."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+def suggest(wrong: str, valid: Iterable[str]) -> str:
+    """A remedy for a misspelt name: the nearest valid one, else all of them."""
+    names = sorted(valid)
+    nearest = get_close_matches(wrong.lower(), names, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}."

@@ -1,0 +1,86 @@
+"""A rotation with translations: SE3 is [R p], and SE23 is [R p v]."""
+
+import numpy as np
+
+from lg_estimator.arrays import Array, transpose
+from lg_estimator.groups.group import MatrixGroup
+from lg_estimator.groups.so3 import SO3, rotation_series
+
+
+class RigidMotions(MatrixGroup):
+    """SE_K(3). The tangent is the rotation, then each translation in the order of the columns."""
+
+    rotation_axes = (0, 1, 2)
+
+    def __init__(self, translations: int) -> None:
+        self._translations = translations
+        self.dim = 3 + 3 * translations
+        self.shape = (3 + translations, 3 + translations)
+        self._identity = np.eye(3 + translations)
+        self.generators = np.zeros((self.dim, *self.shape))
+        self.generators[:3, :3, :3] = SO3.generators
+        for index in range(3, self.dim):
+            self.generators[index, index % 3, 2 + index // 3] = 1.0
+
+    def from_parts(self, rotation: Array, *translations: Array) -> Array:
+        return self._assemble(rotation, np.stack(translations, axis=-1))
+
+    def exp(self, tangent: Array) -> Array:
+        skew, c = SO3.hat(tangent[..., :3]), rotation_series(tangent[..., :3])
+        squared, identity = skew @ skew, self._identity[:3, :3]
+        left_jacobian = identity + c[2] * skew + c[3] * squared
+        rotation = identity + c[1] * skew + c[2] * squared
+        return self._assemble(rotation, left_jacobian @ transpose(self._rows(tangent)))
+
+    def log(self, element: Array) -> Array:
+        turn = SO3.log(element[..., :3, :3])
+        # The right Jacobian is the transpose of the left.
+        rows = transpose(element[..., :3, 3:]) @ SO3.right_jacobian_inverse(turn)
+        return np.concatenate([turn, rows.reshape((*turn.shape[:-1], self.dim - 3))], axis=-1)
+
+    def inverse(self, element: Array) -> Array:
+        rotation = transpose(element[..., :3, :3])
+        return self._assemble(rotation, -(rotation @ element[..., :3, 3:]))
+
+    def adjoint(self, element: Array) -> Array:
+        rotation = element[..., :3, :3]
+        return self._triangular(
+            rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :]
+        )
+
+    def right_jacobian(self, tangent: Array) -> Array:
+        # Barfoot and Furgale's Q block of the left Jacobian, at the negated tangent.
+        turn = -tangent[..., None, :3]
+        w, r, c = SO3.hat(turn), SO3.hat(-self._rows(tangent)), rotation_series(turn)
+        wr, rw = w @ r, r @ w
+        wrw = wr @ w
+        coupling = (
+            0.5 * r
+            + c[3] * (wr + rw + wrw)
+            + c[4] * (w @ wr + rw @ w - 3 * wrw)
+            + 0.5 * (c[4] - 3 * c[5]) * (wrw @ w + w @ wrw)
+        )
+        return self._triangular(SO3.right_jacobian(tangent[..., :3]), coupling)
+
+    def _rows(self, tangent: Array) -> Array:
+        return tangent[..., 3:].reshape((*tangent.shape[:-1], self._translations, 3))
+
+    def _assemble(self, rotation: Array, columns: Array) -> Array:
+        element = np.empty(rotation.shape[:-2] + self.shape)
+        element[...] = self._identity
+        element[..., :3, :3] = rotation
+        element[..., :3, 3:] = columns
+        return element
+
+    def _triangular(self, diagonal: Array, below: Array) -> Array:
+        """One block repeated down the diagonal, and `below` (..., K, 3, 3) in the first block column."""
+        batch = diagonal.shape[:-2]
+        matrix = np.zeros((*batch, self.dim, self.dim))
+        for start in range(0, self.dim, 3):
+            matrix[..., start : start + 3, start : start + 3] = diagonal
+        matrix[..., 3:, :3] = below.reshape((*batch, self.dim - 3, 3))
+        return matrix
+
+
+SE3 = RigidMotions(1)
+SE23 = RigidMotions(2)
