@@ -1,0 +1,56 @@
+"""The contract of a filter."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.measurements import Observation
+from lg_estimator.models import Control, Model
+from lg_estimator.plugins import Plugin
+
+
+class Gaussian(NamedTuple):
+    """X = mean exp(e), with e ~ N(0, covariance): the error is in the state's own frame."""
+
+    mean: Array
+    covariance: Array
+
+    def gaussian(self) -> "Gaussian":
+        return self
+
+
+class Belief(Protocol):
+    """Whatever a filter knows at one time. Beliefs are kept for rewinding, so never change one in place."""
+
+    def gaussian(self) -> Gaussian: ...
+
+
+class Innovation(NamedTuple):
+    """Measured minus predicted, and the covariance that the filter expected of it."""
+
+    residual: Array
+    covariance: Array
+
+    def distance_squared(self) -> float:
+        return float(self.residual @ np.linalg.solve(self.covariance, self.residual))
+
+
+class Filter(Plugin, ABC):
+    """A filter keeps no estimate: it maps one belief to the next."""
+
+    kind: ClassVar[str] = "filter"
+
+    def __init__(self, options: Any) -> None:
+        self.options = options
+
+    def belief_from(self, gaussian: Gaussian, model: Model) -> Belief:
+        """Override this when the filter's beliefs are not Gaussians."""
+        return gaussian
+
+    @abstractmethod
+    def predict(self, belief: Any, model: Model, control: Control | None, dt: float) -> Belief: ...
+
+    @abstractmethod
+    def update(self, belief: Any, observation: Observation) -> tuple[Belief, Innovation]: ...

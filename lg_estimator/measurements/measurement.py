@@ -1,0 +1,59 @@
+"""The contract of a measurement."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from lg_estimator.arrays import Array, derivative_at_zero
+from lg_estimator.models import Control, Model
+
+
+class Measurement(ABC):
+    """A measured `value`, and the `covariance` of its difference from the true one.
+
+    `axes` names what it tells about, in the words of `fuse`. Pose axes mean that it fixes them in the world,
+    so that the Estimator can start from it.
+    """
+
+    def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...]) -> None:
+        self.value = value
+        self.covariance = covariance
+        self.axes = axes
+
+    @abstractmethod
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        """The value that each of a batch of states would give."""
+
+    def difference(self, value: Array, origin: Array) -> Array:
+        """A vector from one value to a batch of others. For values on a group: log(origin^-1 value)."""
+        return value - origin
+
+    def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
+        """H, where difference(predict(X exp(e)), predict(X)) = H e for small e."""
+        group, origin = model.group, self.predict(model, state, control)
+        return derivative_at_zero(
+            lambda e: self.difference(self.predict(model, group.plus(state, e), control), origin), group.dim
+        )
+
+    def noise(self, model: Model, state: Array, control: Control | None) -> Array:
+        """`covariance`, plus whatever noise the prediction takes from the control."""
+        return self.covariance
+
+
+class Observation(NamedTuple):
+    """A measurement as a function of the state alone, which is all that a filter needs."""
+
+    measurement: Measurement
+    model: Model
+    control: Control | None = None
+
+    def predict(self, state: Array) -> Array:
+        return self.measurement.predict(self.model, state, self.control)
+
+    def residual(self, predicted: Array) -> Array:
+        return self.measurement.difference(self.measurement.value, predicted)
+
+    def jacobian(self, state: Array) -> Array:
+        return self.measurement.jacobian(self.model, state, self.control)
+
+    def noise(self, state: Array) -> Array:
+        return self.measurement.noise(self.model, state, self.control)

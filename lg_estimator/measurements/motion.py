@@ -1,0 +1,74 @@
+"""Measurements of velocity and of specific force."""
+
+import numpy as np
+
+from lg_estimator.arrays import Array, apply, propagate
+from lg_estimator.groups import SE3, SO3
+from lg_estimator.measurements.measurement import Measurement
+from lg_estimator.models import Control, Model
+from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices
+
+
+class Twist(Measurement):
+    """Some axes of the twist of a frame on the robot, in that frame. `mount` is base_from_sensor."""
+
+    def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], mount: Array) -> None:
+        super().__init__(value, covariance, axes)
+        self.from_base = SE3.adjoint(SE3.inverse(mount))[indices(axes, TWIST)]
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        return model.twist(state, control) @ self.from_base.T
+
+    def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
+        return self.from_base @ model.twist_jacobian(state, control)
+
+    def noise(self, model: Model, state: Array, control: Control | None) -> Array:
+        return self.covariance + propagate(self.from_base, model.twist_noise(control))
+
+
+class Gyro(Measurement):
+    """Angular rates about some of the base's axes, plus the named sensor's bias."""
+
+    def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], sensor: str) -> None:
+        super().__init__(value, covariance, axes)
+        self._rows = indices(axes, ANGULAR_VELOCITY)
+        self._sensor = sensor
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        return (model.twist(state, control)[..., :3] + model.gyro_bias(state, self._sensor))[..., self._rows]
+
+    def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
+        return (model.twist_jacobian(state, control)[:3] + model.gyro_bias_jacobian(state, self._sensor))[
+            self._rows
+        ]
+
+    def noise(self, model: Model, state: Array, control: Control | None) -> Array:
+        return self.covariance + model.twist_noise(control)[self._rows][:, self._rows]
+
+
+class FixedFrameVelocity(Measurement):
+    """The velocity of a point on the robot, along some axes of a frame fixed to the world."""
+
+    def __init__(
+        self, value: Array, covariance: Array, axes: tuple[str, ...], frame_from_world: Array, mount: Array
+    ) -> None:
+        super().__init__(value, covariance, axes)
+        self._from_world = frame_from_world[indices(axes, LINEAR_VELOCITY), :3]
+        self._at_point = np.hstack([-SO3.hat(mount[:3, 3]), np.eye(3)])
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        velocity = model.twist(state, control) @ self._at_point.T
+        return apply(self._from_world @ model.pose(state)[..., :3, :3], velocity)
+
+    def noise(self, model: Model, state: Array, control: Control | None) -> Array:
+        from_twist = self._from_world @ model.pose(state)[:3, :3] @ self._at_point
+        return self.covariance + propagate(from_twist, model.twist_noise(control))
+
+
+class SpecificForce(Measurement):
+    """What an accelerometer at the base feels at constant twist: gravity, and the pull of a turn."""
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        twist = model.twist(state, control)
+        force = model.gravity * model.pose(state)[..., 2, :3] + apply(SO3.hat(twist[..., :3]), twist[..., 3:])
+        return force[..., indices(self.axes, ACCELERATION)]

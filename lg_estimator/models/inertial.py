@@ -1,0 +1,158 @@
+"""Strapdown inertial navigation on SE_2(3), over a flat Earth that does not turn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lg_estimator.arrays import Array, apply, transpose
+from lg_estimator.errors import InputError
+from lg_estimator.groups import SE23, SO3, Product, Rn
+from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
+from lg_estimator.models.model import Control, Feed
+from lg_estimator.models.vehicle import (
+    UNKNOWN_TURN_DENSITY,
+    UNKNOWN_TWIST_COVARIANCE,
+    Vehicle,
+    VehicleOptions,
+)
+from lg_estimator.plugins import parameter
+
+TURN, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(start, start + 3) for start in range(0, 15, 3))
+_BIAS_NAMES = [f"{sensor}_bias_{axis}" for sensor in ("gyro", "accel") for axis in "xyz"]
+_UNKNOWN_ACCELERATION_DENSITY = 2.0**2  # m^2/s^3
+_IDENTITY = np.eye(15)
+
+
+@dataclass(frozen=True)
+class InertialOptions(VehicleOptions):
+    accel_noise: float = parameter(
+        2e-2, "The least accelerometer noise assumed, as for the gyro.", unit="m/s^2/sqrt(Hz)", low=0
+    )
+    accel_bias_walk: float = parameter(2e-3, "How fast its bias drifts.", unit="m/s^2/sqrt(s)", low=0)
+    initial_accel_bias_stddev: float = parameter(0.2, "How large its bias may be.", unit="m/s^2", low=1e-9)
+
+
+class Inertial(Vehicle):
+    """Pose, velocity and IMU biases on SE_2(3) x R^6, driven by an IMU."""
+
+    options_type = InertialOptions
+    group: Product = Product(SE23, Rn(6))
+    control_axes = ANGULAR_VELOCITY + ACCELERATION
+    needs_level = True
+
+    def __init__(self, options: InertialOptions, feeds: Sequence[Feed]) -> None:
+        super().__init__(options, feeds)
+        self.drivers = frozenset(feed.name for feed in feeds if feed.axes.issuperset(self.control_axes))
+        if not self.drivers:
+            raise InputError(
+                f"model: inertial needs a sensor of type imu that fuses {' '.join(self.control_axes)}; "
+                "add one, or choose planar or rigid_body."
+            )
+        self._down = np.array([0.0, 0.0, -options.gravity])
+        self._least_density = np.repeat([options.gyro_noise, options.accel_noise], 3) ** 2
+        self._bias_density = np.diag(
+            np.repeat([0, 0, 0, options.gyro_bias_walk, options.accel_bias_walk], 3) ** 2
+        )
+
+    def initial(self) -> tuple[Array, Array]:
+        o = self.options
+        stddev = [0, 0, o.initial_speed_stddev, o.initial_gyro_bias_stddev, o.initial_accel_bias_stddev]
+        return self.group.identity(), np.diag(np.repeat(stddev, 3) ** 2)
+
+    def moved(self, state: Array, pose: Array) -> Array:
+        rotation = pose[:3, :3]
+        navigation = SE23.from_parts(rotation, pose[:3, 3], rotation @ self._body_velocity(state))
+        return self.group.join(navigation, self.group.part(state, 1))
+
+    def velocity(self, state: Array, control: Control | None) -> Array:
+        rate, force = self._corrected(state, control)
+        acceleration = force + self._down @ self.group.part(state, 0)[..., :3, :3]
+        biases = np.zeros_like(self.group.part(state, 1))
+        return np.concatenate([rate, self._body_velocity(state), acceleration, biases], axis=-1)
+
+    def noise_density(self, state: Array, control: Control | None) -> Array:
+        if control is None:
+            stated = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], 3))
+        else:
+            stated = control.density
+            stated.flat[::7] = np.maximum(stated.diagonal(), self._least_density)
+        density = self._bias_density.copy()
+        density[TURN, TURN], density[VELOCITY, VELOCITY] = stated[:3, :3], stated[3:, 3:]
+        return density
+
+    def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
+        noise = self.noise_density(state, control) * dt
+        noise[POSITION, POSITION] = noise[VELOCITY, VELOCITY] * (dt * dt / 3)
+        noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = noise[VELOCITY, VELOCITY] * (dt / 2)
+        return noise
+
+    def step(self, state: Array, control: Control | None, dt: float) -> Array:
+        rate, force = self._corrected(state, control)
+        return self._integrate(state, SO3.exp(rate * (dt / 2)), force, dt)
+
+    def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        rate, force = self._corrected(state, control)
+        half_turn = SO3.exp(rate * (dt / 2))
+        jacobian = _IDENTITY.copy()
+        back = half_turn.T
+        jacobian[TURN, TURN] = jacobian[POSITION, POSITION] = jacobian[VELOCITY, VELOCITY] = back @ back
+        if control is not None:
+            lever = back @ SO3.hat(force * dt)
+            jacobian[TURN, GYRO_BIAS] = jacobian[VELOCITY, ACCEL_BIAS] = back * -dt
+            jacobian[VELOCITY, TURN] = -lever @ back
+            jacobian[VELOCITY, GYRO_BIAS] = lever * (dt / 2)
+            jacobian[POSITION] += jacobian[VELOCITY] * (dt / 2)
+        jacobian[POSITION, VELOCITY] = jacobian[TURN, TURN] * dt
+        return self._integrate(state, half_turn, force, dt), jacobian
+
+    def pose(self, state: Array) -> Array:
+        return self.group.part(state, 0)[..., :4, :4]
+
+    def pose_jacobian(self, state: Array) -> Array:
+        return _IDENTITY[:6]
+
+    def twist(self, state: Array, control: Control | None) -> Array:
+        return np.concatenate([self._corrected(state, control)[0], self._body_velocity(state)], axis=-1)
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        jacobian = np.zeros((6, 15))
+        if control is not None:
+            jacobian[:3] = -_IDENTITY[GYRO_BIAS]
+        jacobian[3:] = _IDENTITY[VELOCITY]
+        jacobian[3:, TURN] = SO3.hat(self._body_velocity(state))
+        return jacobian
+
+    def twist_noise(self, control: Control | None) -> Array:
+        noise = np.zeros((6, 6))
+        if control is None:
+            noise[:3, :3] = UNKNOWN_TWIST_COVARIANCE[:3, :3]
+        else:
+            noise[:3, :3] = control.covariance[:3, :3]
+            noise.flat[:21:7] = np.maximum(noise.diagonal()[:3], self.gyro_noise**2 / control.period)
+        return noise
+
+    def other_states(self, state: Array) -> dict[str, float]:
+        return dict(zip(_BIAS_NAMES, self.group.part(state, 1).tolist(), strict=True))
+
+    def _corrected(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        """Angular rate and specific force. Without an IMU: those that keep attitude and velocity."""
+        if control is None:
+            force = -self._down @ self.group.part(state, 0)[..., :3, :3]
+            return np.zeros_like(force), force
+        corrected = control.value - self.group.part(state, 1)
+        return corrected[..., :3], corrected[..., 3:]
+
+    def _body_velocity(self, state: Array) -> Array:
+        navigation = self.group.part(state, 0)
+        return apply(transpose(navigation[..., :3, :3]), navigation[..., :3, 4])
+
+    def _integrate(self, state: Array, half_turn: Array, force: Array, dt: float) -> Array:
+        after = state.copy()
+        navigation = self.group.part(after, 0)
+        halfway = navigation[..., :3, :3] @ half_turn
+        speed_change = (apply(halfway, force) + self._down) * dt
+        navigation[..., :3, :3] = halfway @ half_turn
+        navigation[..., :3, 3] += (navigation[..., :3, 4] + 0.5 * speed_change) * dt
+        navigation[..., :3, 4] += speed_change
+        return after

@@ -1,0 +1,121 @@
+"""The contract of a motion model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, derivative_at_zero
+from lg_estimator.groups import SE3, Group
+from lg_estimator.models.axes import POSE
+from lg_estimator.plugins import Plugin
+
+
+class Control(NamedTuple):
+    """A sample of the sensor that drives a model, along the model's `control_axes`."""
+
+    value: Array
+    covariance: Array  # of this one sample
+    period: float = 0.02  # s between samples; the Estimator fills it in
+
+    @property
+    def density(self) -> Array:
+        return self.covariance * self.period
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What one configured sensor offers. A model chooses its states and its drivers from these."""
+
+    name: str
+    axes: frozenset[str]
+    gyro: bool = False  # its angular rates carry a bias
+    world_velocity: bool = False  # its linear velocity is along the world's axes, so it reveals heading
+
+
+class Model(Plugin, ABC):
+    """States are elements of `group`. Errors and noise are steps in the state's own frame: X exp(e).
+
+    `velocity`, `step`, `pose`, `twist` and `gyro_bias` take a batch of states; the rest take one.
+    `control` is None when the model has no driver, or its driver is silent.
+    """
+
+    kind: ClassVar[str] = "model"
+
+    group: Group
+    axes: tuple[str, ...] = POSE  # the pose axes that can change
+    drivers: frozenset[str] = frozenset()  # the sensors whose samples are controls, not measurements
+    control_axes: tuple[str, ...] = ()
+    needs_level: bool = False  # cannot start before it knows which way is up
+    gravity: float = 9.80665
+    gyro_noise: float = 0.0  # the least noise density that a gyro is believed to have
+    constraints: tuple[tuple[str, float], ...] = ()  # twist axes that stay near zero, each with a stddev
+
+    def __init__(self, options: Any, feeds: Sequence[Feed]) -> None:
+        self.options = options
+
+    @abstractmethod
+    def initial(self) -> tuple[Array, Array]:
+        """A state at the identity pose, and the covariance of all but its pose."""
+
+    @abstractmethod
+    def moved(self, state: Array, pose: Array) -> Array:
+        """The state put at another pose, with the same motion as seen from the body."""
+
+    @abstractmethod
+    def velocity(self, state: Array, control: Control | None) -> Array:
+        """The continuous motion: dX/dt = X hat(velocity + noise)."""
+
+    @abstractmethod
+    def noise_density(self, state: Array, control: Control | None) -> Array:
+        """The spectral density of that noise."""
+
+    def step(self, state: Array, control: Control | None, dt: float) -> Array:
+        """The discrete motion. The default is the midpoint rule."""
+        halfway = self.group.plus(state, self.velocity(state, control) * (dt / 2))
+        return self.group.plus(state, self.velocity(halfway, control) * dt)
+
+    def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        """The next state and F, where step(X exp(e)) = step(X) exp(F e) for small e."""
+        group, after = self.group, self.step(state, control, dt)
+        return after, derivative_at_zero(
+            lambda error: group.minus(self.step(group.plus(state, error), control, dt), after), group.dim
+        )
+
+    def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
+        """The covariance that a step adds."""
+        return self.noise_density(state, control) * dt
+
+    @abstractmethod
+    def pose(self, state: Array) -> Array:
+        """world_from_base, in SE3."""
+
+    def pose_jacobian(self, state: Array) -> Array:
+        pose = self.pose(state)
+        return derivative_at_zero(
+            lambda error: SE3.minus(self.pose(self.group.plus(state, error)), pose), self.group.dim
+        )
+
+    @abstractmethod
+    def twist(self, state: Array, control: Control | None) -> Array:
+        """The base's angular, then linear, velocity in its own frame."""
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        return derivative_at_zero(lambda e: self.twist(self.group.plus(state, e), control), self.group.dim)
+
+    def twist_noise(self, control: Control | None) -> Array:
+        """The part of the twist's covariance that comes from the control and not from the state."""
+        return np.zeros((6, 6))
+
+    def gyro_bias(self, state: Array, sensor: str) -> Array:
+        """The bias of a gyro that is a measurement, along the base's axes."""
+        return np.zeros((*state.shape[: -len(self.group.shape)], 3))
+
+    def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:
+        return derivative_at_zero(lambda e: self.gyro_bias(self.group.plus(state, e), sensor), self.group.dim)
+
+    def other_states(self, state: Array) -> dict[str, float]:
+        """States besides pose and twist, by their column names in estimates.csv."""
+        return {}
