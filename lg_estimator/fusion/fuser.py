@@ -1,0 +1,180 @@
+"""Fuses one reading into one snapshot. Nothing here changes in place, so any snapshot can be returned to."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import propagate
+from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.fusion.controls import Held, steps
+from lg_estimator.fusion.gate import Standing, chi_square_limit, is_vouched_for
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
+from lg_estimator.fusion.options import FusionOptions
+from lg_estimator.fusion.placement import locates, place, with_pose_noise
+from lg_estimator.fusion.reading import Outcome, Reading, Verdict, nanoseconds
+from lg_estimator.fusion.startup import Clues, Level, Startup
+from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.measurements.motion import Twist
+from lg_estimator.measurements.pose import fixed_from_body
+from lg_estimator.models import Control, Feed, Model
+
+_CONSTRAINT_PERIOD = nanoseconds(0.1)
+_DOUBTED_ORIENTATION = np.diag([0.05, 0.05, 0.2, 0, 0, 0]) ** 2  # rad, after a lock-out
+
+
+class Snapshot(NamedTuple):
+    """Everything that is known at one stamp. It has no hypotheses before the start."""
+
+    stamp: int
+    hypotheses: Hypotheses = ()
+    held: Held | None = None
+    level: Level | None = None
+    clues: Clues = Clues()
+    standings: Mapping[tuple[str, type], Standing] = {}
+    constrained_at: int = 0
+
+    @property
+    def control(self) -> Control | None:
+        return self.held.at(self.stamp) if self.held else None
+
+
+class Fuser:
+    def __init__(self, filter_: Filter, model: Model, feeds: Sequence[Feed], options: FusionOptions) -> None:
+        self.filter = filter_
+        self.model = model
+        self.startup = Startup(model, feeds, options.heading_hypotheses)
+        self._recovery_time = options.recovery_time
+        self._constraint = None
+        if model.constraints:
+            axes, stddevs = zip(*model.constraints, strict=True)
+            self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
+
+    def predicted(self, snapshot: Snapshot, stamp: int, control: Control | None = None) -> Snapshot:
+        """The snapshot at a later stamp, where `control` is a sample taken then."""
+        held, hypotheses, arriving = snapshot.held, snapshot.hypotheses, None
+        if control is not None:
+            arriving = held.followed_by(control, stamp) if held else Held(control, stamp)
+        if hypotheses:
+            for active, dt in steps(snapshot.stamp, stamp, held, arriving):
+                hypotheses = tuple(
+                    Hypothesis(self.filter.predict(belief, self.model, active, dt), weight)
+                    for belief, weight in hypotheses
+                )
+        return snapshot._replace(stamp=stamp, hypotheses=hypotheses, held=arriving or held)
+
+    def fuse(
+        self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float
+    ) -> tuple[Snapshot, Outcome]:
+        stamp, measurements = reading.stamp, reading.measurements
+        snapshot = self.predicted(snapshot, stamp, reading.control)
+        if (force := reading.specific_force) is not None:
+            level = (
+                snapshot.level.averaged_with(force, stamp)
+                if snapshot.level
+                else Level(force, 1, stamp, stamp)
+            )
+            snapshot = snapshot._replace(level=level)
+
+        if not snapshot.hypotheses:
+            snapshot = self._try_start(snapshot, reading)
+            if not snapshot.hypotheses:
+                is_clue = force is not None or any(map(locates, measurements))
+                return snapshot, Outcome("" if is_clue else "before_start")
+            measurements = tuple(m for m in measurements if not locates(m))
+
+        verdicts, recovered = [], False
+        for measurement in measurements:
+            snapshot, verdict, gave_way = self._judge(snapshot, sensor, measurement, gate)
+            verdicts.append(verdict)
+            recovered |= gave_way
+        if self._constraint and stamp // _CONSTRAINT_PERIOD > snapshot.constrained_at // _CONSTRAINT_PERIOD:
+            hypotheses, _ = self._updated(snapshot, self._constraint, inf, inf)
+            snapshot = snapshot._replace(hypotheses=hypotheses, constrained_at=stamp)
+
+        rejected = sum(not verdict.accepted for verdict in verdicts)
+        is_outlier = reading.control is None and 0 < rejected == len(reading.measurements)
+        return snapshot, Outcome("outlier" if is_outlier else "", tuple(verdicts), recovered)
+
+    def set_pose(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
+        snapshot = self.predicted(snapshot, reading.stamp)
+        if not snapshot.hypotheses:
+            return self._try_start(snapshot, reading)
+        (measurement,) = reading.measurements
+        candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
+        placed = self._hypotheses(
+            place(belief.gaussian(), self.model, measurement) for belief, _ in candidates
+        )
+        return snapshot._replace(hypotheses=placed)
+
+    def _try_start(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
+        clues = self.startup.gather(snapshot.clues, snapshot.level, reading)
+        if not self.startup.is_due(clues, snapshot.level, reading.stamp):
+            return snapshot._replace(clues=clues)
+        hypotheses = self._hypotheses(self.startup.start(clues, snapshot.level, reading.stamp))
+        return snapshot._replace(hypotheses=hypotheses, clues=Clues())
+
+    def _judge(
+        self, snapshot: Snapshot, sensor: str, measurement: Measurement, gate: float
+    ) -> tuple[Snapshot, Verdict, bool]:
+        """Gates and fuses one measurement. The flag says that the estimate gave way to it."""
+        stamp, axes, key = snapshot.stamp, measurement.axes, (sensor, type(measurement))
+        standing = snapshot.standings.get(key) or Standing(stamp, axes)
+        in_doubt = standing.rejections and not is_vouched_for(axes, stamp, snapshot.standings.values())
+        limit = chi_square_limit(gate, len(measurement.covariance))
+        widened = limit * standing.widening(stamp) if in_doubt else limit
+
+        hypotheses, verdict = self._updated(snapshot, measurement, limit, widened)
+        standing = standing.after(stamp, axes, verdict.accepted)
+        gave_way = bool(in_doubt) and standing.is_locked_out(self._recovery_time)
+        if gave_way:
+            hypotheses = self._recovered(snapshot, measurement, standing)
+            standing, verdict = Standing(stamp, axes), verdict._replace(accepted=True)
+        standings = {**snapshot.standings, key: standing}
+        return snapshot._replace(hypotheses=hypotheses, standings=standings), verdict, gave_way
+
+    def _updated(
+        self, snapshot: Snapshot, measurement: Measurement, limit: float, widened: float
+    ) -> tuple[Hypotheses, Verdict]:
+        observation = Observation(measurement, self.model, snapshot.control)
+        hypotheses, nearest = [], inf
+        for prior, weight in snapshot.hypotheses:
+            belief, innovation = self.filter.update(prior, observation)
+            distance = innovation.distance_squared()
+            if not distance <= widened:
+                belief = prior
+            elif distance > limit:
+                # Only the widened gate let it in, so the belief was surer than it should have been.
+                mean, covariance = prior.gaussian()
+                humbler = self.filter.belief_from(
+                    Gaussian(mean, covariance * (2 * distance / limit)), self.model
+                )
+                belief, _ = self.filter.update(humbler, observation)
+            if len(snapshot.hypotheses) > 1:
+                # Past the gate it may be an outlier, which is equally likely under every hypothesis.
+                weight -= 0.5 * (min(limit, distance) + np.linalg.slogdet(innovation.covariance)[1])
+            hypotheses.append(Hypothesis(belief, weight))
+            nearest = min(nearest, distance)
+        verdict = Verdict(measurement.axes, nearest <= widened, nearest / len(measurement.covariance))
+        return survivors(
+            hypotheses, self.filter, self.model
+        ) if verdict.accepted else snapshot.hypotheses, verdict
+
+    def _recovered(self, snapshot: Snapshot, measurement: Measurement, standing: Standing) -> Hypotheses:
+        model, leader = self.model, snapshot.hypotheses[0].belief.gaussian()
+        # Whatever led the estimate astray is in the states that the sensor does not see: doubt them afresh.
+        doubted = Gaussian(leader.mean, leader.covariance + model.initial()[1])
+        if not locates(measurement):
+            observation = Observation(measurement, model, snapshot.control)
+            return (Hypothesis(self.filter.update(self.filter.belief_from(doubted, model), observation)[0]),)
+        if not {"x", "y"} & set(measurement.axes):
+            return self._hypotheses([place(leader, model, measurement)])
+        if standing.trust < 2 * self._recovery_time or len(snapshot.hypotheses) > 1:
+            return self._hypotheses(self.startup.restart(leader, snapshot.level, measurement))
+        to_body = fixed_from_body(model.pose(leader.mean)).T
+        doubted = with_pose_noise(doubted, model, propagate(to_body, _DOUBTED_ORIENTATION))
+        return self._hypotheses([place(doubted, model, measurement)])
+
+    def _hypotheses(self, gaussians: Iterable[Gaussian]) -> Hypotheses:
+        return tuple(Hypothesis(self.filter.belief_from(gaussian, self.model)) for gaussian in gaussians)

@@ -1,0 +1,48 @@
+"""The count of what each sensor sent and what became of it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from lg_estimator.fusion.reading import Outcome
+
+# The Estimator's own reasons for a drop; sensors word theirs where they raise them.
+REMEDIES = {
+    "before_start": "it came before the estimator could start, which is normal for a moment.",
+    "duplicate": "its stamp equals an earlier message's; check that only one node publishes the topic.",
+    "outlier": "it was too far from the estimate for its covariance. If that is frequent, raise `stddev`, "
+    "or check the mount and `time_offset`.",
+    "too_late": "it was older than `history`; raise that, or check the sensor's clock.",
+    "undecodable": "its bytes do not match its type; the recording is damaged there.",
+}
+
+
+@dataclass
+class Tally:
+    """Every message received is either used or dropped for one reason."""
+
+    used: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    partly_rejected: int = 0  # of those used: one of its measurements was an outlier
+    recoveries: int = 0
+    innovations: int = 0
+    innovation_sum: float = 0.0
+
+    @property
+    def received(self) -> int:
+        return self.used + self.dropped.total()
+
+    @property
+    def mean_normalised_innovation(self) -> float | None:
+        return self.innovation_sum / self.innovations if self.innovations else None
+
+    def count(self, outcome: Outcome) -> None:
+        if outcome.dropped:
+            self.dropped[outcome.dropped] += 1
+            return
+        self.used += 1
+        self.recoveries += outcome.recovered
+        self.partly_rejected += not all(verdict.accepted for verdict in outcome.verdicts)
+        for verdict in outcome.verdicts:
+            if verdict.accepted and not outcome.recovered:
+                self.innovations += 1
+                self.innovation_sum += verdict.normalised_innovation

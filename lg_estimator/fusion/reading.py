@@ -1,0 +1,38 @@
+"""What goes into the Estimator, and what it says became of it. Stamps are whole nanoseconds."""
+
+from typing import NamedTuple
+
+from lg_estimator.arrays import Array
+from lg_estimator.measurements import Measurement
+from lg_estimator.models import Control
+
+SECOND = 1_000_000_000
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+class Reading(NamedTuple):
+    """All that one message says."""
+
+    stamp: int
+    measurements: tuple[Measurement, ...] = ()
+    control: Control | None = None
+    specific_force: Array | None = None  # along the base's axes, for levelling
+
+
+class Verdict(NamedTuple):
+    """What became of one measurement."""
+
+    axes: tuple[str, ...]
+    accepted: bool
+    normalised_innovation: float  # squared Mahalanobis distance per axis: 1 on average when all is honest
+
+
+class Outcome(NamedTuple):
+    """What became of one reading."""
+
+    dropped: str = ""  # the reason, if none of it was used
+    verdicts: tuple[Verdict, ...] = ()
+    recovered: bool = False  # the estimate gave way to it after a lock-out

@@ -1,0 +1,57 @@
+"""What the sensors of one estimator share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.models import Model
+from lg_estimator.sensors.frames import FrameTree, frame_name
+
+
+class DropError(Exception):
+    """Raised by a sensor for a message that it cannot use. `reason` is counted; `remedy` is logged once."""
+
+    def __init__(self, reason: str, remedy: str) -> None:
+        super().__init__(reason, remedy)
+        self.reason = reason
+        self.remedy = remedy
+
+
+@dataclass
+class Context:
+    model: Model
+    frames: FrameTree
+    world_frame: str
+    odom_frame: str
+    base_frame: str
+    notify: Callable[[str], None]  # logs each distinct text once
+    datum: tuple[float, ...] = ()  # latitude, longitude and, once known, altitude
+    anchor: Array = field(default_factory=lambda: np.eye(4))  # the pose at which `relative` sensors begin
+
+    def mount(self, frame_id: str, stamp: int) -> Array:
+        """base_from_sensor. An empty name is the base frame."""
+        frame = frame_name(frame_id) or self.base_frame
+        if (mount := self.frames.lookup(self.base_frame, frame, stamp)) is None:
+            raise DropError(
+                "no_transform",
+                f"it is waiting for the transform from '{self.base_frame}' to '{frame}'. Publish that on "
+                f"/tf_static, or set `child_frame: {self.base_frame}` if the sensor sits there.",
+            )
+        return mount
+
+    def frame_from_world(self, frame_id: str, stamp: int) -> Array:
+        """An empty name is the world frame."""
+        frame = frame_name(frame_id) or self.world_frame
+        if (transform := self.frames.lookup(frame, self.world_frame, stamp)) is None:
+            remedy = (
+                "Set `differential` or `relative` on this sensor."
+                if frame == self.odom_frame
+                else f"Set `world_frame: {frame}`, or publish that transform."
+            )
+            raise DropError(
+                "no_transform",
+                f"it is waiting for the transform from '{self.world_frame}' to '{frame}'. {remedy}",
+            )
+        return transform

@@ -1,0 +1,61 @@
+"""Reads numbers out of messages, and refuses those that cannot be right."""
+
+from collections.abc import Collection
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.groups import SO3
+from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, POSITION, swap_order
+from lg_estimator.sensors.context import DropError
+
+# Past the range of common sensors (2000 deg/s, 40 g) and of the vehicles that this is for.
+LIMITS = {
+    **dict.fromkeys(POSITION, 1e8),
+    **dict.fromkeys(ANGULAR_VELOCITY, 40.0),
+    **dict.fromkeys(LINEAR_VELOCITY, 350.0),
+    **dict.fromkeys(ACCELERATION, 400.0),
+}
+
+
+def checked(value: float, axis: str, field: str) -> float:
+    if not isfinite(value):
+        raise DropError("not_finite", f"{field} has {value} for {axis}; mend the driver.")
+    if abs(value) > LIMITS[axis]:
+        raise DropError(
+            "implausible", f"{field} has {value:.3g} for {axis}, past {LIMITS[axis]:g}; check its unit."
+        )
+    return value
+
+
+def vector(xyz: Any, names: tuple[str, ...], used: Collection[str], field: str) -> Array:
+    """x, y and z, which go by `names`. Rubbish on an axis that is not used becomes zero."""
+    return np.array(
+        [
+            checked(value, name, field) if name in used or abs(value) <= LIMITS[name] else 0.0
+            for name, value in zip(names, (xyz.x, xyz.y, xyz.z), strict=True)
+        ],
+        float,
+    )
+
+
+def rotation(quaternion: Any, needed: bool) -> Array | None:
+    """None for an all-zero quaternion, which means that there is no orientation."""
+    values = np.array([quaternion.x, quaternion.y, quaternion.z, quaternion.w], float)
+    largest = np.abs(values).max()
+    if needed and not isfinite(largest):
+        raise DropError("not_finite", "its orientation is not finite; mend the driver.")
+    return SO3.from_quaternion(values / largest) if 1e-6 < largest < np.inf else None
+
+
+def square(entries: Any, size: int) -> Array:
+    return np.asarray(entries, float).reshape(size, size)
+
+
+def split_covariance(field: Any) -> tuple[Any, Array]:
+    """A Pose or Twist, with or without covariance, as the bare value and a 6x6 matrix in tangent order."""
+    if not hasattr(field, "covariance"):
+        return field, np.zeros((6, 6))
+    return field.pose if hasattr(field, "pose") else field.twist, swap_order(square(field.covariance, 6))

@@ -1,0 +1,118 @@
+"""The tree of transforms from /tf and /tf_static."""
+
+from bisect import bisect_left
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.groups import SE3, SO3
+
+_SAMPLES_KEPT = 2000  # of each moving transform
+_Sample = tuple[int, tuple[float, ...]]  # a stamp, and x y z qx qy qz qw: most are never looked up
+
+
+def frame_name(frame_id: str) -> str:
+    return frame_id.strip().lstrip("/")
+
+
+def stamp_of(header: Any) -> int:
+    return int(header.stamp.sec) * SECOND + int(header.stamp.nanosec)
+
+
+@dataclass
+class _Edge:
+    parent: str
+    static: bool
+    samples: list[_Sample] = field(default_factory=list)
+
+    def at(self, stamp: int) -> Array:
+        """parent_from_child, interpolated; the nearest sample outside their span."""
+        index = bisect_left(self.samples, (stamp,))
+        later, after = self.samples[min(index, len(self.samples) - 1)]
+        if index == 0 or later <= stamp:
+            return _pose(after)
+        earlier, before = self.samples[index - 1]
+        start = _pose(before)
+        return SE3.plus(start, SE3.minus(_pose(after), start) * ((stamp - earlier) / (later - earlier)))
+
+
+class FrameTree:
+    def __init__(self, ignored: Collection[tuple[str, str]] = ()) -> None:
+        """`ignored` are the (parent, child) pairs that the estimator itself publishes."""
+        self._ignored = ignored
+        self._edges: dict[str, _Edge] = {}
+        self._static_lookups: dict[tuple[str, str], Array] = {}
+
+    def add(self, message: Any, static: bool) -> bool:
+        """Takes a TransformStamped. False if its numbers are not a transform."""
+        parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
+        p, q = message.transform.translation, message.transform.rotation
+        values = (p.x, p.y, p.z, q.x, q.y, q.z, q.w)
+        if not (isfinite(sum(value * value for value in values)) and max(map(abs, values[3:])) > 1e-6):
+            return False
+        if (parent, child) in self._ignored:
+            return True
+        stamp, edge = stamp_of(message.header), self._edges.get(child)
+        if (
+            edge is None
+            or static
+            or edge.static
+            or edge.parent != parent
+            or stamp < edge.samples[-1][0] - SECOND
+        ):
+            edge = self._edges[child] = _Edge(parent, static)
+            self._static_lookups.clear()
+        index = bisect_left(edge.samples, (stamp,))
+        if index == len(edge.samples) or edge.samples[index][0] != stamp:
+            edge.samples.insert(index, (stamp, values))
+        del edge.samples[:-_SAMPLES_KEPT]
+        return True
+
+    def lookup(self, target: str, source: str, stamp: int) -> Array | None:
+        """target_from_source, or None if the two are not connected."""
+        if (known := self._static_lookups.get((target, source))) is not None:
+            return known
+        if (branches := self._branches(target, source)) is None:
+            return None
+        root_from = [np.eye(4), np.eye(4)]
+        for side, branch in enumerate(branches):
+            for edge in branch:
+                root_from[side] = edge.at(stamp) @ root_from[side]
+        transform = SE3.inverse(root_from[0]) @ root_from[1]
+        if all(edge.static for branch in branches for edge in branch):
+            self._static_lookups[target, source] = transform
+        return transform
+
+    def known_until(self, target: str, source: str, stamp: int) -> int | None:
+        """The latest time, up to `stamp`, at which every link between the two is known."""
+        if (branches := self._branches(target, source)) is None:
+            return None
+        return min(
+            [stamp] + [edge.samples[-1][0] for branch in branches for edge in branch if not edge.static]
+        )
+
+    def _branches(self, first: str, second: str) -> tuple[list[_Edge], list[_Edge]] | None:
+        """The edges from each frame up to their common ancestor."""
+        one, other = self._lineage(first), self._lineage(second)
+        common = next((frame for frame in one if frame in other), None)
+        if common is None:
+            return None
+        return (
+            [self._edges[frame] for frame in one[: one.index(common)]],
+            [self._edges[frame] for frame in other[: other.index(common)]],
+        )
+
+    def _lineage(self, frame: str) -> list[str]:
+        frames = [frame]
+        while (edge := self._edges.get(frames[-1])) and edge.parent not in frames:
+            frames.append(edge.parent)
+        return frames
+
+
+def _pose(values: tuple[float, ...]) -> Array:
+    return SE3.from_parts(SO3.from_quaternion(np.array(values[3:], float)), np.array(values[:3], float))

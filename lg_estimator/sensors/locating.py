@@ -1,0 +1,160 @@
+"""What all sensors that report a position or an orientation share: absolute, relative and differential use."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.errors import InputError
+from lg_estimator.fusion import Reading
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.groups import SE3
+from lg_estimator.measurements import Measurement
+from lg_estimator.measurements.motion import FixedFrameVelocity, Twist
+from lg_estimator.measurements.pose import pose_measurement
+from lg_estimator.models import Feed
+from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
+from lg_estimator.plugins import parameter
+from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
+from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor, SensorOptions
+from lg_estimator.sensors.twist import observable_axes, reading_of
+
+
+@dataclass(frozen=True)
+class LocatingOptions(SensorOptions):
+    differential: bool = parameter(
+        False, "Fuses the step between two messages as a velocity; `stddev` is then in m/s and rad/s."
+    )
+    relative: bool = parameter(False, "Takes the first message's pose as the origin.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.differential and self.relative:
+            raise InputError("relative: cannot be combined with differential; choose one.")
+        if (self.differential or self.relative) and not set(self.axes) & set(POSE):
+            option = "differential" if self.differential else "relative"
+            raise InputError(f"{option}: acts on {' '.join(POSE)}, but none is fused; add them to `fuse`.")
+
+    @property
+    def steps_in_body(self) -> bool:
+        """Without a heading, a step can only be measured along the axes of the message's frame."""
+        return "yaw" in self.axes or not set(self.axes) & set(POSITION)
+
+
+class Sighting(NamedTuple):
+    """A frame on the robot, located in a fixed frame."""
+
+    stamp: int
+    frame_id: str  # the fixed frame; empty for the world
+    pose: Array  # frame_from_sensor; anything on the axes that it lacks
+    covariance: Array  # as stated, 6x6 in tangent order
+    axes: tuple[str, ...]  # those that it has
+    mount: Array  # base_from_sensor
+
+
+class LocatingSensor(Sensor):
+    def __init__(self, name: str, options: LocatingOptions, context: Context) -> None:
+        super().__init__(name, options, context)
+        self._fused = tuple(axis for axis in POSE if axis in options.axes)
+        self._previous: Sighting | None = None
+        self._frame_from_world: Array | None = None
+
+    @classmethod
+    def feed(cls, name: str, options: LocatingOptions) -> Feed:
+        if not options.differential:
+            return super().feed(name, options)
+        return Feed(name, frozenset(rates_of(options.axes)), world_velocity=not options.steps_in_body)
+
+    def sight_pose(self, field: Any, stamp: int, frame_id: str, mount: Array) -> Sighting:
+        """From a Pose, with or without covariance."""
+        pose, covariance = split_covariance(field)
+        used = [axis for axis in self._fused if self.options.differential or axis in self.context.model.axes]
+        position = vector(pose.position, POSITION, used, "its position")
+        orientation = rotation(pose.orientation, needed=bool(set(used) & set(ORIENTATION)))
+        if orientation is None:
+            return self.sight_point(position, covariance[3:, 3:], stamp, frame_id, mount)
+        return Sighting(stamp, frame_id, SE3.from_parts(orientation, position), covariance, POSE, mount)
+
+    def sight_point(
+        self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array
+    ) -> Sighting:
+        whole = np.zeros((6, 6))
+        whole[3:, 3:] = covariance
+        return Sighting(stamp, frame_id, SE3.from_parts(np.eye(3), position), whole, POSITION, mount)
+
+    def reading(self, sighting: Sighting, others: list[Measurement] | None = None) -> Reading:
+        """`others` are what else the same message measured."""
+        previous, stamp = self._previous, sighting.stamp
+        measurements = self.locate(sighting)
+        if self.options.differential and not others:
+            if previous is None:
+                return Reading(stamp)
+            stamp = (previous.stamp + stamp) // 2  # a mean velocity belongs to the middle of its interval
+        return reading_of(self, stamp, measurements + (others or []))
+
+    def locate(self, sighting: Sighting) -> list[Measurement]:
+        wanted = [axis for axis in self._fused if axis in sighting.axes]
+        if self.options.differential:
+            return self._step(sighting, wanted)
+        wanted = [axis for axis in wanted if axis in self.context.model.axes]
+        axes, covariance = self.noise(sighting.covariance, POSE, wanted, "pose")
+        if not axes:
+            return []
+        if not self.options.relative:
+            frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
+        elif self._frame_from_world is None:
+            frame_from_world = self._frame_from_world = self.relative_frame(sighting)
+        else:
+            frame_from_world = self._frame_from_world
+        return [pose_measurement(sighting.pose, covariance, axes, frame_from_world, sighting.mount)]
+
+    def relative_frame(self, first: Sighting) -> Array:
+        """The frame_from_world that puts the base at the anchor when the first message is taken."""
+        anchored = self.context.anchor @ first.mount
+        if "yaw" not in first.axes:
+            return SE3.from_parts(np.eye(3), first.pose[:3, 3] - anchored[:3, 3])
+        return first.pose @ SE3.inverse(anchored)
+
+    def _step(self, sighting: Sighting, wanted: list[str]) -> list[Measurement]:
+        previous = self._previous
+        if previous is not None and sighting.stamp <= previous.stamp:
+            reason = "duplicate" if sighting.stamp == previous.stamp else "out_of_order"
+            raise DropError(
+                reason, "`differential` needs rising stamps; check that one node publishes the topic."
+            )
+        self._previous = sighting
+        if previous is None:
+            return []
+        dt = (sighting.stamp - previous.stamp) / SECOND
+        wanted = [axis for axis in wanted if axis in previous.axes]
+        variances = np.minimum(
+            [previous.covariance.diagonal(), sighting.covariance.diagonal()], UNUSED_VARIANCE
+        )
+        variances = np.where(
+            variances.max(axis=0) < UNUSED_VARIANCE, variances.sum(axis=0) / dt**2, UNUSED_VARIANCE
+        )
+
+        in_body = self.options.steps_in_body
+        if in_body:
+            if "yaw" not in sighting.axes or "yaw" not in previous.axes:
+                return []
+            rate = SE3.minus(sighting.pose, previous.pose) / dt
+            observable = observable_axes(self, sighting.mount, rates_of(wanted))
+            wanted = [axis for axis in wanted if f"v{axis}" in observable]
+            if "x" in wanted and "y" in wanted:
+                variances[3:5] = variances[3:5].max()  # the body's x and y are any mix of the frame's
+        else:
+            rate = np.concatenate([np.zeros(3), sighting.pose[:3, 3] - previous.pose[:3, 3]]) / dt
+            wanted = [axis for axis in wanted if axis in POSITION and axis in self.context.model.axes]
+
+        fused, covariance = self.noise(np.diag(variances), POSE, wanted, "pose")
+        if not fused:
+            return []
+        axes = rates_of(fused)
+        value = np.array([checked(rate[row], TWIST[row], "its step") for row in indices(axes, TWIST)])
+        if in_body:
+            return [Twist(value, covariance, axes, sighting.mount)]
+        frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
+        return [FixedFrameVelocity(value, covariance, axes, frame_from_world, sighting.mount)]

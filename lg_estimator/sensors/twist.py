@@ -1,0 +1,88 @@
+"""Velocities of a frame on the robot."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.fusion import Reading
+from lg_estimator.groups import SE3
+from lg_estimator.measurements import Measurement
+from lg_estimator.measurements.motion import Twist
+from lg_estimator.models import Control
+from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
+from lg_estimator.sensors.context import DropError
+from lg_estimator.sensors.fields import split_covariance, vector
+from lg_estimator.sensors.sensor import Sensor, SensorOptions
+
+_LEAST_SENSITIVITY = 0.3  # below it an axis mostly sees motion that the model lacks, as vz does on a plane
+
+
+@dataclass(frozen=True)
+class TwistOptions(SensorOptions):
+    offered = usual = LINEAR_VELOCITY + ANGULAR_VELOCITY
+
+
+class TwistSensor(Sensor):
+    """Linear and angular velocity, along the axes of the message's frame."""
+
+    options_type = TwistOptions
+    message_types = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+
+    def read(self, message: Any, stamp: int) -> Reading:
+        mount = self.mount(message.header.frame_id, stamp)
+        return reading_of(self, stamp, twist_measurements(self, message.twist, mount, self.options.axes))
+
+
+def observable_axes(sensor: Sensor, mount: Array, wanted: Collection[str]) -> list[str]:
+    """Those of a sensor's twist axes along which the model can move it."""
+    moving = sensor.context.model.axes
+    if len(moving) == len(TWIST):
+        return [axis for axis in TWIST if axis in wanted]
+    sensitivity = np.abs(SE3.adjoint(SE3.inverse(mount))[:, indices(rates_of(moving), TWIST)]).max(axis=1)
+    return [
+        axis for axis, s in zip(TWIST, sensitivity, strict=True) if axis in wanted and s > _LEAST_SENSITIVITY
+    ]
+
+
+def twist_measurements(
+    sensor: Sensor, field: Any, mount: Array, wanted: Collection[str]
+) -> list[Measurement]:
+    twist, stated = split_covariance(field)
+    axes, covariance = sensor.noise(stated, TWIST, observable_axes(sensor, mount, wanted), "twist")
+    if not axes:
+        return []
+    angular = vector(twist.angular, ANGULAR_VELOCITY, axes, "its twist")
+    linear = vector(twist.linear, LINEAR_VELOCITY, axes, "its twist")
+    return [Twist(np.concatenate([angular, linear])[indices(axes, TWIST)], covariance, axes, mount)]
+
+
+def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) -> Reading:
+    """If the sensor drives the model, its twists become the control."""
+    if not measurements:
+        raise DropError(
+            "nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`."
+        )
+    model = sensor.context.model
+    twists = [m for m in measurements if isinstance(m, Twist)] if sensor.name in model.drivers else []
+    if not twists:
+        return Reading(stamp, tuple(measurements))
+
+    # Least squares carries the sensor's twist, through its mount, to the base.
+    columns = indices(model.control_axes, TWIST)
+    information, evidence = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
+    for twist in twists:
+        weighted = np.linalg.solve(twist.covariance, twist.from_base[:, columns]).T
+        information += weighted @ twist.from_base[:, columns]
+        evidence += weighted @ twist.value
+    strengths, directions = np.linalg.eigh(information)
+    unseen = strengths <= 1e-14 * strengths[-1]
+    if unseen.any():
+        sensor.notify(
+            f"it does not measure all of {' '.join(model.control_axes)}; the rest is taken as 0 +- 1."
+        )
+    covariance = directions / np.where(unseen, 1.0, strengths) @ directions.T
+    others = tuple(m for m in measurements if m not in twists)
+    return Reading(stamp, others, Control(covariance @ evidence, covariance))
