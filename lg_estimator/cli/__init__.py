@@ -1,0 +1,1 @@
+"""The `lg-estimator` command, one file for each of its subcommands."""

@@ -1,0 +1,37 @@
+"""Print the settings that a parameter file gives, or every mistake in it."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lg_estimator.cli.console import warn
+from lg_estimator.settings.parameter_file import read_parameter_file
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("params", type=Path, metavar="PARAMS", help="the parameter file")
+
+
+def run(arguments: Namespace) -> None:
+    file = read_parameter_file(arguments.params)
+    for warning in file.warnings:
+        warn(warning)
+    sections = {}
+    for node, settings in file.settings().items():
+        for warning in settings.warnings:
+            warn(warning)
+        sections[node] = {"ros__parameters": _nested(settings.ros_values())}
+    print(yaml.safe_dump(sections, sort_keys=False, allow_unicode=True), end="")
+
+
+def _nested(parameters: dict[str, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for name, value in parameters.items():
+        *branches, leaf = name.split(".")
+        branch = tree
+        for key in branches:
+            branch = branch.setdefault(key, {})
+        branch[leaf] = value
+    return tree

@@ -1,0 +1,1 @@
+"""Bags, replay, scores and reports."""

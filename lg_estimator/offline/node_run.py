@@ -1,0 +1,135 @@
+"""One node section of a replay, and the files that it writes."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from lg_estimator.errors import InputError
+from lg_estimator.offline.bags import bag_messages, write_bag
+from lg_estimator.offline.player import Player, resolve
+from lg_estimator.offline.scores import errors_against, scores
+from lg_estimator.offline.sensor_log import SensorLog
+from lg_estimator.offline.tables import Track, read_estimates, write_tables
+from lg_estimator.pipeline import diagnostics
+from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.settings.settings import Settings
+
+SUMMARY, REPORT, BAG = "summary.json", "report.html", "bag"
+FORMAT = "lg_estimator replay 1"
+
+
+class NodeRun:
+    def __init__(
+        self,
+        node: str,
+        settings: Settings,
+        folder: Path,
+        files: ExitStack,
+        report: bool,
+        log: Callable[[str], None],
+    ) -> None:
+        self.node, self.folder = node, folder
+        self.listeners: list[Player] = []  # the other nodes of the replay
+        self._sensor_log = SensorLog() if report else None
+        self._pipeline = Pipeline(settings, log, self._sensor_log.record if self._sensor_log else None)
+        self.player = Player(node, self._pipeline, self._publish)
+        self._diagnostics = diagnostics.Diagnostics(self._pipeline)
+        self._messages = bag_messages()
+        self._arrival = self._next_diagnostics = 0
+
+        folder.mkdir(parents=True, exist_ok=True)
+        other_states = list(settings.model.other_states(settings.model.initial()[0]))
+        self._tables = files.enter_context(write_tables(folder, other_states))
+        self._bag = files.enter_context(write_bag(folder / BAG)) if report else None
+
+    def advance(self, arrival: int) -> None:
+        self._arrival = arrival
+        self.player.advance(arrival)
+        if self._bag and arrival >= self._next_diagnostics and (now := self._pipeline.clock.now(arrival)):
+            self._next_diagnostics = arrival + diagnostics.PERIOD
+            statuses = self._diagnostics.report(arrival)
+            self._bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
+
+    def finish(self, bag: Path, truth: Track | None, warm_up: float) -> dict[str, Any]:
+        """Writes the summary and the report, once the other files are closed."""
+        pipeline, settings = self._pipeline, self._pipeline.settings
+        waiting_for = pipeline.estimator.waiting_for()
+        pipeline.estimator.reset()
+        sensors = {
+            sensor.name: self._sensor_summary(sensor.name, sensor.options.topic)
+            for sensor in settings.sensors
+        }
+        if not self._tables.rows:
+            raise InputError(self._why_nothing_came(waiting_for, sensors))
+        if self._tables.rows_left_out:
+            pipeline.notify(
+                f"{self._tables.rows_left_out} estimates after the clock jumped back are not in the tables."
+            )
+
+        summary: dict[str, Any] = {
+            "format": FORMAT,
+            "node": self.node,
+            "estimates": self._tables.rows,
+            "sensors": sensors,
+        }
+        errors = None
+        if truth is not None:
+            estimates = read_estimates(self.folder)
+            errors = errors_against(truth, estimates.track, estimates.covariances)
+            scored = errors.after(errors.times[0] + warm_up) if errors else None
+            if scored and len(scored.times):
+                summary["scores"] = {**scores(scored, settings.model.axes), "warm_up_s": warm_up}
+            else:
+                pipeline.notify(
+                    "No scores: the truth's stamps do not overlap the estimates' after the warm-up."
+                )
+        if pipeline.context.datum:
+            summary["datum"] = list(pipeline.context.datum)
+        summary |= {"warnings": [*settings.warnings, *pipeline.notices], "parameters": settings.ros_values()}
+        (self.folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if self._sensor_log:
+            from lg_estimator.offline.report import write_report  # matplotlib takes a second to import
+
+            write_report(
+                self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors
+            )
+        return summary
+
+    def _publish(self, output: Output) -> None:
+        self._tables.write(output.estimate)
+        if not (self._bag or self.listeners):
+            return
+        options = self._pipeline.settings.options
+        for name, message in self._messages.outputs(*output, options.world_frame, options.base_frame).items():
+            topic = resolve(name, self.node)
+            if self._bag:
+                self._bag.write(topic, output.estimate.stamp, message)
+            for listener in self.listeners:
+                listener.receive(topic, message, self._arrival)
+
+    def _sensor_summary(self, name: str, topic: str) -> dict[str, Any]:
+        tally = self._pipeline.estimator.tally(name)
+        return {
+            "topic": topic,
+            "received": tally.received,
+            "used": tally.used,
+            "dropped": dict(sorted(tally.dropped.items())),
+            "partly_rejected": tally.partly_rejected,
+            "recoveries": tally.recoveries,
+            "mean_normalised_innovation": tally.mean_normalised_innovation,
+        }
+
+    def _why_nothing_came(self, waiting_for: str, sensors: dict[str, Any]) -> str:
+        cause = f"it was still waiting for {waiting_for}" if waiting_for else "the bag is too short"
+        lines = [f"{self.node} gave no estimate: {cause}."]
+        for name, counts in sensors.items():
+            lines.append(
+                f"  {name} ({counts['topic']}): {counts['received']} received, {counts['used']} used."
+            )
+            lines += [
+                f"    {count} {reason}: {self._pipeline.remedies[name, reason]}"
+                for reason, count in counts["dropped"].items()
+            ]
+        return "\n".join(lines)

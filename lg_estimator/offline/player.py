@@ -1,0 +1,62 @@
+"""Drives one pipeline from recorded messages, as a node's timers and subscriptions would."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.pipeline.messages import POSE, TF
+from lg_estimator.pipeline.pipeline import Output, Pipeline
+
+_LONGEST_CATCH_UP = 120 * SECOND  # more than that is a jump of the clock
+
+
+def resolve(topic: str, node: str) -> str:
+    """A topic's full name, as ROS 2 would find it from a node's."""
+    if topic.startswith("~"):
+        return node + topic[1:]
+    return topic if topic.startswith("/") else f"{node.rpartition('/')[0]}/{topic}"
+
+
+class Player:
+    def __init__(self, node: str, pipeline: Pipeline, publish: Callable[[Output], None]) -> None:
+        self.pipeline = pipeline
+        self._publish = publish
+        frequency = pipeline.settings.options.frequency
+        self._period = round(SECOND / frequency) if frequency else 0
+        self._next_tick: int | None = None
+        self._set_pose = resolve("set_pose", node)
+        self.sensors: dict[str, list[str]] = {}  # by topic
+        for sensor in pipeline.settings.sensors:
+            self.sensors.setdefault(resolve(sensor.options.topic, node), []).append(sensor.name)
+        self.other_inputs = {"/tf": TF, "/tf_static": TF, self._set_pose: POSE}
+
+    def advance(self, arrival: int) -> None:
+        """Publishes the ticks before `arrival`, which therefore cannot depend on what arrives then."""
+        now = self.pipeline.clock.now(arrival)
+        if now is None or not self._period:
+            return
+        if self._next_tick is None or abs(self._next_tick - now) > _LONGEST_CATCH_UP:
+            self._next_tick = -(-now // self._period) * self._period
+        while self._next_tick < now:
+            self._output(self._next_tick)
+            self._next_tick += self._period
+
+    def receive(self, topic: str, message: Any, arrival: int) -> None:
+        """`message` is None if it could not be decoded."""
+        pipeline = self.pipeline
+        for name in self.sensors.get(topic, ()):
+            if message is None:
+                pipeline.estimator.drop(name, pipeline.clock.newest or arrival, "undecodable")
+                continue
+            pipeline.receive(name, message, arrival)
+            if not self._period:
+                self._output(pipeline.clock.newest)
+        if message is not None and topic == self._set_pose:
+            pipeline.set_pose(message, arrival)
+        elif message is not None and topic in self.other_inputs:
+            pipeline.receive_transforms(message, static=topic == "/tf_static")
+        self.advance(arrival)
+
+    def _output(self, stamp: int | None) -> None:
+        if output := self.pipeline.output(stamp):
+            self._publish(output)

@@ -1,0 +1,1 @@
+"""Messages in, estimates out: everything that a live node and a replay share."""

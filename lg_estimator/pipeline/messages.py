@@ -1,0 +1,105 @@
+"""Builds ROS messages, as rclpy's classes or as rosbags', from arrays."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.fusion.estimate import Estimate
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.groups import SO3
+from lg_estimator.pipeline.diagnostics import Status
+from lg_estimator.pipeline.transform import Transform
+
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+ODOMETRY = "nav_msgs/msg/Odometry"
+TF = "tf2_msgs/msg/TFMessage"
+DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
+
+
+class Messages:
+    def __init__(self, message_class: Callable[[str], Callable[..., Any]]) -> None:
+        """`message_class` finds the class of a type name such as nav_msgs/msg/Odometry."""
+        self._class = message_class
+
+    def make(self, type_name: str, /, **fields: Any) -> Any:
+        return self._class(type_name)(**fields)
+
+    def header(self, stamp: int, frame: str) -> Any:
+        seconds, nanoseconds = divmod(stamp, SECOND)
+        time = self.make("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
+        return self.make("std_msgs/msg/Header", stamp=time, frame_id=frame)
+
+    def vector(self, values: Array, type_name: str = "geometry_msgs/msg/Vector3") -> Any:
+        x, y, z = values.tolist()
+        return self.make(type_name, x=x, y=y, z=z)
+
+    def quaternion(self, rotation: Array) -> Any:
+        x, y, z, w = SO3.to_quaternion(rotation).tolist()
+        return self.make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
+
+    def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
+        position = self.vector(pose[:3, 3], "geometry_msgs/msg/Point")
+        bare = self.make(
+            "geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3])
+        )
+        field = self.make("geometry_msgs/msg/PoseWithCovariance", pose=bare, covariance=np.ravel(covariance))
+        return self.make(POSE, header=self.header(stamp, frame), pose=field)
+
+    def odometry(self, pose_message: Any, child_frame: str, twist: Array, covariance: Array) -> Any:
+        bare = self.make(
+            "geometry_msgs/msg/Twist", linear=self.vector(twist[:3]), angular=self.vector(twist[3:])
+        )
+        field = self.make(
+            "geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance)
+        )
+        header, pose = pose_message.header, pose_message.pose
+        return self.make(ODOMETRY, header=header, child_frame_id=child_frame, pose=pose, twist=field)
+
+    def transforms(self, transforms: Iterable[Transform]) -> Any:
+        stamped = [
+            self.make(
+                "geometry_msgs/msg/TransformStamped",
+                header=self.header(stamp, parent),
+                child_frame_id=child,
+                transform=self.make(
+                    "geometry_msgs/msg/Transform",
+                    translation=self.vector(pose[:3, 3]),
+                    rotation=self.quaternion(pose[:3, :3]),
+                ),
+            )
+            for stamp, parent, child, pose in transforms
+        ]
+        return self.make(TF, transforms=stamped)
+
+    def diagnostics(self, stamp: int, node: str, statuses: Iterable[Status]) -> Any:
+        entries = [
+            self.make(
+                "diagnostic_msgs/msg/DiagnosticStatus",
+                level=status.level,
+                name=f"{node.lstrip('/')}: {status.name}",
+                message=status.message,
+                hardware_id="lg_estimator",
+                values=[
+                    self.make("diagnostic_msgs/msg/KeyValue", key=k, value=v)
+                    for k, v in status.values.items()
+                ],
+            )
+            for status in statuses
+        ]
+        return self.make(DIAGNOSTICS, header=self.header(stamp, ""), status=entries)
+
+    def outputs(
+        self, estimate: Estimate, transform: Transform | None, world: str, base: str
+    ) -> dict[str, Any]:
+        """By their topics in OUTPUT_TYPES."""
+        pose = self.pose(estimate.stamp, world, estimate.pose, estimate.pose_covariance)
+        outputs = {
+            "pose": pose,
+            "odometry/filtered": self.odometry(pose, base, estimate.twist, estimate.twist_covariance),
+        }
+        if transform is not None:
+            outputs["/tf"] = self.transforms([transform])
+        return outputs

@@ -1,0 +1,147 @@
+"""Settings made into sensors and an Estimator."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lg_estimator.fusion.estimate import Estimate
+from lg_estimator.fusion.estimator import Estimator
+from lg_estimator.fusion.health import REMEDIES
+from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
+from lg_estimator.measurements import Measurement
+from lg_estimator.pipeline.clock import HeaderClock, Timing
+from lg_estimator.pipeline.transform import Transform, TransformSource
+from lg_estimator.sensors import Context, DropError
+from lg_estimator.sensors.frames import FrameTree, stamp_of
+from lg_estimator.sensors.set_pose import read_set_pose
+from lg_estimator.settings.settings import Settings
+
+_MOST_NOTICES = 500  # frame names come from messages, so the texts need a bound
+
+
+class Output(NamedTuple):
+    estimate: Estimate
+    transform: Transform | None
+
+
+class Pipeline:
+    """`arrival` is when a message was received or recorded, in nanoseconds."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        log: Callable[[str], None],
+        on_outcome: Callable[[str, int, Outcome], None] | None = None,
+    ) -> None:
+        self.settings = settings
+        self._log = log
+        self._on_outcome = on_outcome
+        self.notices: dict[str, None] = {}
+        self.remedies: dict[tuple[str, str], str] = {}  # by sensor and reason
+        self.last_arrivals: dict[str, int] = {}
+        self._reported: set[tuple[str, str]] = set()
+
+        options = settings.options
+        world, odom, base = options.world_frame, options.odom_frame, options.base_frame
+        frames = FrameTree(ignored={(world, odom), (world, base)})
+        self.context = Context(settings.model, frames, world, odom, base, self.notify, options.datum)
+        feeds = [sensor.feed for sensor in settings.sensors]
+        self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled)
+        self.clock = HeaderClock(nanoseconds(options.history))
+        self.reset()
+
+    def reset(self) -> None:
+        """Back to waiting for a start. The datum, the transforms and the counts stay."""
+        self.estimator.reset()
+        self.context.anchor = np.eye(4)
+        self._renew_sensors()
+        self._transforms = TransformSource(self.context, self.estimator.estimate)
+        self._pending_pose: Measurement | None = None
+        self._last_output = -1
+
+    def receive(self, name: str, message: Any, arrival: int) -> None:
+        options = self._sensors[name].options
+        self.last_arrivals[name] = arrival
+        stamp = stamp_of(message.header)
+        try:
+            if stamp == 0:
+                raise DropError("zero_stamp", "its header's stamp is zero; have the driver fill it in.")
+            stamp += nanoseconds(options.time_offset)
+            self._check_time(stamp, arrival)
+            reading = self._sensors[name].read(message, stamp)
+        except DropError as error:
+            self.remedies[name, error.reason] = error.remedy
+            self.estimator.drop(name, stamp, error.reason)
+            return
+        if self._pending_pose:
+            self.estimator.set_pose(stamp, self._pending_pose)
+            self._pending_pose = None
+        self.estimator.add(name, reading, options.gate)
+
+    def receive_transforms(self, message: Any, static: bool) -> None:
+        for transform in message.transforms:
+            if not self.context.frames.add(transform, static):
+                self.notify(
+                    f"Ignored a transform to '{transform.child_frame_id}' that is not finite or is all zero."
+                )
+
+    def set_pose(self, message: Any, arrival: int) -> None:
+        """Takes effect now, whatever the message's stamp."""
+        now = self.clock.now(arrival)
+        try:
+            measurement, self.context.anchor = read_set_pose(message, self.context, now or arrival)
+        except DropError as error:
+            self._log(f"set_pose was ignored: {error.remedy}")
+            return
+        self._renew_sensors()
+        if now is None:
+            self._pending_pose = measurement  # until a sensor shows which clock the stamps are on
+        else:
+            self.estimator.set_pose(now, measurement)
+
+    def output(self, stamp: int | None) -> Output | None:
+        """None before the start, and unless the stamp is later than the last output's."""
+        if (
+            stamp is None
+            or stamp <= self._last_output
+            or (estimate := self.estimator.estimate(stamp)) is None
+        ):
+            return None
+        self._last_output = stamp
+        return Output(
+            estimate, self._transforms.transform(estimate) if self.settings.options.publish_tf else None
+        )
+
+    def notify(self, text: str) -> None:
+        if text not in self.notices and len(self.notices) < _MOST_NOTICES:
+            self.notices[text] = None
+            self._log(text)
+
+    def _renew_sensors(self) -> None:
+        self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
+
+    def _check_time(self, stamp: int, arrival: int) -> None:
+        timing = self.clock.admit(stamp, arrival)
+        if timing is Timing.JUMPED:
+            self.notify("The clock jumped, or all sensors were silent for over a minute: starting afresh.")
+            self.reset()
+        elif timing is not Timing.USABLE:
+            gap = abs(stamp - (self.clock.newest or 0)) / SECOND
+            clocks = "If one sensor is on simulated time, set `use_sim_time` on every node."
+            if timing is Timing.AHEAD:
+                raise DropError("future_stamp", f"it is stamped {gap:.3g} s ahead of the others. {clocks}")
+            raise DropError(
+                "too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}"
+            )
+
+    def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
+        if reason := outcome.dropped:
+            remedy = self.remedies.setdefault((sensor, reason), REMEDIES.get(reason, ""))
+            if reason != "before_start" and (sensor, reason) not in self._reported:
+                self._reported.add((sensor, reason))
+                self.notify(f"{sensor}: dropped a message ({reason}): {remedy}")
+        if outcome.recovered:
+            self.notify(f"{sensor}: was rejected for so long that the estimate gave way to it.")
+        if self._on_outcome:
+            self._on_outcome(sensor, stamp, outcome)

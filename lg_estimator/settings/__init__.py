@@ -1,0 +1,1 @@
+"""Parameter files, and the checks that turn them into settings."""

@@ -1,0 +1,49 @@
+"""The parameters of the estimator node itself."""
+
+from dataclasses import dataclass
+
+from lg_estimator.errors import InputError
+from lg_estimator.fusion.options import FusionOptions
+from lg_estimator.plugins import Options, parameter
+from lg_estimator.plugins.parameters import Numbers
+from lg_estimator.sensors.frames import frame_name
+
+
+@dataclass(frozen=True)
+class _NodeOptions(Options):
+    filter: str = parameter("ekf", "The filter: a name from `lg-estimator plugins`, or `module:Class`.")
+    model: str = parameter("rigid_body", "The motion model, named in the same way.")
+    world_frame: str = parameter("odom", "The frame of the estimate.")
+    odom_frame: str = parameter("odom", "The continuous frame of REP 105.")
+    base_frame: str = parameter("base_link", "The robot's frame.")
+    frequency: float = parameter(
+        50.0, "Estimates a second; 0 gives one after every input.", unit="Hz", low=0, high=1000
+    )
+    publish_tf: bool = parameter(True, "Whether to publish the transform.")
+    datum: Numbers = parameter(
+        (),
+        "Latitude, longitude and altitude of the origin for GNSS; by default the first fix.",
+        unit="deg, deg, m",
+    )
+
+
+@dataclass(frozen=True)
+class EstimatorOptions(FusionOptions, _NodeOptions):
+    def __post_init__(self) -> None:
+        mistakes = []
+        for name in ("world_frame", "odom_frame", "base_frame"):
+            object.__setattr__(self, name, frame_name(getattr(self, name)))
+            if not getattr(self, name):
+                mistakes.append(f"{name}: empty; name a frame.")
+        if self.base_frame in (self.world_frame, self.odom_frame):
+            mistakes.append("base_frame: must differ from world_frame and odom_frame.")
+        if 0 < self.frequency < 0.01:
+            mistakes.append(f"frequency: expected 0, or at least 0.01 Hz, got {self.frequency:g}.")
+        if self.datum and not (
+            len(self.datum) in (2, 3) and abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 360
+        ):
+            mistakes.append(
+                f"datum: expected [latitude, longitude, altitude] in degrees, got {list(self.datum)}."
+            )
+        if mistakes:
+            raise InputError(*mistakes)

@@ -1,0 +1,104 @@
+"""The node sections of a ROS 2 parameter file."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from lg_estimator.errors import InputError
+from lg_estimator.settings.settings import Settings, build_settings
+from lg_estimator.settings.yaml_text import read_yaml
+
+DEFAULT_NODE = "/estimator_node"
+_MARKER = "ros__parameters"
+_MOST_ENTRIES = 20_000  # aliases can make a small file expand without end
+_DEEPEST = 20
+
+
+@dataclass(frozen=True)
+class ParameterFile:
+    path: Path
+    estimators: dict[str, dict[str, Any]]  # the dotted parameters of each estimator node, by its full name
+    warnings: tuple[str, ...]
+
+    def settings(self, overrides: Mapping[str, Any] | None = None) -> dict[str, Settings]:
+        found, mistakes = {}, []
+        for node, parameters in self.estimators.items():
+            try:
+                found[node] = build_settings({**parameters, **(overrides or {})})
+            except InputError as error:
+                where = f"{self.path}, {node}" if len(self.estimators) > 1 else self.path
+                mistakes += [f"{where}: {mistake}" for mistake in error.args]
+        if mistakes:
+            raise InputError(*mistakes)
+        return found
+
+
+def read_parameter_file(path: Path) -> ParameterFile:
+    content, warnings = read_yaml(path)
+    entries = list(islice(_leaves(content, (), path), _MOST_ENTRIES + 1))
+    if len(entries) > _MOST_ENTRIES:
+        raise InputError(f"{path}: has over {_MOST_ENTRIES} entries, which is too many for a parameter file.")
+    sections: dict[str, dict[str, Any]] = {}
+    for keys, value in entries:
+        if _MARKER not in keys[1:]:
+            raise InputError(
+                f"{path}: expected the lines `estimator_node:` and `  {_MARKER}:` (two underscores) above the "
+                f"parameters, but found {f'`{chr(46).join(keys)}`' if keys else 'no parameters'}."
+            )
+        split = keys.index(_MARKER)
+        section = sections.setdefault("/" + "/".join(key.strip("/") for key in keys[:split]), {})
+        if value is not None:
+            section[".".join(keys[split + 1 :]) or _MARKER] = value
+
+    nodes = {re.sub(r"/\*+(?=/)", "", pattern): pattern for pattern in sections if not pattern.endswith("*")}
+    merged = {node: _merged(sections, node, pattern) for node, pattern in nodes.items()}
+    # `sensors` under a wildcard reach every node in the file, but only ours is an estimator.
+    estimators = {
+        node: parameters
+        for node, parameters in merged.items()
+        if node.endswith(DEFAULT_NODE) or _has_sensors(sections[nodes[node]])
+    }
+    if not estimators:
+        shared = {
+            key: value
+            for pattern in sections
+            if pattern.endswith("*")
+            for key, value in sections[pattern].items()
+        }
+        estimators = merged if len(merged) == 1 and not shared else {DEFAULT_NODE: shared}
+    warnings += [
+        f"The section {node} is not an estimator's; skipped." for node in merged if node not in estimators
+    ]
+    return ParameterFile(path, estimators, tuple(warnings))
+
+
+def flatten(name: str, value: Any) -> dict[str, Any]:
+    """A value that may be a nested mapping, as dotted parameters."""
+    return {".".join(keys): leaf for keys, leaf in _leaves(value, (name,), Path(name)) if leaf is not None}
+
+
+def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if len(keys) > _DEEPEST:
+        raise InputError(f"{path}: nested more than {_DEEPEST} deep.")
+    if isinstance(content, dict) and content:
+        for key, value in content.items():
+            yield from _leaves(value, (*keys, str(key).strip()), path)
+    else:
+        yield keys, None if content == {} else content
+
+
+def _merged(sections: Mapping[str, dict[str, Any]], node: str, own: str) -> dict[str, Any]:
+    """Wildcard sections that match the node, then its own."""
+    parameters: dict[str, Any] = {}
+    for pattern, section in sections.items():
+        expression = re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"/\*", "/[^/]+")
+        if re.fullmatch(expression, node):
+            parameters |= section
+    return parameters | sections[own]
+
+
+def _has_sensors(parameters: Mapping[str, Any]) -> bool:
+    return any(re.fullmatch(r"sensors\.[^.]+\.(type|topic)", key.lower()) for key in parameters)

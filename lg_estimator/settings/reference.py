@@ -1,0 +1,69 @@
+"""The parameter reference page, from the declarations."""
+
+from collections.abc import Collection
+from typing import Any
+
+from lg_estimator.filters import Filter
+from lg_estimator.models import Model
+from lg_estimator.plugins import Options
+from lg_estimator.plugins.parameters import declarations
+from lg_estimator.plugins.registry import installed_plugins
+from lg_estimator.sensors import Sensor, SensorOptions
+from lg_estimator.settings.options import EstimatorOptions
+
+_INTRODUCTION = """# Parameters
+
+Made by `lg-estimator plugins --parameters > docs/parameters.md`; edit the declarations, not this page.
+
+The node's, the model's and the filter's parameters stand side by side under `ros__parameters`. A sensor's stand
+under `sensors.NAME`, with its `type`. All are read once, at the start.
+"""
+
+
+def parameter_reference() -> str:
+    parts = [_INTRODUCTION, "## Node\n", _table(EstimatorOptions)]
+    base: Any
+    for base in (Model, Filter, Sensor):
+        parts.append(f"## {base.kind.capitalize()}s\n")
+        plugins = installed_plugins(base)
+        tables = [declarations(plugin.options_type) for plugin in plugins.values()]
+        shared = [name for name in tables[0] if all(table.get(name) == tables[0][name] for table in tables)]
+        if shared:
+            first = next(iter(plugins.values())).options_type
+            parts += [f"Every {base.kind} takes these.\n", _table(first, set(tables[0]) - set(shared))]
+        for name, plugin in plugins.items():
+            parts.append(f"### {name}\n\n{plugin.summary()}\n")
+            if base is Sensor:
+                parts.append(_sensor_facts(plugin))
+            parts.append(_table(plugin.options_type, shared))
+    return "\n".join(filter(None, parts))
+
+
+def _sensor_facts(sensor: type[Sensor]) -> str:
+    options: type[SensorOptions] = sensor.options_type
+    assumed: dict[float, list[str]] = {}
+    for axis in options.offered:
+        assumed.setdefault(sensor.default_stddev[axis], []).append(axis)
+    stddevs = "; ".join(f"{stddev:g} for `{' '.join(axes)}`" for stddev, axes in assumed.items())
+    return (
+        f"- Messages: {', '.join(f'`{name}`' for name in sensor.message_types)}\n"
+        f"- `fuse`: any of `{' '.join(options.offered)}`; by default `{' '.join(options.usual)}`\n"
+        f"- Standard deviation where the message has none: {stddevs}\n"
+    )
+
+
+def _table(options: type[Options], left_out: Collection[str] = ()) -> str:
+    rows = [
+        f"| `{name}` | {_shown(entry.default)} | {entry.unit} | {entry.range} | {entry.description} |\n"
+        for name, entry in declarations(options).items()
+        if name not in left_out
+    ]
+    return (
+        "| name | default | unit | range | meaning |\n|---|---|---|---|---|\n" + "".join(rows) if rows else ""
+    )
+
+
+def _shown(default: Any) -> str:
+    if default in ("", ()):
+        return ""
+    return f"`{str(default).lower() if isinstance(default, bool) else default}`"

@@ -1,0 +1,174 @@
+"""From one node's parameters to checked settings."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from lg_estimator.errors import InputError, suggest
+from lg_estimator.filters import Filter
+from lg_estimator.models import Feed, Model
+from lg_estimator.models.axes import POSITION, rates_of
+from lg_estimator.plugins import Options
+from lg_estimator.plugins.parameters import Declaration, build_options, declarations
+from lg_estimator.plugins.registry import installed_plugins, load_plugin, plugin_names
+from lg_estimator.sensors import Sensor, SensorOptions
+from lg_estimator.settings.options import EstimatorOptions
+
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_SENSOR_TYPE = Declaration("type", str, "", "The sensor's type.", "", float("-inf"), float("inf"))
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    name: str
+    type_name: str
+    type: type[Sensor]
+    options: SensorOptions
+
+    @property
+    def feed(self) -> Feed:
+        return self.type.feed(self.name, self.options)
+
+
+@dataclass(frozen=True)
+class Settings:
+    options: EstimatorOptions
+    filter: Filter
+    model: Model
+    sensors: tuple[SensorSettings, ...]
+    warnings: tuple[str, ...]
+
+    def parameters(self) -> dict[str, tuple[Declaration, Any]]:
+        """Every parameter in use, by its full name, with its value."""
+        found = _declared(self.options) | _declared(self.model.options) | _declared(self.filter.options)
+        for sensor in self.sensors:
+            own = {"type": (_SENSOR_TYPE, sensor.type_name)} | _declared(sensor.options)
+            own["fuse"] = own["fuse"][0], sensor.options.axes
+            found |= {f"sensors.{sensor.name}.{key}": entry for key, entry in own.items()}
+        return found
+
+    def ros_values(self) -> dict[str, Any]:
+        """The same, in the forms that ROS 2 takes: names joined into a string, and no empty list."""
+        return {
+            name: (" ".join(value) if isinstance(value[0], str) else list(value))
+            if isinstance(value, tuple)
+            else value
+            for name, (_, value) in self.parameters().items()
+            if value != ()
+        }
+
+
+def build_settings(parameters: Mapping[str, Any]) -> Settings:
+    """`parameters` have ROS's dotted names. Raises InputError with every mistake."""
+    own, by_sensor = _split(parameters)
+    mistakes: list[str] = []
+    with _collect(mistakes):
+        options = build_options(EstimatorOptions, own)
+    warnings, plugins = [], {}
+    known, elsewhere = set(declarations(EstimatorOptions)), {}
+    base: Any
+    for base in (Filter, Model):
+        for name, other in installed_plugins(base).items():
+            elsewhere.update(dict.fromkeys(declarations(other.options_type), f"{base.kind} {name}"))
+        with _collect(mistakes, f"{base.kind}: "):
+            plugin = load_plugin(base, str(own.get(base.kind, getattr(EstimatorOptions, base.kind))).strip())
+            known |= set(declarations(plugin.options_type))
+            with _collect(mistakes):
+                plugins[base] = plugin, build_options(plugin.options_type, own)
+    mistakes += _unknown(own, known | set(elsewhere))
+    # Left-over options are no mistake, so that changing the filter or the model takes one line.
+    warnings += [
+        f"{key}: no effect here; it is for {elsewhere[key]}."
+        for key in own
+        if key in elsewhere.keys() - known
+    ]
+
+    sensors = []
+    for name, values in by_sensor.items():
+        with _collect(mistakes, f"sensors.{name}."):
+            sensors.append(_sensor(name, values))
+    if not by_sensor:
+        mistakes.append(
+            "sensors: none given; add one, such as `sensors: {wheels: {type: odometry, topic: /odom}}`."
+        )
+    if mistakes:
+        raise InputError(*mistakes)
+
+    (filter_type, filter_options), (model_type, model_options) = plugins[Filter], plugins[Model]
+    feeds = [sensor.feed for sensor in sensors]
+    model = model_type(model_options, feeds)
+    warnings += _coverage_warnings(model, feeds)
+    return Settings(options, filter_type(filter_options), model, tuple(sensors), tuple(warnings))
+
+
+def _split(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    own: dict[str, Any] = {}
+    by_sensor: dict[str, dict[str, Any]] = {}
+    for name, value in parameters.items():
+        first, *rest = name.split(".", 2)
+        if first.lower() == "sensors" and rest:
+            values = by_sensor.setdefault(rest[0], {})
+            if rest[1:]:
+                values[rest[1].lower()] = value
+        elif first not in _ROS_OWN and first.lower() != "sensors":
+            own[name.lower()] = value
+    return own, by_sensor
+
+
+def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
+    type_name = str(values.get("type", "")).strip()
+    if not type_name:
+        raise InputError(f"type: missing; choose from {', '.join(plugin_names(Sensor))}.")
+    mistakes: list[str] = []
+    base: Any = Sensor
+    with _collect(mistakes, "type: "):
+        sensor_type = load_plugin(base, type_name)
+    if mistakes:
+        raise InputError(*mistakes)
+    mistakes += _unknown(values, {"type", *declarations(sensor_type.options_type)})
+    with _collect(mistakes):
+        options = build_options(sensor_type.options_type, values)
+        if not _TOPIC.fullmatch(options.topic):
+            mistakes.append(f"topic: '{options.topic}' is not a ROS name; use letters, digits, _ and /.")
+    if mistakes:
+        raise InputError(*mistakes)
+    return SensorSettings(name, type_name, sensor_type, options)
+
+
+def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
+    measured = {axis for feed in feeds for axis in rates_of(feed.axes)} | {
+        axis for axis, _ in model.constraints
+    }
+    rates = rates_of(model.axes)
+    if blind := [rate for rate in rates if rate not in measured]:
+        if "vx" not in measured or set(blind) - set(rates_of(POSITION)):
+            remedy = "Fuse more axes, or choose a smaller model."
+        else:
+            remedy = "Fuse that, or set `nonholonomic: true` for a wheeled robot."
+        yield f"Nothing measures {' '.join(blind)}, so the uncertainty there grows quickly. {remedy}"
+    for feed in feeds:
+        if feed.name not in model.drivers and feed.axes and feed.axes <= set(POSITION) - set(model.axes):
+            yield f"sensors.{feed.name}: no effect, since the model has only {' '.join(model.axes)}."
+
+
+def _unknown(values: Mapping[str, Any], known: Collection[str]) -> list[str]:
+    return [
+        f"{key}: no such parameter; {suggest(key.partition('.')[0], [*known, *(['sensors'] if '.' in key else [])])}"
+        for key in values
+        if key not in known
+    ]
+
+
+def _declared(options: Options) -> dict[str, tuple[Declaration, Any]]:
+    return {name: (entry, getattr(options, name)) for name, entry in declarations(type(options)).items()}
+
+
+@contextmanager
+def _collect(mistakes: list[str], prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        mistakes.extend(prefix + mistake for mistake in error.args)

@@ -1,0 +1,84 @@
+"""Reads a YAML file, and finds what ROS 2's stricter parser would refuse in it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lg_estimator.errors import InputError
+
+_LARGEST_FILE = 1 << 20
+_ROS_BOOLEANS = {"y", "n", "yes", "no", "true", "false", "on", "off"}
+
+
+def read_yaml(path: Path) -> tuple[Any, list[str]]:
+    """The content, and a warning for each thing that only this reader takes."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path}: over {_LARGEST_FILE >> 20} MiB, which is too large for a parameter file.")
+    try:
+        # Given bytes, PyYAML handles a byte-order mark and UTF-16.
+        content = yaml.safe_load(data)
+        aliases = [event for event in yaml.parse(data) if isinstance(event, yaml.AliasEvent)]
+        refusals = [(event, "an alias; write the value out") for event in aliases]
+        refusals += _refusals(yaml.compose(data, yaml.SafeLoader), path, set())
+    except yaml.reader.ReaderError as error:
+        raise InputError(
+            f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8."
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path}: not valid YAML: {error}.") from None
+    return content, [
+        f"Line {where.start_mark.line + 1}: ROS 2's own parser refuses {what}."
+        for where, what in refusals
+        if where.start_mark
+    ]
+
+
+def _refusals(node: Any, path: Path, seen: set[int]) -> Iterator[tuple[Any, str]]:
+    if id(node) in seen:
+        return
+    seen.add(id(node))
+    if isinstance(node, yaml.MappingNode):
+        keys = set()
+        for key, value in node.value:
+            if key.value in keys:
+                raise InputError(
+                    f"{path}, line {key.start_mark.line + 1}: '{key.value}' is given twice; rename one."
+                )
+            keys.add(key.value)
+            yield from _refusals(value, path, seen)
+    elif isinstance(node, yaml.SequenceNode):
+        if not all(isinstance(item, yaml.ScalarNode) for item in node.value):
+            yield node, "a nested list; write one flat list"
+        elif not node.value:
+            yield node, "an empty list; leave the parameter out"
+        elif (kinds := {_ros_type(item) for item in node.value}) == {int, float}:
+            yield node, "a mixed list of whole and decimal numbers; write 1.0 for 1"
+        elif len(kinds) > 1:
+            yield node, "a mixed list (it reads y as true); write names as one string, as in `fuse: x y`"
+    elif isinstance(node, yaml.ScalarNode) and not node.value and not node.style:
+        yield node, "a key without a value; give one or leave the key out"
+
+
+def _ros_type(scalar: yaml.ScalarNode) -> type:
+    if scalar.style:
+        return str
+    if scalar.value.lower() in _ROS_BOOLEANS:
+        return bool
+    if re.fullmatch(r"[-+]?\d+", scalar.value):
+        return int
+    try:
+        float(scalar.value)
+    except ValueError:
+        return str
+    return float

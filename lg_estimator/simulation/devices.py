@@ -1,0 +1,168 @@
+"""Simulated sensors. Each states in its messages the noise that it really has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pymap3d
+
+from lg_estimator.arrays import Array
+from lg_estimator.groups import SE3, SO3
+from lg_estimator.pipeline.messages import ODOMETRY, POSE, TF, Messages
+from lg_estimator.pipeline.transform import Transform
+from lg_estimator.simulation.motion import Truth
+
+Emitter = Callable[[int, Truth], list[tuple[str, Any]]]  # a stamp and the truth to topics and messages
+BASE, ODOM, MAP = "base_link", "odom", "map"
+_UNUSED_STDDEV = 1e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device(ABC):
+    message_type: ClassVar[str]
+
+    topic: str
+    rate: float  # Hz
+    frame: str = BASE
+    mount: Array = field(default_factory=lambda: np.eye(4))
+    delay: float = 0.001  # s from stamp to arrival
+    outages: tuple[tuple[float, float], ...] = ()  # from and to, in s
+
+    @property
+    def topics(self) -> dict[str, str]:
+        return {self.topic: self.message_type}
+
+    @abstractmethod
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu(Device):
+    """The pairs are for the gyro and the accelerometer; noise and walk are densities."""
+
+    message_type = "sensor_msgs/msg/Imu"
+    noise: tuple[float, float] = (2e-3, 2e-2)
+    bias_walk: tuple[float, float] = (2e-5, 2e-3)
+    initial_bias: tuple[float, float] = (0.01, 0.1)
+
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        stddev, walk = (
+            np.repeat(self.noise, 3) * self.rate**0.5,
+            np.repeat(self.bias_walk, 3) / self.rate**0.5,
+        )
+        bias = random.normal(0, np.repeat(self.initial_bias, 3))
+
+        def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            bias[:] += random.normal(0, walk)
+            sample = np.concatenate([truth.twist[:3], truth.specific_force]) + random.normal(bias, stddev)
+            message = messages.make(
+                self.message_type,
+                header=messages.header(stamp, self.frame),
+                orientation=messages.quaternion(np.eye(3)),
+                orientation_covariance=np.diag([-1.0, 0, 0]).ravel(),
+                angular_velocity=messages.vector(sample[:3]),
+                angular_velocity_covariance=np.diag(stddev[:3] ** 2).ravel(),
+                linear_acceleration=messages.vector(sample[3:]),
+                linear_acceleration_covariance=np.diag(stddev[3:] ** 2).ravel(),
+            )
+            return [(self.topic, message)]
+
+        return emit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Odometry(Device):
+    """A noisy twist, and its integral as the pose in the odom frame."""
+
+    message_type = ODOMETRY
+    stddev: tuple[float, ...] = (0.05, 0.02, 0, 0, 0, 0.05)  # vx vy vz vroll vpitch vyaw; 0 is not measured
+    publishes_tf: bool = True
+
+    @property
+    def topics(self) -> dict[str, str]:
+        return super().topics | ({"/tf": TF} if self.publishes_tf else {})
+
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        stddev, pose = np.array(self.stddev, float), self.mount.copy()
+
+        def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            twist = random.normal(np.roll(truth.twist, 3), stddev) * (stddev > 0)
+            pose[:] = SE3.plus(pose, np.roll(twist, 3) / self.rate)
+            located = messages.pose(stamp, ODOM, pose, np.zeros((6, 6)))
+            sent = [(self.topic, messages.odometry(located, self.frame, twist, _stated(stddev)))]
+            if self.publishes_tf:
+                sent.insert(
+                    0,
+                    (
+                        "/tf",
+                        messages.transforms([Transform(stamp, ODOM, BASE, pose @ SE3.inverse(self.mount))]),
+                    ),
+                )
+            return sent
+
+        return emit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Localiser(Device):
+    """Poses in the map, with noise along and about its fixed axes."""
+
+    message_type = POSE
+    stddev: tuple[float, ...]  # x y z roll pitch yaw; 0 is not measured
+    outlier_share: float = 0.0
+
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        stddev = np.array(self.stddev, float)
+
+        def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            error = random.normal(0, stddev) * (50 if random.random() < self.outlier_share else 1)
+            rotation = SO3.exp(error[3:]) @ truth.pose[:3, :3] if stddev[3:].any() else np.eye(3)
+            pose = SE3.from_parts(rotation, truth.pose[:3, 3] + error[:3])
+            return [(self.topic, messages.pose(stamp, MAP, pose, _stated(stddev)))]
+
+        return emit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gnss(Device):
+    message_type = "sensor_msgs/msg/NavSatFix"
+    datum: tuple[float, float, float]
+    stddev: tuple[float, float, float] = (0.3, 0.3, 0.6)
+
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            position = random.normal(truth.pose[:3, 3], self.stddev)
+            latitude, longitude, altitude = map(float, pymap3d.enu2geodetic(*position, *self.datum))
+            message = messages.make(
+                self.message_type,
+                header=messages.header(stamp, self.frame),
+                status=messages.make("sensor_msgs/msg/NavSatStatus", status=0, service=1),
+                latitude=latitude,
+                longitude=longitude,
+                altitude=altitude,
+                position_covariance=np.diag(np.square(self.stddev)).ravel(),
+                position_covariance_type=2,
+            )
+            return [(self.topic, message)]
+
+        return emit
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroundTruth(Device):
+    message_type = ODOMETRY
+
+    def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            pose = messages.pose(stamp, MAP, truth.pose, np.zeros((6, 6)))
+            return [
+                (self.topic, messages.odometry(pose, self.frame, np.roll(truth.twist, 3), np.zeros((6, 6))))
+            ]
+
+        return emit
+
+
+def _stated(stddev: Array) -> Array:
+    return np.diag(np.where(stddev > 0, stddev, _UNUSED_STDDEV) ** 2)
