@@ -30,7 +30,7 @@ class Held(NamedTuple):
         interval = min((stamp - self.stamp) / SECOND, self.hold if self.intervals else _LONGEST_PERIOD)
         share = max(1 / (self.intervals + 1), 0.05)
         period = max(self.control.period + share * (interval - self.control.period), 1e-5)
-        return Held(Control(control.value, control.covariance, period), stamp, self.intervals + 1)
+        return Held(control._replace(period=period), stamp, self.intervals + 1)
 
     @property
     def hold(self) -> float:
@@ -45,11 +45,12 @@ def steps(
     if held is None:
         spans = [(None, stop - start)]
     elif arriving is not None and stop <= held.stamp + nanoseconds(arriving.hold) and stop > start:
-        # Each sample holds for the half of the interval next to it: the trapezoid rule.
-        share = max(0.0, ((held.stamp + stop) // 2 - start) / (stop - start))
         new = arriving.control
-        blend = Control(new.value + share * (held.control.value - new.value), new.covariance, new.period)
-        spans = [(blend, stop - start)]
+        if not new.is_mean:
+            # Each sample holds for the half of the interval next to it: the trapezoid rule.
+            share = max(0.0, ((held.stamp + stop) // 2 - start) / (stop - start))
+            new = new._replace(value=new.value + share * (held.control.value - new.value))
+        spans = [(new, stop - start)]
     else:
         expiry = min(max(held.expiry, start), stop)
         spans = [(held.control, expiry - start), (None, stop - expiry)]

@@ -50,10 +50,10 @@ def survivors(hypotheses: Sequence[Hypothesis], filter_: Filter, model: Model) -
 
 
 def _merged(first: Hypothesis, second: Hypothesis, filter_: Filter, model: Model) -> Hypothesis | None:
-    """One Gaussian with the moments of both, if they are within a standard deviation of each other."""
+    """One Gaussian with the moments of both, if they differ by no more than two draws from them would."""
     a, b = first.belief.gaussian(), second.belief.gaussian()
     gap = model.group.minus(b.mean, a.mean)
-    if gap @ np.linalg.solve(a.covariance + b.covariance, gap) > 1.0:
+    if gap @ np.linalg.solve(a.covariance + b.covariance, gap) > len(gap):
         return None
     total = float(np.logaddexp(first.log_weight, second.log_weight))
     share = np.exp(second.log_weight - total)

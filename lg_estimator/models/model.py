@@ -18,6 +18,7 @@ class Control(NamedTuple):
 
     value: Array
     covariance: Array  # of this one sample
+    is_mean: bool = False  # over the interval since the last sample, as from encoders; else of one instant
     period: float = 0.02  # s between samples; the Estimator fills it in
 
     @property

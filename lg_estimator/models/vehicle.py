@@ -31,7 +31,7 @@ class VehicleOptions(Options):
     )
     gyro_bias_walk: float = parameter(2e-5, "How fast the gyro bias drifts.", unit="rad/s/sqrt(s)", low=0)
     initial_gyro_bias_stddev: float = parameter(
-        0.03, "How large the gyro bias may be.", unit="rad/s", low=1e-9
+        0.05, "How large the gyro bias may be.", unit="rad/s", low=1e-9
     )
     initial_speed_stddev: float = parameter(
         10.0, "How fast the robot may be at the start.", unit="m/s", low=1e-6

@@ -91,7 +91,8 @@ class LocatingSensor(Sensor):
         if self.options.differential and not others:
             if previous is None:
                 return Reading(stamp)
-            stamp = (previous.stamp + stamp) // 2  # a mean velocity belongs to the middle of its interval
+            if self.name not in self.context.model.drivers:
+                stamp = (previous.stamp + stamp) // 2  # a mean velocity belongs to the middle of its interval
         return reading_of(self, stamp, measurements + (others or []))
 
     def locate(self, sighting: Sighting) -> list[Measurement]:

@@ -85,4 +85,4 @@ def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) 
         )
     covariance = directions / np.where(unseen, 1.0, strengths) @ directions.T
     others = tuple(m for m in measurements if m not in twists)
-    return Reading(stamp, others, Control(covariance @ evidence, covariance))
+    return Reading(stamp, others, Control(covariance @ evidence, covariance, is_mean=True))

@@ -74,7 +74,7 @@ class Imu(Device):
 
 @dataclass(frozen=True, kw_only=True)
 class Odometry(Device):
-    """A noisy twist, and its integral as the pose in the odom frame."""
+    """The mean twist since the last message, as encoders give it, and its integral in the odom frame."""
 
     message_type = ODOMETRY
     stddev: tuple[float, ...] = (0.05, 0.02, 0, 0, 0, 0.05)  # vx vy vz vroll vpitch vyaw; 0 is not measured
@@ -86,9 +86,13 @@ class Odometry(Device):
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         stddev, pose = np.array(self.stddev, float), self.mount.copy()
+        previous: Array | None = None
 
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
-            twist = random.normal(np.roll(truth.twist, 3), stddev) * (stddev > 0)
+            nonlocal previous
+            mean = truth.twist if previous is None else SE3.minus(truth.pose, previous) * self.rate
+            previous = truth.pose
+            twist = random.normal(np.roll(mean, 3), stddev) * (stddev > 0)
             pose[:] = SE3.plus(pose, np.roll(twist, 3) / self.rate)
             located = messages.pose(stamp, ODOM, pose, np.zeros((6, 6)))
             sent = [(self.topic, messages.odometry(located, self.frame, twist, _stated(stddev)))]
