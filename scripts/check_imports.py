@@ -70,8 +70,6 @@ def violations(package: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    found = list(
-        violations(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "lg_estimator")
-    )
+    found = list(violations(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "lg_estimator"))
     print("\n".join(found) or "Imports are in order.")
     sys.exit(bool(found))

@@ -12,9 +12,7 @@ from lg_estimator.settings.reference import parameter_reference
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--parameters", action="store_true", help="print every parameter instead, as Markdown"
-    )
+    parser.add_argument("--parameters", action="store_true", help="print every parameter instead, as Markdown")
 
 
 def run(arguments: Namespace) -> None:

@@ -12,27 +12,15 @@ from lg_estimator.settings.parameter_file import flatten, read_parameter_file
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "bag", type=Path, metavar="BAG", help="a ROS 2 bag (folder, .mcap or .db3) or a ROS 1 .bag"
-    )
-    parser.add_argument(
-        "-c", "--config", type=Path, required=True, metavar="PARAMS", help="the parameter file"
-    )
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag (folder, .mcap or .db3) or a ROS 1 .bag")
+    parser.add_argument("-c", "--config", type=Path, required=True, metavar="PARAMS", help="the parameter file")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="the folder to write")
     parser.add_argument("--filter", metavar="NAME", help="use this filter instead of the file's")
     parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a parameter, as sensors.gnss.gate=4",
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a parameter, as sensors.gnss.gate=4"
     )
-    parser.add_argument(
-        "--truth", metavar="FILE_OR_TOPIC", help="score against a TUM file or a topic of the bag"
-    )
-    parser.add_argument(
-        "--warm-up", type=float, default=0.0, metavar="SECONDS", help="leave the start unscored"
-    )
+    parser.add_argument("--truth", metavar="FILE_OR_TOPIC", help="score against a TUM file or a topic of the bag")
+    parser.add_argument("--warm-up", type=float, default=0.0, metavar="SECONDS", help="leave the start unscored")
     parser.add_argument("--no-report", action="store_true", help="leave out report.html and the output bag")
 
 
@@ -59,9 +47,7 @@ def run(arguments: Namespace) -> None:
         )
     for name, counts in summary["sensors"].items():
         drops = ", ".join(f"{count} {reason}" for reason, count in counts["dropped"].items())
-        print(
-            f"{name}: used {counts['used']} of {counts['received']}" + (f"; dropped {drops}" if drops else "")
-        )
+        print(f"{name}: used {counts['used']} of {counts['received']}" + (f"; dropped {drops}" if drops else ""))
     if scores := summary.get("scores"):
         print("scores: " + ", ".join(f"{name} {value:.3g}" for name, value in scores.items()))
     print(f"{summary['estimates']} estimates in {arguments.output}")
@@ -79,5 +65,5 @@ def _overrides(assignments: list[str]) -> dict[str, Any]:
             raise InputError(f"--set {assignment}: the value is not valid YAML.") from None
         if not equals or value is None:
             raise InputError(f"--set {assignment}: expected KEY=VALUE, such as frequency=100.")
-        overrides |= flatten(key.strip().removesuffix(":"), value)
+        overrides |= flatten({key.strip().removesuffix(":"): value})
     return overrides

@@ -26,6 +26,4 @@ def run(arguments: Namespace) -> None:
     with progress_bar("Simulating") as progress:
         write_simulation(scenario, folder, arguments.duration, arguments.seed, progress)
     print(f"Wrote {folder}. To run the estimator on it:")
-    print(
-        f"  lg-estimator replay {folder}/bag -c {folder}/params.yaml --truth {folder}/truth.tum -o {folder}/out"
-    )
+    print(f"  lg-estimator replay {folder}/bag -c {folder}/params.yaml --truth {folder}/truth.tum -o {folder}/out")

@@ -16,7 +16,10 @@ _SETTLED = 0.1  # of the measurement's stddev: a Jacobian that changes by less i
 @dataclass(frozen=True)
 class EkfOptions(Options):
     iterations: int = parameter(
-        3, "The most linearisations of one update; 1 is the textbook filter. Only a large correction takes more.", low=1, high=100
+        3,
+        "The most linearisations of one update; 1 is the textbook filter. Only a large correction takes more.",
+        low=1,
+        high=100,
     )
 
 

@@ -30,16 +30,16 @@ class Held(NamedTuple):
         interval = min((stamp - self.stamp) / SECOND, self.hold if self.intervals else _LONGEST_PERIOD)
         share = max(1 / (self.intervals + 1), 0.05)
         period = max(self.control.period + share * (interval - self.control.period), 1e-5)
-        return Held(control._replace(period=period), stamp, self.intervals + 1)
+        change = control.value - self.control.value
+        scatter = self.control.scatter + share * (0.5 * change * change - self.control.scatter)
+        return Held(control._replace(period=period, scatter=scatter), stamp, self.intervals + 1)
 
     @property
     def hold(self) -> float:
         return max(_SHORTEST_HOLD, 3 * self.control.period)
 
 
-def steps(
-    start: int, stop: int, held: Held | None, arriving: Held | None
-) -> Iterator[tuple[Control | None, float]]:
+def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> Iterator[tuple[Control | None, float]]:
     """Controls and durations from `start` to `stop`. `arriving` is a sample stamped `stop`, if there is one."""
     spans: list[tuple[Control | None, int]]
     if held is None:

@@ -38,9 +38,7 @@ def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None,
         pose[:3, 3] += shares @ (poses[:, :3, 3] - pose[:3, 3])
         pose_gaps = np.hstack([SO3.log(poses[:, :3, :3] @ pose[:3, :3].T), poses[:, :3, 3] - pose[:3, 3]])
         twist_gaps = model.twist(means, control) - twist
-        within = np.tensordot(
-            shares, [_covariances(gaussian, model, control) for gaussian in gaussians], axes=1
-        )
+        within = np.tensordot(shares, [_covariances(gaussian, model, control) for gaussian in gaussians], axes=1)
         pose_covariance = within[0] + pose_gaps.T * shares @ pose_gaps
         twist_covariance = within[1] + twist_gaps.T * shares @ twist_gaps
 

@@ -64,17 +64,11 @@ class Fuser:
                 )
         return snapshot._replace(stamp=stamp, hypotheses=hypotheses, held=arriving or held)
 
-    def fuse(
-        self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float
-    ) -> tuple[Snapshot, Outcome]:
+    def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
         stamp, measurements = reading.stamp, reading.measurements
         snapshot = self.predicted(snapshot, stamp, reading.control)
         if (force := reading.specific_force) is not None:
-            level = (
-                snapshot.level.averaged_with(force, stamp)
-                if snapshot.level
-                else Level(force, 1, stamp, stamp)
-            )
+            level = snapshot.level.averaged_with(force, stamp) if snapshot.level else Level(force, 1, stamp, stamp)
             snapshot = snapshot._replace(level=level)
 
         if not snapshot.hypotheses:
@@ -103,9 +97,7 @@ class Fuser:
             return self._try_start(snapshot, reading)
         (measurement,) = reading.measurements
         candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
-        placed = self._hypotheses(
-            place(belief.gaussian(), self.model, measurement) for belief, _ in candidates
-        )
+        placed = self._hypotheses(place(belief.gaussian(), self.model, measurement) for belief, _ in candidates)
         return snapshot._replace(hypotheses=placed)
 
     def _try_start(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
@@ -147,9 +139,7 @@ class Fuser:
             elif distance > limit:
                 # Only the widened gate let it in, so the belief was surer than it should have been.
                 mean, covariance = prior.gaussian()
-                humbler = self.filter.belief_from(
-                    Gaussian(mean, covariance * (2 * distance / limit)), self.model
-                )
+                humbler = self.filter.belief_from(Gaussian(mean, covariance * (2 * distance / limit)), self.model)
                 belief, _ = self.filter.update(humbler, observation)
             if len(snapshot.hypotheses) > 1:
                 # Past the gate it may be an outlier, which is equally likely under every hypothesis.
@@ -157,9 +147,7 @@ class Fuser:
             hypotheses.append(Hypothesis(belief, weight))
             nearest = min(nearest, distance)
         verdict = Verdict(measurement.axes, nearest <= widened, nearest / len(measurement.covariance))
-        return survivors(
-            hypotheses, self.filter, self.model
-        ) if verdict.accepted else snapshot.hypotheses, verdict
+        return survivors(hypotheses, self.filter, self.model) if verdict.accepted else snapshot.hypotheses, verdict
 
     def _recovered(self, snapshot: Snapshot, measurement: Measurement, standing: Standing) -> Hypotheses:
         model, leader = self.model, snapshot.hypotheses[0].belief.gaussian()

@@ -39,11 +39,9 @@ def survivors(hypotheses: Sequence[Hypothesis], filter_: Filter, model: Model) -
 
     rotations = np.array([model.pose(belief.gaussian().mean)[:3, :3].ravel() for belief, _ in ranked])
     close = np.triu(rotations @ rotations.T > 1 + 2 * np.cos(_SAME_HEADING), k=1)  # the trace of R1^T R2
-    absorbed = set()
+    absorbed: set[int] = set()
     for first, second in np.argwhere(close).tolist():
-        if not absorbed & {first, second} and (
-            merged := _merged(ranked[first], ranked[second], filter_, model)
-        ):
+        if not absorbed & {first, second} and (merged := _merged(ranked[first], ranked[second], filter_, model)):
             ranked[first] = merged
             absorbed.add(second)
     return tuple(hypothesis for index, hypothesis in enumerate(ranked) if index not in absorbed)
@@ -58,6 +56,4 @@ def _merged(first: Hypothesis, second: Hypothesis, filter_: Filter, model: Model
     total = float(np.logaddexp(first.log_weight, second.log_weight))
     share = np.exp(second.log_weight - total)
     covariance = (1 - share) * a.covariance + share * b.covariance + share * (1 - share) * np.outer(gap, gap)
-    return Hypothesis(
-        filter_.belief_from(Gaussian(model.group.plus(a.mean, share * gap), covariance), model), total
-    )
+    return Hypothesis(filter_.belief_from(Gaussian(model.group.plus(a.mean, share * gap), covariance), model), total)

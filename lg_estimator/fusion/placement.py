@@ -39,18 +39,14 @@ def place(gaussian: Gaussian, model: Model, measurement: Measurement) -> Gaussia
 
     gain = from_pose @ _pose_gain(observation, state)
     kept = (np.eye(model.group.dim) - gain @ observation.jacobian(state)) @ carry
-    return Gaussian(
-        state, symmetric(propagate(kept, gaussian.covariance) + propagate(gain, measurement.covariance))
-    )
+    return Gaussian(state, symmetric(propagate(kept, gaussian.covariance) + propagate(gain, measurement.covariance)))
 
 
 def _pose_gain(observation: Observation, state: Array) -> Array:
     """From a residual to the step of the base, along the measured axes only, that removes it."""
     model = observation.model
     allowed = partial_axes_from_body(model.pose(state)).T[:, indices(observation.measurement.axes, POSE)]
-    return allowed @ np.linalg.pinv(
-        observation.jacobian(state) @ np.linalg.pinv(model.pose_jacobian(state)) @ allowed
-    )
+    return allowed @ np.linalg.pinv(observation.jacobian(state) @ np.linalg.pinv(model.pose_jacobian(state)) @ allowed)
 
 
 def _levelled(pose: Array) -> Array:

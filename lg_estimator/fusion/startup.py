@@ -60,9 +60,7 @@ class Startup:
         offered = {axis for feed in feeds for axis in feed.axes}
         self._expected = offered & set(model.axes)
         self._expects_level = offered.issuperset(ACCELERATION) and _TILT.issubset(model.axes)
-        self._heading_matters = bool(self._expected & {"x", "y", "yaw"}) or any(
-            f.world_velocity for f in feeds
-        )
+        self._heading_matters = bool(self._expected & {"x", "y", "yaw"}) or any(f.world_velocity for f in feeds)
 
     def gather(self, clues: Clues, level: Level | None, reading: Reading) -> Clues:
         for measurement in filter(locates, reading.measurements):
@@ -98,11 +96,7 @@ class Startup:
         return self._beliefs(pose, position, level, [(0.0, measurement)])
 
     def _beliefs(
-        self,
-        pose: Array,
-        position_covariance: Array,
-        level: Level | None,
-        aged: list[tuple[float, Measurement]],
+        self, pose: Array, position_covariance: Array, level: Level | None, aged: list[tuple[float, Measurement]]
     ) -> list[Gaussian]:
         model = self._model
         rotation = pose[:3, :3]
@@ -113,9 +107,7 @@ class Startup:
         count = self._headings if is_open else 1
 
         covariance = np.zeros((6, 6))
-        covariance[:3, :3] = (
-            np.diag([tilt_stddev, tilt_stddev, np.pi / count if is_open else _DEFINED_STDDEV]) ** 2
-        )
+        covariance[:3, :3] = np.diag([tilt_stddev, tilt_stddev, np.pi / count if is_open else _DEFINED_STDDEV]) ** 2
         covariance[3:, 3:] = position_covariance
         state, others = model.initial()
         beliefs = []
@@ -128,9 +120,7 @@ class Startup:
 
     def _placed(self, belief: Gaussian, aged: Iterable[tuple[float, Measurement]]) -> Gaussian:
         model = self._model
-        twist = propagate(model.twist_jacobian(belief.mean, None), belief.covariance) + model.twist_noise(
-            None
-        )
+        twist = propagate(model.twist_jacobian(belief.mean, None), belief.covariance) + model.twist_noise(None)
         # Orientations go first, since a lever arm turns with them.
         for age, measurement in sorted(aged, key=lambda clue: set(clue[1].axes) <= set(POSITION)):
             belief = place(belief, model, measurement)

@@ -20,9 +20,7 @@ class Product(Group):
         self.dim = self._axes[-1].stop
         self.shape = (self._entries[-1].stop,)
         self.rotation_axes = tuple(
-            axes.start + axis
-            for factor, axes in zip(factors, self._axes, strict=True)
-            for axis in factor.rotation_axes
+            axes.start + axis for factor, axes in zip(factors, self._axes, strict=True) for axis in factor.rotation_axes
         )
 
     def part(self, element: Array, index: int) -> Array:
@@ -41,17 +39,13 @@ class Product(Group):
         return np.concatenate([group.log(x) for group, x in self._elements(element)], axis=-1)
 
     def compose(self, left: Array, right: Array) -> Array:
-        return self.join(
-            *(g.compose(self.part(left, i), self.part(right, i)) for i, g in enumerate(self.factors))
-        )
+        return self.join(*(g.compose(self.part(left, i), self.part(right, i)) for i, g in enumerate(self.factors)))
 
     def inverse(self, element: Array) -> Array:
         return self.join(*(group.inverse(x) for group, x in self._elements(element)))
 
     def plus(self, element: Array, tangent: Array) -> Array:
-        return self.join(
-            *(g.plus(self.part(element, i), a) for i, (g, a) in enumerate(self._tangents(tangent)))
-        )
+        return self.join(*(g.plus(self.part(element, i), a) for i, (g, a) in enumerate(self._tangents(tangent))))
 
     def minus(self, element: Array, origin: Array) -> Array:
         steps = [g.minus(self.part(element, i), self.part(origin, i)) for i, g in enumerate(self.factors)]

@@ -44,9 +44,7 @@ class RigidMotions(MatrixGroup):
 
     def adjoint(self, element: Array) -> Array:
         rotation = element[..., :3, :3]
-        return self._triangular(
-            rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :]
-        )
+        return self._triangular(rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :])
 
     def right_jacobian(self, tangent: Array) -> Array:
         # Barfoot and Furgale's Q block of the left Jacobian, at the negated tangent.

@@ -38,9 +38,7 @@ class Gyro(Measurement):
         return (model.twist(state, control)[..., :3] + model.gyro_bias(state, self._sensor))[..., self._rows]
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        return (model.twist_jacobian(state, control)[:3] + model.gyro_bias_jacobian(state, self._sensor))[
-            self._rows
-        ]
+        return (model.twist_jacobian(state, control)[:3] + model.gyro_bias_jacobian(state, self._sensor))[self._rows]
 
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         return self.covariance + model.twist_noise(control)[self._rows][:, self._rows]

@@ -10,12 +10,7 @@ from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
 from lg_estimator.models.model import Control, Feed
-from lg_estimator.models.vehicle import (
-    UNKNOWN_TURN_DENSITY,
-    UNKNOWN_TWIST_COVARIANCE,
-    Vehicle,
-    VehicleOptions,
-)
+from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, UNKNOWN_TWIST_COVARIANCE, Vehicle, VehicleOptions
 from lg_estimator.plugins import parameter
 
 TURN, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(start, start + 3) for start in range(0, 15, 3))
@@ -28,6 +23,12 @@ _IDENTITY = np.eye(15)
 class InertialOptions(VehicleOptions):
     accel_noise: float = parameter(
         2e-2, "The least accelerometer noise assumed, as for the gyro.", unit="m/s^2/sqrt(Hz)", low=0
+    )
+    gyro_vibration: float = parameter(
+        0.3,
+        "The share of the gyro's sample-to-sample scatter that is taken as error rather than motion.",
+        low=0,
+        high=1,
     )
     accel_bias_walk: float = parameter(2e-3, "How fast its bias drifts.", unit="m/s^2/sqrt(s)", low=0)
     initial_accel_bias_stddev: float = parameter(0.2, "How large its bias may be.", unit="m/s^2", low=1e-9)
@@ -51,9 +52,8 @@ class Inertial(Vehicle):
             )
         self._down = np.array([0.0, 0.0, -options.gravity])
         self._least_density = np.repeat([options.gyro_noise, options.accel_noise], 3) ** 2
-        self._bias_density = np.diag(
-            np.repeat([0, 0, 0, options.gyro_bias_walk, options.accel_bias_walk], 3) ** 2
-        )
+        self._vibration_share = np.repeat([options.gyro_vibration, 0], 3) ** 2
+        self._bias_density = np.diag(np.repeat([0, 0, 0, options.gyro_bias_walk, options.accel_bias_walk], 3) ** 2)
 
     def initial(self) -> tuple[Array, Array]:
         o = self.options
@@ -76,7 +76,8 @@ class Inertial(Vehicle):
             stated = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], 3))
         else:
             stated = control.density
-            stated.flat[::7] = np.maximum(stated.diagonal(), self._least_density)
+            vibration = self._vibration_share * control.scatter * control.period
+            stated.flat[::7] = np.maximum(stated.diagonal(), np.maximum(self._least_density, vibration))
         density = self._bias_density.copy()
         density[TURN, TURN], density[VELOCITY, VELOCITY] = stated[:3, :3], stated[3:, 3:]
         return density

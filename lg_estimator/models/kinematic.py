@@ -9,12 +9,7 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE2, SE3, Group, Product, Rn
 from lg_estimator.models.axes import ANGULAR_VELOCITY, POSE, TWIST, indices, rates_of
 from lg_estimator.models.model import Control, Feed
-from lg_estimator.models.vehicle import (
-    UNKNOWN_TURN_DENSITY,
-    UNKNOWN_TWIST_COVARIANCE,
-    Vehicle,
-    VehicleOptions,
-)
+from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, UNKNOWN_TWIST_COVARIANCE, Vehicle, VehicleOptions
 from lg_estimator.plugins import parameter
 
 _UNKNOWN_TRAVEL_DENSITY = 1.0  # m^2/s
@@ -58,9 +53,7 @@ class Kinematic(Vehicle):
         self._to_six = np.eye(6)[:, indices(self.axes, POSE)]
         state_axes = np.eye(self.group.dim)
         self._pose_jacobian = self._to_six @ state_axes[: self._size]
-        self._twist_jacobian = (
-            self._to_six[:, : self._twist_size] @ state_axes[self._size :][: self._twist_size]
-        )
+        self._twist_jacobian = self._to_six[:, : self._twist_size] @ state_axes[self._size :][: self._twist_size]
         self._bias_jacobians = {feed.name: np.zeros((3, self.group.dim)) for feed in feeds}
         for column, (name, axis) in enumerate(self._biases, start=self._size + self._twist_size):
             self._bias_jacobians[name][TWIST.index(axis), column] = 1.0
@@ -74,9 +67,7 @@ class Kinematic(Vehicle):
 
     def initial(self) -> tuple[Array, Array]:
         o = self.options
-        covariance = self._diagonal(
-            o.initial_turn_rate_stddev, o.initial_speed_stddev, o.initial_gyro_bias_stddev
-        )
+        covariance = self._diagonal(o.initial_turn_rate_stddev, o.initial_speed_stddev, o.initial_gyro_bias_stddev)
         return self.group.identity(), covariance
 
     def velocity(self, state: Array, control: Control | None) -> Array:

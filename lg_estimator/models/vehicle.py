@@ -24,18 +24,11 @@ class VehicleOptions(Options):
     )
     gravity: float = parameter(9.80665, "The local acceleration of gravity.", unit="m/s^2", low=0)
     gyro_noise: float = parameter(
-        2e-3,
-        "The least gyro noise assumed; it covers vibration and scale errors.",
-        unit="rad/s/sqrt(Hz)",
-        low=0,
+        2e-3, "The least gyro noise assumed, whatever its messages state.", unit="rad/s/sqrt(Hz)", low=0
     )
     gyro_bias_walk: float = parameter(2e-5, "How fast the gyro bias drifts.", unit="rad/s/sqrt(s)", low=0)
-    initial_gyro_bias_stddev: float = parameter(
-        0.05, "How large the gyro bias may be.", unit="rad/s", low=1e-9
-    )
-    initial_speed_stddev: float = parameter(
-        10.0, "How fast the robot may be at the start.", unit="m/s", low=1e-6
-    )
+    initial_gyro_bias_stddev: float = parameter(0.05, "How large the gyro bias may be.", unit="rad/s", low=1e-9)
+    initial_speed_stddev: float = parameter(10.0, "How fast the robot may be at the start.", unit="m/s", low=1e-6)
 
 
 class Vehicle(Model):

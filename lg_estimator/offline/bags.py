@@ -15,9 +15,7 @@ try:
     from rosbags.rosbag2 import Writer
     from rosbags.typesys import Stores, get_typestore
 except ImportError as error:
-    raise InputError(
-        f"Bag files need the rosbags package ({error}); run `pip install 'rosbags>=0.11'`."
-    ) from None
+    raise InputError(f"Bag files need the rosbags package ({error}); run `pip install 'rosbags>=0.11'`.") from None
 
 _OLD_TYPE_NAMES = {"tf/msg/tfMessage": TF}
 
@@ -43,9 +41,7 @@ class BagReader:
             self.counts[topic] = self.counts.get(topic, 0) + connection.msgcount
 
     def contents(self) -> str:
-        lines = [
-            f"  {topic}  {self.types[topic]}  ({self.counts[topic]} messages)" for topic in sorted(self.types)
-        ]
+        lines = [f"  {topic}  {self.types[topic]}  ({self.counts[topic]} messages)" for topic in sorted(self.types)]
         return "\n".join(["The bag holds:", *lines]) if lines else "The bag holds no topics."
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
@@ -94,9 +90,7 @@ class BagWriter:
         self._connections: dict[str, Any] = {}
 
     def write(self, topic: str, time: int, message: Any) -> None:
-        self.write_raw(
-            topic, message.__msgtype__, time, _standard_types().serialize_cdr(message, message.__msgtype__)
-        )
+        self.write_raw(topic, message.__msgtype__, time, _standard_types().serialize_cdr(message, message.__msgtype__))
 
     def write_raw(self, topic: str, type_name: str, time: int, data: bytes) -> None:
         if topic not in self._connections:

@@ -22,9 +22,7 @@ def staged(
         if any(source.resolve().is_relative_to(path.resolve()) for source in inputs):
             raise InputError(f"{path}: writing here would overwrite an input; choose another output folder.")
     if existing and not is_ours(folder):
-        raise InputError(
-            f"{existing[0]}: exists, and is not as an earlier run left it; choose another output folder."
-        )
+        raise InputError(f"{existing[0]}: exists, and is not as an earlier run left it; choose another output folder.")
 
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:

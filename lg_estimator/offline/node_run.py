@@ -22,13 +22,7 @@ FORMAT = "lg_estimator replay 1"
 
 class NodeRun:
     def __init__(
-        self,
-        node: str,
-        settings: Settings,
-        folder: Path,
-        files: ExitStack,
-        report: bool,
-        log: Callable[[str], None],
+        self, node: str, settings: Settings, folder: Path, files: ExitStack, report: bool, log: Callable[[str], None]
     ) -> None:
         self.node, self.folder = node, folder
         self.listeners: list[Player] = []  # the other nodes of the replay
@@ -57,10 +51,7 @@ class NodeRun:
         pipeline, settings = self._pipeline, self._pipeline.settings
         waiting_for = pipeline.estimator.waiting_for()
         pipeline.estimator.reset()
-        sensors = {
-            sensor.name: self._sensor_summary(sensor.name, sensor.options.topic)
-            for sensor in settings.sensors
-        }
+        sensors = {sensor.name: self._sensor_summary(sensor.name, sensor.options.topic) for sensor in settings.sensors}
         if not self._tables.rows:
             raise InputError(self._why_nothing_came(waiting_for, sensors))
         if self._tables.rows_left_out:
@@ -82,9 +73,7 @@ class NodeRun:
             if scored and len(scored.times):
                 summary["scores"] = {**scores(scored, settings.model.axes), "warm_up_s": warm_up}
             else:
-                pipeline.notify(
-                    "No scores: the truth's stamps do not overlap the estimates' after the warm-up."
-                )
+                pipeline.notify("No scores: the truth's stamps do not overlap the estimates' after the warm-up.")
         if pipeline.context.datum:
             summary["datum"] = list(pipeline.context.datum)
         summary |= {"warnings": [*settings.warnings, *pipeline.notices], "parameters": settings.ros_values()}
@@ -92,9 +81,7 @@ class NodeRun:
         if self._sensor_log:
             from lg_estimator.offline.report import write_report  # matplotlib takes a second to import
 
-            write_report(
-                self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors
-            )
+            write_report(self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors)
         return summary
 
     def _publish(self, output: Output) -> None:
@@ -125,9 +112,7 @@ class NodeRun:
         cause = f"it was still waiting for {waiting_for}" if waiting_for else "the bag is too short"
         lines = [f"{self.node} gave no estimate: {cause}."]
         for name, counts in sensors.items():
-            lines.append(
-                f"  {name} ({counts['topic']}): {counts['received']} received, {counts['used']} used."
-            )
+            lines.append(f"  {name} ({counts['topic']}): {counts['received']} received, {counts['used']} used.")
             lines += [
                 f"    {count} {reason}: {self._pipeline.remedies[name, reason]}"
                 for reason, count in counts["dropped"].items()

@@ -40,10 +40,7 @@ def replay(
             with ExitStack() as files:
                 folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes}
                 folders[list(nodes)[-1]] = scratch
-                runs = [
-                    NodeRun(node, settings, folders[node], files, report, log)
-                    for node, settings in nodes.items()
-                ]
+                runs = [NodeRun(node, settings, folders[node], files, report, log) for node, settings in nodes.items()]
                 for index, run in enumerate(runs):
                     run.listeners = [later.player for later in runs[index + 1 :]]
                 _play(bag, runs, progress)
@@ -52,12 +49,7 @@ def replay(
 
 def _play(bag: BagReader, runs: list[NodeRun], progress: Callable[[int, int], None]) -> None:
     topics = {topic for run in runs for topic in run.player.sensors}
-    topics |= {
-        topic
-        for run in runs
-        for topic, kind in run.player.other_inputs.items()
-        if bag.types.get(topic) == kind
-    }
+    topics |= {topic for run in runs for topic, kind in run.player.other_inputs.items() if bag.types.get(topic) == kind}
     total = sum(bag.counts.get(topic, 0) for topic in topics)
     for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
         for run in runs:
@@ -81,9 +73,7 @@ def _check_topics(bag: BagReader, nodes: Mapping[str, Settings], log: Callable[[
                 absent.append(f"{key}: {topic} is not in the bag{hint}")
             elif topic not in fitting:
                 expected = " or ".join(sensor.type.message_types)
-                mistakes.append(
-                    f"{key}: {topic} is {available[topic]}, but {sensor.type_name} takes {expected}{hint}"
-                )
+                mistakes.append(f"{key}: {topic} is {available[topic]}, but {sensor.type_name} takes {expected}{hint}")
         if mistakes or len(absent) == len(settings.sensors):
             raise InputError(*mistakes, *absent, bag.contents())
         if absent:

@@ -23,9 +23,7 @@ class Errors(NamedTuple):
 
     def after(self, time: float) -> "Errors":
         kept = self.times >= time
-        return self._replace(
-            times=self.times[kept], values=self.values[kept], covariances=self.covariances[kept]
-        )
+        return self._replace(times=self.times[kept], values=self.values[kept], covariances=self.covariances[kept])
 
 
 def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | None:
@@ -34,11 +32,7 @@ def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | N
     if len(times) < 2:
         return None
     later = np.clip(np.searchsorted(times, truth.times), 1, len(times) - 1)
-    covered = (
-        (truth.times >= times[0])
-        & (truth.times <= times[-1])
-        & (times[later] - times[later - 1] < _WIDEST_GAP)
-    )
+    covered = (truth.times >= times[0]) & (truth.times <= times[-1]) & (times[later] - times[later - 1] < _WIDEST_GAP)
     if not covered.any():
         return None
     t = truth.times[covered]

@@ -24,20 +24,14 @@ class Series:
 
 class SensorLog:
     def __init__(self) -> None:
-        self.accepted: dict[str, dict[str, Series]] = defaultdict(
-            lambda: defaultdict(Series)
-        )  # by sensor and axes
+        self.accepted: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(Series))  # by sensor and axes
         self.rejected: dict[str, Series] = defaultdict(Series)
-        self.dropped: dict[str, dict[str, Series]] = defaultdict(
-            lambda: defaultdict(Series)
-        )  # by sensor and reason
+        self.dropped: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(Series))  # by sensor and reason
 
     def record(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         time = stamp / SECOND
         for verdict in outcome.verdicts:
-            series = (
-                self.accepted[sensor][" ".join(verdict.axes)] if verdict.accepted else self.rejected[sensor]
-            )
+            series = self.accepted[sensor][" ".join(verdict.axes)] if verdict.accepted else self.rejected[sensor]
             series.add(time, verdict.normalised_innovation)
         if outcome.dropped and not outcome.verdicts:
             self.dropped[sensor][outcome.dropped].add(time, 0.0)

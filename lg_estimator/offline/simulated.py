@@ -28,10 +28,7 @@ def write_simulation(
                 bag.write(topic, arrival, message)
                 progress((arrival - START) / SECOND, duration)
         times = np.arange(int(duration / _TRUTH_PERIOD) + 1) * _TRUTH_PERIOD
-        lines = [
-            tum_line(START + nanoseconds(t), pose)
-            for t, pose in zip(times, scenario.poses(times), strict=True)
-        ]
+        lines = [tum_line(START + nanoseconds(t), pose) for t, pose in zip(times, scenario.poses(times), strict=True)]
         (scratch / "truth.tum").write_text("\n".join(lines) + "\n")
         (scratch / "params.yaml").write_text(scenario.parameter_file())
 

@@ -21,11 +21,7 @@ _POSE_FORMAT = "%d.%09d" + " %.7f" * 3 + " %.10f" * 4
 
 
 def tum_line(stamp: int, pose: Array) -> str:
-    return _POSE_FORMAT % (
-        *divmod(stamp, SECOND),
-        *pose[:3, 3].tolist(),
-        *SO3.to_quaternion(pose[:3, :3]).tolist(),
-    )
+    return _POSE_FORMAT % (*divmod(stamp, SECOND), *pose[:3, 3].tolist(), *SO3.to_quaternion(pose[:3, :3]).tolist())
 
 
 class TableWriter:
@@ -45,11 +41,7 @@ class TableWriter:
         self._last, self.rows = estimate.stamp, self.rows + 1
         line = tum_line(estimate.stamp, estimate.pose)
         self._trajectory.write(line + "\n")
-        rest = (
-            *estimate.twist.tolist(),
-            *estimate.pose_covariance.ravel().tolist(),
-            *estimate.other_states.values(),
-        )
+        rest = (*estimate.twist.tolist(), *estimate.pose_covariance.ravel().tolist(), *estimate.other_states.values())
         self._estimates.write(line.replace(" ", ",") + self._format % rest)
 
 

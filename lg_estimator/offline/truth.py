@@ -40,25 +40,19 @@ def track_of(messages: Iterable[Any], source: str) -> Track:
 def _file_rows(path: Path) -> list[list[float]]:
     data, rows = path.read_bytes(), []
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for number, line in enumerate(
-        data.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines(), 1
-    ):
+    for number, line in enumerate(data.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines(), 1):
         if fields := line.partition("#")[0].replace(",", " ").split():
             try:
                 t, x, y, z, qx, qy, qz, qw = map(float, fields)
             except ValueError:
-                raise InputError(
-                    f"{path}, line {number}: expected `t x y z qx qy qz qw`, got {line[:80]!r}."
-                ) from None
+                raise InputError(f"{path}, line {number}: expected `t x y z qx qy qz qw`, got {line[:80]!r}.") from None
             rows.append([t, x, y, z, qx, qy, qz, qw])
     return rows
 
 
 def _track(rows: list[list[float]], source: str) -> Track:
     table = np.array(rows, float).reshape(-1, 8)
-    table = table[
-        np.isfinite(table).all(axis=1) & table[:, 4:].any(axis=1)
-    ]  # trackers write NaN when they lose sight
+    table = table[np.isfinite(table).all(axis=1) & table[:, 4:].any(axis=1)]  # trackers write NaN when they lose sight
     if not len(table):
         raise InputError(f"{source}: holds no valid pose.")
     return Track.from_rows(table[np.unique(table[:, 0], return_index=True)[1]])

@@ -34,10 +34,7 @@ class Diagnostics:
         estimate = self._pipeline.estimator.estimate(self._pipeline.clock.newest or 0)
         if estimate and estimate.hypotheses > 1:
             values["heading_hypotheses"] = str(estimate.hypotheses)
-            return [
-                Status("estimator", OK, "Running; the heading is open until the robot moves.", values),
-                *sensors,
-            ]
+            return [Status("estimator", OK, "Running; the heading is open until the robot moves.", values), *sensors]
         return [Status("estimator", OK, "Running.", values), *sensors]
 
     def _sensor(self, name: str, topic: str, arrival: int) -> Status:
@@ -57,7 +54,8 @@ class Diagnostics:
             message = f"Silent for {(arrival - last) / SECOND:.0f} s; check the publisher of {topic}."
         elif recent.total() > _WORRYING_SHARE * (tally.received - previous.received):
             reason = recent.most_common(1)[0][0]
-            message = f"Dropping messages ({reason}): {self._pipeline.remedies.get((name, reason), REMEDIES.get(reason))}"
+            remedy = self._pipeline.remedies.get((name, reason)) or REMEDIES[reason]
+            message = f"Dropping messages ({reason}): {remedy}"
         else:
             level, message = OK, "In use."
         return Status(f"sensor {name}", level, message, values)

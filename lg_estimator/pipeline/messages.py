@@ -42,19 +42,13 @@ class Messages:
 
     def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
         position = self.vector(pose[:3, 3], "geometry_msgs/msg/Point")
-        bare = self.make(
-            "geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3])
-        )
+        bare = self.make("geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3]))
         field = self.make("geometry_msgs/msg/PoseWithCovariance", pose=bare, covariance=np.ravel(covariance))
         return self.make(POSE, header=self.header(stamp, frame), pose=field)
 
     def odometry(self, pose_message: Any, child_frame: str, twist: Array, covariance: Array) -> Any:
-        bare = self.make(
-            "geometry_msgs/msg/Twist", linear=self.vector(twist[:3]), angular=self.vector(twist[3:])
-        )
-        field = self.make(
-            "geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance)
-        )
+        bare = self.make("geometry_msgs/msg/Twist", linear=self.vector(twist[:3]), angular=self.vector(twist[3:]))
+        field = self.make("geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance))
         header, pose = pose_message.header, pose_message.pose
         return self.make(ODOMETRY, header=header, child_frame_id=child_frame, pose=pose, twist=field)
 
@@ -82,18 +76,13 @@ class Messages:
                 name=f"{node.lstrip('/')}: {status.name}",
                 message=status.message,
                 hardware_id="lg_estimator",
-                values=[
-                    self.make("diagnostic_msgs/msg/KeyValue", key=k, value=v)
-                    for k, v in status.values.items()
-                ],
+                values=[self.make("diagnostic_msgs/msg/KeyValue", key=k, value=v) for k, v in status.values.items()],
             )
             for status in statuses
         ]
         return self.make(DIAGNOSTICS, header=self.header(stamp, ""), status=entries)
 
-    def outputs(
-        self, estimate: Estimate, transform: Transform | None, world: str, base: str
-    ) -> dict[str, Any]:
+    def outputs(self, estimate: Estimate, transform: Transform | None, world: str, base: str) -> dict[str, Any]:
         """By their topics in OUTPUT_TYPES."""
         pose = self.pose(estimate.stamp, world, estimate.pose, estimate.pose_covariance)
         outputs = {

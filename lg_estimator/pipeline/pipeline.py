@@ -82,9 +82,7 @@ class Pipeline:
     def receive_transforms(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
             if not self.context.frames.add(transform, static):
-                self.notify(
-                    f"Ignored a transform to '{transform.child_frame_id}' that is not finite or is all zero."
-                )
+                self.notify(f"Ignored a transform to '{transform.child_frame_id}' that is not finite or is all zero.")
 
     def set_pose(self, message: Any, arrival: int) -> None:
         """Takes effect now, whatever the message's stamp."""
@@ -102,16 +100,10 @@ class Pipeline:
 
     def output(self, stamp: int | None) -> Output | None:
         """None before the start, and unless the stamp is later than the last output's."""
-        if (
-            stamp is None
-            or stamp <= self._last_output
-            or (estimate := self.estimator.estimate(stamp)) is None
-        ):
+        if stamp is None or stamp <= self._last_output or (estimate := self.estimator.estimate(stamp)) is None:
             return None
         self._last_output = stamp
-        return Output(
-            estimate, self._transforms.transform(estimate) if self.settings.options.publish_tf else None
-        )
+        return Output(estimate, self._transforms.transform(estimate) if self.settings.options.publish_tf else None)
 
     def notify(self, text: str) -> None:
         if text not in self.notices and len(self.notices) < _MOST_NOTICES:
@@ -131,9 +123,7 @@ class Pipeline:
             clocks = "If one sensor is on simulated time, set `use_sim_time` on every node."
             if timing is Timing.AHEAD:
                 raise DropError("future_stamp", f"it is stamped {gap:.3g} s ahead of the others. {clocks}")
-            raise DropError(
-                "too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}"
-            )
+            raise DropError("too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}")
 
     def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         if reason := outcome.dropped:

@@ -37,9 +37,7 @@ class TransformSource:
             self._first = self._first or estimate.stamp
             if estimate.stamp - self._first < _PATIENCE:
                 return None
-            context.notify(
-                f"Nothing publishes {odom} -> {base}, so the transform published is {world} -> {base}."
-            )
+            context.notify(f"Nothing publishes {odom} -> {base}, so the transform published is {world} -> {base}.")
             return Transform(estimate.stamp, world, base, estimate.pose)
 
         # Both poses must be of one instant, or the robot's motion between them would show as a jump.

@@ -30,13 +30,9 @@ class Options:
     """
 
 
-def parameter(
-    default: Any, description: str, *, unit: str = "", low: float = -math.inf, high: float = math.inf
-) -> Any:
+def parameter(default: Any, description: str, *, unit: str = "", low: float = -math.inf, high: float = math.inf) -> Any:
     """Declares a field of an `Options` class. Its type is the field's annotation; the range is inclusive."""
-    return field(
-        default=default, metadata={"description": description, "unit": unit, "low": low, "high": high}
-    )
+    return field(default=default, metadata={"description": description, "unit": unit, "low": low, "high": high})
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,8 @@ SomeOptions = TypeVar("SomeOptions", bound=Options)
 
 def build_options(options: type[SomeOptions], values: Mapping[str, Any]) -> SomeOptions:
     """Takes the values that `options` declares and leaves the rest. Reports every mistake at once."""
-    converted, mistakes = {}, []
+    converted = {}
+    mistakes: list[str] = []
     for name, declaration in declarations(options).items():
         if name in values:
             try:

@@ -51,7 +51,6 @@ class Context:
                 else f"Set `world_frame: {frame}`, or publish that transform."
             )
             raise DropError(
-                "no_transform",
-                f"it is waiting for the transform from '{self.world_frame}' to '{frame}'. {remedy}",
+                "no_transform", f"it is waiting for the transform from '{self.world_frame}' to '{frame}'. {remedy}"
             )
         return transform

@@ -24,9 +24,7 @@ def checked(value: float, axis: str, field: str) -> float:
     if not isfinite(value):
         raise DropError("not_finite", f"{field} has {value} for {axis}; mend the driver.")
     if abs(value) > LIMITS[axis]:
-        raise DropError(
-            "implausible", f"{field} has {value:.3g} for {axis}, past {LIMITS[axis]:g}; check its unit."
-        )
+        raise DropError("implausible", f"{field} has {value:.3g} for {axis}, past {LIMITS[axis]:g}; check its unit.")
     return value
 
 

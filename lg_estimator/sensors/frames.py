@@ -58,13 +58,7 @@ class FrameTree:
         if (parent, child) in self._ignored:
             return True
         stamp, edge = stamp_of(message.header), self._edges.get(child)
-        if (
-            edge is None
-            or static
-            or edge.static
-            or edge.parent != parent
-            or stamp < edge.samples[-1][0] - SECOND
-        ):
+        if edge is None or static or edge.static or edge.parent != parent or stamp < edge.samples[-1][0] - SECOND:
             edge = self._edges[child] = _Edge(parent, static)
             self._static_lookups.clear()
         index = bisect_left(edge.samples, (stamp,))
@@ -92,9 +86,7 @@ class FrameTree:
         """The latest time, up to `stamp`, at which every link between the two is known."""
         if (branches := self._branches(target, source)) is None:
             return None
-        return min(
-            [stamp] + [edge.samples[-1][0] for branch in branches for edge in branch if not edge.static]
-        )
+        return min([stamp] + [edge.samples[-1][0] for branch in branches for edge in branch if not edge.static])
 
     def _branches(self, first: str, second: str) -> tuple[list[_Edge], list[_Edge]] | None:
         """The edges from each frame up to their common ancestor."""

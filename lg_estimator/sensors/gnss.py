@@ -34,9 +34,7 @@ class GnssSensor(LocatingSensor):
         if not (isfinite(latitude) and isfinite(longitude)):
             raise DropError("not_finite", "its latitude or longitude is not finite; mend the driver.")
         if abs(latitude) > 90 or abs(longitude) > 360:
-            raise DropError(
-                "implausible", f"{latitude:g}, {longitude:g} is no latitude and longitude in degrees."
-            )
+            raise DropError("implausible", f"{latitude:g}, {longitude:g} is no latitude and longitude in degrees.")
         mount = self.mount(message.header.frame_id, stamp)
 
         has_altitude = abs(message.altitude) < _HIGHEST

@@ -89,22 +89,16 @@ class ImuSensor(LocatingSensor):
 
     def relative_frame(self, first: Sighting) -> Array:
         """Only the heading is relative: up stays up."""
-        return SE3.from_parts(
-            SO3.about_z(SO3.heading(first.pose) - SO3.heading(self.context.anchor)), np.zeros(3)
-        )
+        return SE3.from_parts(SO3.about_z(SO3.heading(first.pose) - SO3.heading(self.context.anchor)), np.zeros(3))
 
-    def _part(
-        self, message: Any, field: str, names: tuple[str, ...], mount: Array
-    ) -> tuple[Array, Array] | None:
+    def _part(self, message: Any, field: str, names: tuple[str, ...], mount: Array) -> tuple[Array, Array] | None:
         """A vector and its covariance, along the base's axes."""
         stated, to_base = square(getattr(message, f"{field}_covariance"), 3), mount[:3, :3]
         if stated[0, 0] == _ABSENT:
             return None
         if overrides := self.options.stddev_by_axis:
             value = vector(getattr(message, field), names, names, f"its {field}")
-            return to_base @ value, np.diag(
-                [overrides.get(axis, self.default_stddev[axis]) ** 2 for axis in names]
-            )
+            return to_base @ value, np.diag([overrides.get(axis, self.default_stddev[axis]) ** 2 for axis in names])
         axes, covariance = self.noise(stated, names, names, field)
         value = vector(getattr(message, field), names, axes, f"its {field}")
         if len(axes) < 3:
@@ -132,17 +126,13 @@ class ImuSensor(LocatingSensor):
                 value[span], covariance[span, span] = part
         rows = indices(self._control_axes, _INERTIAL)
         if covariance.diagonal()[rows].max() >= UNUSED_VARIANCE / 3:
-            raise DropError(
-                "incomplete", f"the model needs {' '.join(self._control_axes)}; try `model: rigid_body`."
-            )
+            raise DropError("incomplete", f"the model needs {' '.join(self._control_axes)}; try `model: rigid_body`.")
         return Control(value[rows], covariance.take(rows, axis=0).take(rows, axis=1))
 
     def _gyro(self, rate: Array, covariance: Array) -> Measurement:
         rows = indices(self._rate_axes, ANGULAR_VELOCITY)
         covariance = covariance[rows][:, rows]
-        np.fill_diagonal(
-            covariance, np.maximum(covariance.diagonal(), self.context.model.gyro_noise**2 / self._period)
-        )
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), self.context.model.gyro_noise**2 / self._period))
         return Gyro(rate[rows], covariance, self._rate_axes, self.name)
 
     def _tilt(self, force: Array, stamp: int) -> list[Measurement]:
@@ -151,9 +141,7 @@ class ImuSensor(LocatingSensor):
         span = abs(stamp - self._forces[0][0])
         if span < _TILT_PERIOD and len(self._forces) < 1000:
             return []
-        mean = np.mean([sample for _, sample in self._forces], axis=0)[
-            indices(self._force_axes, ACCELERATION)
-        ]
+        mean = np.mean([sample for _, sample in self._forces], axis=0)[indices(self._force_axes, ACCELERATION)]
         self._forces.clear()
         variance = self.options.motion_noise**2 / (_TILT_PERIOD / SECOND)
         return [SpecificForce(mean, variance * np.eye(len(mean)), self._force_axes)]

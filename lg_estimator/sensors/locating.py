@@ -77,9 +77,7 @@ class LocatingSensor(Sensor):
             return self.sight_point(position, covariance[3:, 3:], stamp, frame_id, mount)
         return Sighting(stamp, frame_id, SE3.from_parts(orientation, position), covariance, POSE, mount)
 
-    def sight_point(
-        self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array
-    ) -> Sighting:
+    def sight_point(self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array) -> Sighting:
         whole = np.zeros((6, 6))
         whole[3:, 3:] = covariance
         return Sighting(stamp, frame_id, SE3.from_parts(np.eye(3), position), whole, POSITION, mount)
@@ -122,20 +120,14 @@ class LocatingSensor(Sensor):
         previous = self._previous
         if previous is not None and sighting.stamp <= previous.stamp:
             reason = "duplicate" if sighting.stamp == previous.stamp else "out_of_order"
-            raise DropError(
-                reason, "`differential` needs rising stamps; check that one node publishes the topic."
-            )
+            raise DropError(reason, "`differential` needs rising stamps; check that one node publishes the topic.")
         self._previous = sighting
         if previous is None:
             return []
         dt = (sighting.stamp - previous.stamp) / SECOND
         wanted = [axis for axis in wanted if axis in previous.axes]
-        variances = np.minimum(
-            [previous.covariance.diagonal(), sighting.covariance.diagonal()], UNUSED_VARIANCE
-        )
-        variances = np.where(
-            variances.max(axis=0) < UNUSED_VARIANCE, variances.sum(axis=0) / dt**2, UNUSED_VARIANCE
-        )
+        variances = np.minimum([previous.covariance.diagonal(), sighting.covariance.diagonal()], UNUSED_VARIANCE)
+        variances = np.where(variances.max(axis=0) < UNUSED_VARIANCE, variances.sum(axis=0) / dt**2, UNUSED_VARIANCE)
 
         in_body = self.options.steps_in_body
         if in_body:

@@ -28,9 +28,7 @@ class PoseSensor(LocatingSensor):
     message_types = ("geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
 
     def read(self, message: Any, stamp: int) -> Reading:
-        return self.reading(
-            self.sight_pose(message.pose, stamp, message.header.frame_id, self.mount(None, stamp))
-        )
+        return self.reading(self.sight_pose(message.pose, stamp, message.header.frame_id, self.mount(None, stamp)))
 
 
 class PointSensor(LocatingSensor):
@@ -42,6 +40,4 @@ class PointSensor(LocatingSensor):
     def read(self, message: Any, stamp: int) -> Reading:
         used = set(self.options.axes) & set(self.context.model.axes)
         position, mount = vector(message.point, POSITION, used, "its point"), self.mount(None, stamp)
-        return self.reading(
-            self.sight_point(position, np.zeros((3, 3)), stamp, message.header.frame_id, mount)
-        )
+        return self.reading(self.sight_point(position, np.zeros((3, 3)), stamp, message.header.frame_id, mount))

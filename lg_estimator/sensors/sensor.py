@@ -114,16 +114,12 @@ class Sensor(Plugin, ABC):
         rows = [names.index(axis) for axis in axes]
         covariance = stated.take(rows, axis=0).take(rows, axis=1)
         if not np.isfinite(covariance).all():
-            raise DropError(
-                "not_finite", f"its {field} covariance is not finite; mend the driver or set `stddev`."
-            )
+            raise DropError("not_finite", f"its {field} covariance is not finite; mend the driver or set `stddev`.")
         for row, axis in enumerate(axes):
             if variances[axis] == 0:
                 stddev = self.default_stddev[axis]
                 covariance[row, row] = stddev**2
-                self.notify(
-                    f"its {field} covariance has zeros, which mean unknown; using defaults. Set `stddev`."
-                )
+                self.notify(f"its {field} covariance has zeros, which mean unknown; using defaults. Set `stddev`.")
             elif variances[axis] > 0:
                 covariance[row, row] = max(variances[axis], _SMALLEST_VARIANCE)
         if not _is_covariance(covariance):
@@ -145,6 +141,5 @@ def _is_covariance(matrix: Array) -> bool:
         return False
     correlation = matrix / scale
     return bool(
-        np.abs(correlation - correlation.T).max() < 1e-3
-        and np.linalg.eigvalsh(symmetric(correlation))[0] > 1e-9
+        np.abs(correlation - correlation.T).max() < 1e-3 and np.linalg.eigvalsh(symmetric(correlation))[0] > 1e-9
     )

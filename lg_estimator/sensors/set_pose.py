@@ -21,6 +21,4 @@ def read_set_pose(message: Any, context: Context, stamp: int) -> tuple[Measureme
     axes = tuple(axis for axis, variance in zip(POSE, variances, strict=True) if variance != 0)
     sensor = PoseSensor("set_pose", PoseOptions(topic="set_pose", fuse=axes), context)
     (measurement,) = sensor.read(message, stamp).measurements
-    return measurement, SE3.inverse(
-        context.frame_from_world(message.header.frame_id, stamp)
-    ) @ measurement.value
+    return measurement, SE3.inverse(context.frame_from_world(message.header.frame_id, stamp)) @ measurement.value

@@ -42,14 +42,10 @@ def observable_axes(sensor: Sensor, mount: Array, wanted: Collection[str]) -> li
     if len(moving) == len(TWIST):
         return [axis for axis in TWIST if axis in wanted]
     sensitivity = np.abs(SE3.adjoint(SE3.inverse(mount))[:, indices(rates_of(moving), TWIST)]).max(axis=1)
-    return [
-        axis for axis, s in zip(TWIST, sensitivity, strict=True) if axis in wanted and s > _LEAST_SENSITIVITY
-    ]
+    return [axis for axis, s in zip(TWIST, sensitivity, strict=True) if axis in wanted and s > _LEAST_SENSITIVITY]
 
 
-def twist_measurements(
-    sensor: Sensor, field: Any, mount: Array, wanted: Collection[str]
-) -> list[Measurement]:
+def twist_measurements(sensor: Sensor, field: Any, mount: Array, wanted: Collection[str]) -> list[Measurement]:
     twist, stated = split_covariance(field)
     axes, covariance = sensor.noise(stated, TWIST, observable_axes(sensor, mount, wanted), "twist")
     if not axes:
@@ -62,9 +58,7 @@ def twist_measurements(
 def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) -> Reading:
     """If the sensor drives the model, its twists become the control."""
     if not measurements:
-        raise DropError(
-            "nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`."
-        )
+        raise DropError("nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`.")
     model = sensor.context.model
     twists = [m for m in measurements if isinstance(m, Twist)] if sensor.name in model.drivers else []
     if not twists:
@@ -80,9 +74,7 @@ def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) 
     strengths, directions = np.linalg.eigh(information)
     unseen = strengths <= 1e-14 * strengths[-1]
     if unseen.any():
-        sensor.notify(
-            f"it does not measure all of {' '.join(model.control_axes)}; the rest is taken as 0 +- 1."
-        )
+        sensor.notify(f"it does not measure all of {' '.join(model.control_axes)}; the rest is taken as 0 +- 1.")
     covariance = directions / np.where(unseen, 1.0, strengths) @ directions.T
     others = tuple(m for m in measurements if m not in twists)
     return Reading(stamp, others, Control(covariance @ evidence, covariance, is_mean=True))

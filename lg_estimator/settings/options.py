@@ -21,9 +21,7 @@ class _NodeOptions(Options):
     )
     publish_tf: bool = parameter(True, "Whether to publish the transform.")
     datum: Numbers = parameter(
-        (),
-        "Latitude, longitude and altitude of the origin for GNSS; by default the first fix.",
-        unit="deg, deg, m",
+        (), "Latitude, longitude and altitude of the origin for GNSS; by default the first fix.", unit="deg, deg, m"
     )
 
 
@@ -39,11 +37,7 @@ class EstimatorOptions(FusionOptions, _NodeOptions):
             mistakes.append("base_frame: must differ from world_frame and odom_frame.")
         if 0 < self.frequency < 0.01:
             mistakes.append(f"frequency: expected 0, or at least 0.01 Hz, got {self.frequency:g}.")
-        if self.datum and not (
-            len(self.datum) in (2, 3) and abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 360
-        ):
-            mistakes.append(
-                f"datum: expected [latitude, longitude, altitude] in degrees, got {list(self.datum)}."
-            )
+        if self.datum and not (len(self.datum) in (2, 3) and abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 360):
+            mistakes.append(f"datum: expected [latitude, longitude, altitude] in degrees, got {list(self.datum)}.")
         if mistakes:
             raise InputError(*mistakes)

@@ -63,21 +63,16 @@ def read_parameter_file(path: Path) -> ParameterFile:
     }
     if not estimators:
         shared = {
-            key: value
-            for pattern in sections
-            if pattern.endswith("*")
-            for key, value in sections[pattern].items()
+            key: value for pattern in sections if pattern.endswith("*") for key, value in sections[pattern].items()
         }
         estimators = merged if len(merged) == 1 and not shared else {DEFAULT_NODE: shared}
-    warnings += [
-        f"The section {node} is not an estimator's; skipped." for node in merged if node not in estimators
-    ]
+    warnings += [f"The section {node} is not an estimator's; skipped." for node in merged if node not in estimators]
     return ParameterFile(path, estimators, tuple(warnings))
 
 
-def flatten(name: str, value: Any) -> dict[str, Any]:
-    """A value that may be a nested mapping, as dotted parameters."""
-    return {".".join(keys): leaf for keys, leaf in _leaves(value, (name,), Path(name)) if leaf is not None}
+def flatten(nested: dict[str, Any]) -> dict[str, Any]:
+    """Nested parameters by their dotted names."""
+    return {".".join(keys): leaf for keys, leaf in _leaves(nested, (), Path("parameters")) if leaf is not None}
 
 
 def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[tuple[str, ...], Any]]:

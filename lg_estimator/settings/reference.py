@@ -58,9 +58,7 @@ def _table(options: type[Options], left_out: Collection[str] = ()) -> str:
         for name, entry in declarations(options).items()
         if name not in left_out
     ]
-    return (
-        "| name | default | unit | range | meaning |\n|---|---|---|---|---|\n" + "".join(rows) if rows else ""
-    )
+    return "| name | default | unit | range | meaning |\n|---|---|---|---|---|\n" + "".join(rows) if rows else ""
 
 
 def _shown(default: Any) -> str:

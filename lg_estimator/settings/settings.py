@@ -53,9 +53,7 @@ class Settings:
     def ros_values(self) -> dict[str, Any]:
         """The same, in the forms that ROS 2 takes: names joined into a string, and no empty list."""
         return {
-            name: (" ".join(value) if isinstance(value[0], str) else list(value))
-            if isinstance(value, tuple)
-            else value
+            name: (" ".join(value) if isinstance(value[0], str) else list(value)) if isinstance(value, tuple) else value
             for name, (_, value) in self.parameters().items()
             if value != ()
         }
@@ -81,9 +79,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     mistakes += _unknown(own, known | set(elsewhere))
     # Left-over options are no mistake, so that changing the filter or the model takes one line.
     warnings += [
-        f"{key}: no effect here; it is for {elsewhere[key]}."
-        for key in own
-        if key in elsewhere.keys() - known
+        f"{key}: no effect here; it is for {elsewhere[key]}." for key in own if key in elsewhere.keys() - known
     ]
 
     sensors = []
@@ -91,9 +87,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
         with _collect(mistakes, f"sensors.{name}."):
             sensors.append(_sensor(name, values))
     if not by_sensor:
-        mistakes.append(
-            "sensors: none given; add one, such as `sensors: {wheels: {type: odometry, topic: /odom}}`."
-        )
+        mistakes.append("sensors: none given; add one, such as `sensors: {wheels: {type: odometry, topic: /odom}}`.")
     if mistakes:
         raise InputError(*mistakes)
 
@@ -139,9 +133,7 @@ def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
 
 
 def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
-    measured = {axis for feed in feeds for axis in rates_of(feed.axes)} | {
-        axis for axis, _ in model.constraints
-    }
+    measured = {axis for feed in feeds for axis in rates_of(feed.axes)} | {axis for axis, _ in model.constraints}
     rates = rates_of(model.axes)
     if blind := [rate for rate in rates if rate not in measured]:
         if "vx" not in measured or set(blind) - set(rates_of(POSITION)):

@@ -29,9 +29,7 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         refusals = [(event, "an alias; write the value out") for event in aliases]
         refusals += _refusals(yaml.compose(data, yaml.SafeLoader), path, set())
     except yaml.reader.ReaderError as error:
-        raise InputError(
-            f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8."
-        ) from None
+        raise InputError(f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
@@ -52,9 +50,7 @@ def _refusals(node: Any, path: Path, seen: set[int]) -> Iterator[tuple[Any, str]
         keys = set()
         for key, value in node.value:
             if key.value in keys:
-                raise InputError(
-                    f"{path}, line {key.start_mark.line + 1}: '{key.value}' is given twice; rename one."
-                )
+                raise InputError(f"{path}, line {key.start_mark.line + 1}: '{key.value}' is given twice; rename one.")
             keys.add(key.value)
             yield from _refusals(value, path, seen)
     elif isinstance(node, yaml.SequenceNode):

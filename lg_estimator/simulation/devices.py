@@ -48,10 +48,7 @@ class Imu(Device):
     initial_bias: tuple[float, float] = (0.01, 0.1)
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
-        stddev, walk = (
-            np.repeat(self.noise, 3) * self.rate**0.5,
-            np.repeat(self.bias_walk, 3) / self.rate**0.5,
-        )
+        stddev, walk = (np.repeat(self.noise, 3) * self.rate**0.5, np.repeat(self.bias_walk, 3) / self.rate**0.5)
         bias = random.normal(0, np.repeat(self.initial_bias, 3))
 
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
@@ -98,11 +95,7 @@ class Odometry(Device):
             sent = [(self.topic, messages.odometry(located, self.frame, twist, _stated(stddev)))]
             if self.publishes_tf:
                 sent.insert(
-                    0,
-                    (
-                        "/tf",
-                        messages.transforms([Transform(stamp, ODOM, BASE, pose @ SE3.inverse(self.mount))]),
-                    ),
+                    0, ("/tf", messages.transforms([Transform(stamp, ODOM, BASE, pose @ SE3.inverse(self.mount))]))
                 )
             return sent
 
@@ -161,9 +154,7 @@ class GroundTruth(Device):
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
             pose = messages.pose(stamp, MAP, truth.pose, np.zeros((6, 6)))
-            return [
-                (self.topic, messages.odometry(pose, self.frame, np.roll(truth.twist, 3), np.zeros((6, 6))))
-            ]
+            return [(self.topic, messages.odometry(pose, self.frame, np.roll(truth.twist, 3), np.zeros((6, 6))))]
 
         return emit
 

@@ -29,9 +29,7 @@ def truth_at(motion: Motion, times: Array, mount: Array) -> Truth:
     return Truth(pose, SE3.minus(after, before) / (2 * _STEP), force)
 
 
-def pose_from(
-    position: tuple[float, float, float], rotation_vector: tuple[float, float, float] = (0, 0, 0)
-) -> Array:
+def pose_from(position: tuple[float, float, float], rotation_vector: tuple[float, float, float] = (0, 0, 0)) -> Array:
     return SE3.from_parts(SO3.exp(np.array(rotation_vector, float)), np.array(position, float))
 
 
@@ -40,9 +38,7 @@ def figure_eight(radius: float, speed: float, hills: float = 0.0) -> Motion:
 
     def motion(times: Array) -> Array:
         phase = _from_rest(times) * speed / radius
-        position = np.stack(
-            [radius * np.sin(phase), radius / 2 * np.sin(2 * phase), hills * np.sin(3 * phase)], -1
-        )
+        position = np.stack([radius * np.sin(phase), radius / 2 * np.sin(2 * phase), hills * np.sin(3 * phase)], -1)
         east, north, up = radius * np.cos(phase), radius * np.cos(2 * phase), 3 * hills * np.cos(3 * phase)
         pitch = np.multiply.outer(-np.arctan2(up, np.hypot(east, north)), [0.0, 1.0, 0.0])
         return SE3.from_parts(SO3.about_z(np.arctan2(north, east)) @ SO3.exp(pitch), position)

@@ -1,0 +1,153 @@
+"""The estimator as a ROS 2 node."""
+
+import sys
+from functools import partial
+from itertools import count
+from typing import Any
+
+from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is missing
+
+# isort: split
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Empty
+
+from lg_estimator.nodes.inbox import Inbox
+from lg_estimator.nodes.parameters import settings_of
+from lg_estimator.pipeline import diagnostics
+from lg_estimator.pipeline.messages import OUTPUT_TYPES, POSE, TF, Messages
+from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.sensors.frames import stamp_of
+from lg_estimator.settings.settings import SensorSettings
+
+# Best effort matches every publisher; the depth rides out a stall of seconds.
+_SENSOR_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CHORES_PER_SECOND = 5
+_SETTLING_CHORES = 5 * _CHORES_PER_SECOND  # for other nodes to start, before their absence is logged
+
+
+class EstimatorNode:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        settings = settings_of(node)
+        self._options = settings.options
+        self._pipeline = Pipeline(settings, node.get_logger().warning)
+        for warning in settings.warnings:
+            self._pipeline.notify(warning)
+        self._diagnostics = diagnostics.Diagnostics(self._pipeline)
+        self._messages = Messages(ros.message_constructor)
+        self._publishers = {
+            topic: node.create_publisher(ros.message_class(kind), topic, 100) for topic, kind in OUTPUT_TYPES.items()
+        }
+
+        self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
+        self._tf = Inbox(node, ros.message_class(TF), "/tf", _SENSOR_QOS)
+        self._inboxes: dict[str, Inbox] = {}
+        self._unsubscribed = list(settings.sensors)
+        self._subscribe()
+        node.create_subscription(ros.message_class(POSE), "set_pose", self._set_pose, 10)
+        node.create_service(Empty, "reset", self._reset)
+
+        self._chores_done = count(1)
+        self._logged: set[str] = set()
+        ros.steady_timer(node, 1 / _CHORES_PER_SECOND, self._chores)
+        if self._options.frequency:
+            node.create_timer(1 / self._options.frequency, self._tick)
+        topics = ", ".join(node.resolve_topic_name(sensor.options.topic) for sensor in settings.sensors)
+        node.get_logger().info(f"Running {self._options.filter} with the {self._options.model} model on {topics}.")
+
+    def _now(self) -> int:
+        return int(self._node.get_clock().now().nanoseconds)
+
+    def _tick(self) -> None:
+        self._publish(self._pipeline.clock.now(self._take_messages()))
+
+    def _on_message(self, sensor: str, message: Any) -> None:
+        self._pipeline.receive(sensor, message, self._take_messages())
+        self._publish(self._pipeline.clock.newest)
+
+    def _take_messages(self) -> int:
+        """Hands everything that is queued to the pipeline, and returns the time at which it did."""
+        batch = [(name, message) for name, inbox in self._inboxes.items() for message in inbox.take()]
+        for inbox in (self._static_tf, self._tf):
+            for message in inbox.take():
+                self._pipeline.receive_transforms(message, static=inbox is self._static_tf)
+        arrival = self._now()
+        for name, message in sorted(batch, key=lambda entry: stamp_of(entry[1].header)):
+            self._pipeline.receive(name, message, arrival)
+        return arrival
+
+    def _publish(self, stamp: int | None) -> None:
+        if output := self._pipeline.output(stamp):
+            messages = self._messages.outputs(*output, self._options.world_frame, self._options.base_frame)
+            for topic, message in messages.items():
+                self._publishers[topic].publish(message)
+
+    def _set_pose(self, message: Any) -> None:
+        self._pipeline.set_pose(message, self._take_messages())
+
+    def _reset(self, request: Any, response: Any) -> Any:
+        self._take_messages()
+        self._pipeline.reset()
+        return response
+
+    def _subscribe(self) -> None:
+        for sensor in list(self._unsubscribed):
+            if (kind := self._message_type(sensor)) is None:
+                continue
+            self._unsubscribed.remove(sensor)
+            message_class, topic = ros.message_class(kind), sensor.options.topic
+            if self._options.frequency:
+                self._inboxes[sensor.name] = Inbox(self._node, message_class, topic, _SENSOR_QOS)
+            else:
+                self._node.create_subscription(
+                    message_class, topic, partial(self._on_message, sensor.name), _SENSOR_QOS
+                )
+
+    def _message_type(self, sensor: SensorSettings) -> str | None:
+        """A sensor that takes several types has to wait for its publisher to say which."""
+        accepted = sensor.type.message_types
+        return accepted[0] if len(accepted) == 1 else next((k for k in self._published(sensor) if k in accepted), None)
+
+    def _published(self, sensor: SensorSettings) -> list[str]:
+        topic = self._node.resolve_topic_name(sensor.options.topic)
+        return [publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(topic)]
+
+    def _chores(self) -> None:
+        self._subscribe()
+        done, arrival = next(self._chores_done), self._take_messages()
+        if done % _CHORES_PER_SECOND:
+            return
+        statuses = self._diagnostics.report(arrival)
+        name = self._node.get_fully_qualified_name()
+        self._publishers["/diagnostics"].publish(self._messages.diagnostics(arrival, name, statuses))
+        if done >= _SETTLING_CHORES:
+            self._log_troubles(statuses, arrival)
+
+    def _log_troubles(self, statuses: list[diagnostics.Status], arrival: int) -> None:
+        pipeline = self._pipeline
+        for status in statuses:
+            if status.level != diagnostics.OK and status.name not in self._logged:
+                self._logged.add(status.name)
+                pipeline.notify(f"{status.name}: {status.message}")
+        for sensor in pipeline.settings.sensors:
+            if sensor.name not in pipeline.last_arrivals:
+                for kind in set(self._published(sensor)) - set(sensor.type.message_types):
+                    expected = " or ".join(sensor.type.message_types)
+                    pipeline.notify(f"{sensor.name}: {sensor.options.topic} is {kind}; expected {expected}.")
+        if arrival == 0:
+            pipeline.notify("`use_sim_time` is true, but nothing publishes /clock; play the bag with --clock.")
+        elif pipeline.clock.newest and not pipeline.clock.is_shared:
+            pipeline.notify("The stamps are not on this node's clock. For a bag or a simulator, set `use_sim_time`.")
+
+
+def main() -> int:
+    def start(node: Node) -> None:
+        EstimatorNode(node)
+
+    return ros.run("estimator_node", start)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

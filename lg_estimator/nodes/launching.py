@@ -1,0 +1,69 @@
+"""What the launch files share."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from lg_estimator.errors import InputError
+from lg_estimator.settings.parameter_file import read_parameter_file
+from lg_estimator.settings.settings import Settings
+
+
+def argument(context: LaunchContext, name: str) -> str:
+    return str(LaunchConfiguration(name).perform(context))
+
+
+def filter_argument() -> DeclareLaunchArgument:
+    return DeclareLaunchArgument("filter", default_value="", description="Overrides the parameters' filter.")
+
+
+def filter_override(context: LaunchContext) -> dict[str, str]:
+    return {"filter": name} if (name := argument(context, "filter")) else {}
+
+
+def estimator_arguments(use_sim_time: bool) -> list[DeclareLaunchArgument]:
+    return [
+        DeclareLaunchArgument("params_file", description="The parameter file; see share/lg_estimator/config."),
+        filter_argument(),
+        DeclareLaunchArgument("namespace", default_value="", description="For the node and its relative topics."),
+        DeclareLaunchArgument("use_sim_time", default_value=str(use_sim_time).lower(), description="Follow /clock."),
+    ]
+
+
+def estimator_nodes(context: LaunchContext) -> list[Node]:
+    """A node for each estimator in the file.
+
+    The file is read here rather than by ROS 2, so that it means what it means to `replay`: a section still
+    applies under a namespace, and a mistake is named before anything starts.
+    """
+    file = read_parameter_file(Path(argument(context, "params_file")).expanduser())
+    if (use_sim_time := argument(context, "use_sim_time").lower()) not in ("true", "false"):
+        raise InputError(f"use_sim_time: expected true or false, got '{use_sim_time}'.")
+    nodes = []
+    for full_name, settings in file.settings(filter_override(context)).items():
+        own_namespace, _, name = full_name.rpartition("/")
+        simulated = use_sim_time == "true" or file.estimators[full_name].get("use_sim_time") is True
+        nodes.append(estimator_node(settings, name, argument(context, "namespace") or own_namespace, simulated))
+    return nodes
+
+
+def estimator_node(settings: Settings, name: str, namespace: str, use_sim_time: bool) -> Node:
+    # Without ParameterValue, launch would read a string such as "1" or "on" as YAML once more.
+    parameters: dict[str, Any] = {
+        key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for key, value in settings.ros_values().items()
+        if value != ""
+    }
+    return Node(
+        package="lg_estimator",
+        executable="estimator_node",
+        name=name,
+        namespace=namespace or None,
+        parameters=[parameters | {"use_sim_time": use_sim_time}],
+        output="screen",
+    )

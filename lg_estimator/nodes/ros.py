@@ -1,0 +1,76 @@
+"""What every node needs of rclpy: message classes by name, and a clean start and end."""
+
+import signal
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from lg_estimator.errors import InputError
+
+try:
+    import rclpy
+    from rclpy.clock import Clock, ClockType
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.node import Node
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from rclpy.signals import SignalHandlerOptions
+except ImportError as error:
+    print(f"error: the nodes need ROS 2 ({error}). Source it, or use `lg-estimator replay`.", file=sys.stderr)
+    raise SystemExit(2) from None
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.rpartition("/")
+    try:
+        return getattr(import_module(package.replace("/", ".")), name)
+    except (ImportError, AttributeError):
+        raise InputError(f"The message type {type_name} is not installed; run `rosdep install`.") from None
+
+
+def message_constructor(type_name: str) -> Callable[..., Any]:
+    constructor = message_class(type_name)
+    if type_name == "diagnostic_msgs/msg/DiagnosticStatus":  # rclpy wants a `byte` field as bytes
+        return lambda level, **fields: constructor(level=bytes([level]), **fields)
+    return constructor
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
+    """A timer that also fires while simulated time stands still."""
+    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
+    """Makes a node, has `start` set it up, and spins until a signal comes. Returns the exit status.
+
+    `start` may return a function that says when the node has finished. It must create a `steady_timer`,
+    since Python handles a signal only when the executor wakes.
+    """
+    # rclpy's own handlers end the context at once, in the middle of whatever is being published.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: signals.append(caught))
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"error: ROS 2 refused the arguments: {error}\nTry `lg-estimator check` on the file.", file=sys.stderr)
+        return 2
+    node = Node(name, automatically_declare_parameters_from_overrides=True)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        finished = start(node) or (lambda: False)
+        while not (signals or finished()):
+            executor.spin_once()
+    except InputError as error:
+        node.get_logger().fatal(str(error))
+        return 2
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0

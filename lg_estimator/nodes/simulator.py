@@ -1,0 +1,62 @@
+"""Publishes a simulated scenario in real time, with its truth."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is missing
+
+# isort: split
+
+from rclpy.node import Node
+
+from lg_estimator.pipeline.messages import Messages
+from lg_estimator.plugins import Options, parameter
+from lg_estimator.plugins.parameters import build_options
+from lg_estimator.simulation.scenarios import find_scenario
+
+_PERIOD = 0.005  # s
+
+
+@dataclass(frozen=True)
+class SimulatorOptions(Options):
+    scenario: str = parameter("wheeled", "As for `lg-estimator simulate`.")
+    duration: float = parameter(0.0, "After this long the node ends; 0 is never.", unit="s", low=0)
+    seed: int = parameter(0, "Of the noise.", low=0)
+
+
+class SimulatorNode:
+    def __init__(self, node: Node) -> None:
+        given = {name: entry.value for name, entry in node.get_parameters_by_prefix("").items()}
+        options = build_options(SimulatorOptions, given)
+        scenario = find_scenario(options.scenario)
+        self._clock = node.get_clock()
+        self._publishers = {
+            topic: node.create_publisher(ros.message_class(kind), topic, ros.LATCHED if topic == "/tf_static" else 100)
+            for topic, kind in scenario.topics.items()
+        }
+        messages, start = Messages(ros.message_constructor), self._clock.now().nanoseconds
+        self._emissions = scenario.emissions(messages, start, options.duration or math.inf, options.seed)
+        self._next = next(self._emissions, None)
+        ros.steady_timer(node, _PERIOD, self._publish_due)
+
+    def is_finished(self) -> bool:
+        return self._next is None
+
+    def _publish_due(self) -> None:
+        now = self._clock.now().nanoseconds
+        while self._next is not None and self._next.arrival <= now:
+            self._publishers[self._next.topic].publish(self._next.message)
+            self._next = next(self._emissions, None)
+
+
+def main() -> int:
+    def start(node: Node) -> Callable[[], bool]:
+        return SimulatorNode(node).is_finished
+
+    return ros.run("simulator_node", start)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

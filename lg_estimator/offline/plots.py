@@ -1,0 +1,141 @@
+"""The report's figures, as SVG."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from lg_estimator.arrays import Array
+from lg_estimator.models.axes import ORIENTATION, POSITION
+from lg_estimator.offline.scores import Errors
+from lg_estimator.offline.sensor_log import SensorLog
+from lg_estimator.offline.tables import Estimates, Track
+
+MOST_POINTS = 3000
+_AXES = POSITION + ORIENTATION
+_UNITS = ("m",) * 3 + ("deg",) * 3
+_SCALES = (1.0,) * 3 + (180 / np.pi,) * 3
+_BLUE, _RED, _GREY = "#1f6fb2", "#c8352b", "#555555"
+_COLOURS = (_BLUE, "#e08a00", "#2a9160")
+
+
+def path(track: Track, truth: Track | None) -> bytes:
+    figure, (plot,) = _figure(1, height=5.5)
+    plot.plot(*track.positions[:, :2].T, color=_BLUE, linewidth=1.2, label="estimate")
+    if truth is not None:
+        shown = truth.positions[_stride(truth.times)]
+        plot.plot(*shown[:, :2].T, ".", color=_GREY, markersize=1.5, label="truth", rasterized=True)
+    plot.plot(*track.positions[0, :2], "o", color=_COLOURS[2], label="start")
+    plot.set(xlabel="x (m)", ylabel="y (m)")
+    plot.set_aspect("equal", adjustable="datalim")
+    plot.legend(markerscale=1.5)
+    return _svg(figure)
+
+
+def uncertainty(estimates: Estimates, errors: Errors | None, model_axes: tuple[str, ...]) -> bytes:
+    """The 3-sigma band of each axis, and the error in it if there is a truth."""
+    rows = [row for row, axis in enumerate(_AXES) if axis in model_axes]
+    figure, plots = _figure(len(rows))
+    start = estimates.track.times[0]
+    for plot, row in zip(plots, rows, strict=True):
+        band = 3 * _SCALES[row] * np.sqrt(estimates.covariances[:, row, row])
+        plot.fill_between(estimates.track.times - start, -band, band, color=_BLUE, alpha=0.2, linewidth=0)
+        limit = np.percentile(band, 85)  # the band of the first seconds would flatten all the rest
+        if errors is not None and (row < 3 or errors.has_orientation):
+            shown = _stride(errors.times)
+            error = _SCALES[row] * errors.values[shown, row]
+            plot.plot(errors.times[shown] - start, error, ".", color=_BLUE, markersize=1.5, rasterized=True)
+            limit = max(limit, np.percentile(np.abs(error), 95))
+        plot.set(ylabel=f"{_AXES[row]} ({_UNITS[row]})", ylim=(-1.5 * limit, 1.5 * limit))
+    plots[-1].set_xlabel("time (s)")
+    return _svg(figure)
+
+
+def states(estimates: Estimates) -> bytes:
+    """Velocities, then the model's other states, with the x, y and z of one quantity together."""
+    twists = estimates.twists.T
+    groups: dict[str, Mapping[str, Array]] = {
+        "velocity (m/s)": dict(zip("xyz", twists[:3], strict=True)),
+        "turn rate (rad/s)": dict(zip("xyz", twists[3:], strict=True)),
+    }
+    for name, values in estimates.other_states.items():
+        quantity, axis = (name[:-2], name[-1]) if name.endswith(("_x", "_y", "_z")) else (name, "")
+        unit = " (rad/s)" if quantity.endswith("gyro_bias") else " (m/s²)" if quantity == "accel_bias" else ""
+        label = quantity.replace("_", " ") + unit
+        groups[label] = {**groups.get(label, {}), axis: values}
+    figure, plots = _figure(len(groups))
+    times = estimates.track.times - estimates.track.times[0]
+    for plot, (label, lines) in zip(plots, groups.items(), strict=True):
+        for axis, values in lines.items():
+            if values.any():
+                plot.plot(times, values, linewidth=0.8, label=axis, color=_COLOURS["xyz".find(axis)])
+        plot.set_ylabel(_literal(label))
+        _legend(plot)
+    plots[-1].set_xlabel("time (s)")
+    return _svg(figure)
+
+
+def sensor(log: SensorLog, name: str, span: tuple[float, float]) -> bytes | None:
+    """None for a sensor that only drives the model and lost nothing."""
+    accepted, rejected, dropped = log.accepted[name], log.rejected[name], log.dropped[name]
+    has_innovations = bool(accepted or rejected.points)
+    if not (has_innovations or dropped):
+        return None
+    figure, (plot,) = _figure(1, height=2.4 if has_innovations else 1.3)
+    start, stop = span
+    marks: list[Any] = [(axes, series, {"marker": ".", "markersize": 2.5}) for axes, series in accepted.items()]
+    marks.append(("rejected", rejected, {"marker": "x", "color": _RED}))
+    for label, series, style in marks:
+        if series.points:
+            times, values = np.transpose(series.points)
+            plot.semilogy(
+                times - start, np.clip(values, 1e-3, 1e12), linestyle="", label=label, rasterized=True, **style
+            )
+    for reason, series in dropped.items():
+        # Along the bottom edge; a stamp far outside the run is drawn at its nearer end.
+        times = np.clip(np.transpose(series.points)[0], start, stop) - start
+        edge = plot.get_xaxis_transform()
+        plot.plot(times, np.full(len(times), 0.06), "|", markersize=10, transform=edge, label=reason, rasterized=True)
+    if has_innovations:
+        plot.axhline(1.0, color=_GREY, linewidth=0.8)
+        plot.set_ylabel("normalised innovation")
+    else:
+        plot.set_yticks([])
+    margin = 0.02 * (stop - start) + 1e-3
+    plot.set(xlabel="time (s)", xlim=(-margin, stop - start + margin))
+    _legend(plot)
+    return _svg(figure)
+
+
+def _figure(rows: int, height: float | None = None) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(10, height or 0.5 + 1.55 * rows), constrained_layout=True)
+    plots = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+    for plot in plots:
+        plot.grid(color="#e6e6e6")
+        plot.set_axisbelow(True)
+        plot.spines[["top", "right"]].set_visible(False)
+    return figure, plots
+
+
+def _legend(plot: Any) -> None:
+    if plot.get_legend_handles_labels()[0]:
+        plot.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")  # or matplotlib would parse a sensor's name as mathematics
+
+
+def _stride(values: Array) -> slice:
+    return slice(None, None, 1 + len(values) // MOST_POINTS)
+
+
+def _svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    # A fixed salt and no date give the same bytes each time.
+    with matplotlib.rc_context({"svg.hashsalt": "lg_estimator"}):
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()

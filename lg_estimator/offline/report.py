@@ -1,0 +1,41 @@
+"""report.html: one page that needs no other file."""
+
+from base64 import b64encode
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment
+
+from lg_estimator.offline import plots
+from lg_estimator.offline.scores import Errors
+from lg_estimator.offline.sensor_log import SensorLog
+from lg_estimator.offline.tables import Track, read_estimates
+
+
+def write_report(
+    path: Path,
+    bag: Path,
+    model_axes: tuple[str, ...],
+    summary: dict[str, Any],
+    log: SensorLog,
+    truth: Track | None,
+    errors: Errors | None,
+) -> None:
+    """Plots the estimates.csv that lies beside `path`."""
+    estimates = read_estimates(path.parent, every=1 + summary["estimates"] // plots.MOST_POINTS)
+    span = estimates.track.times[0], estimates.track.times[-1]
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["image"] = lambda svg: "data:image/svg+xml;base64," + b64encode(svg).decode()
+    template = environment.from_string((files("lg_estimator.offline") / "report.html").read_text(encoding="utf-8"))
+    page = template.render(
+        bag="/".join(bag.resolve().parts[-2:]),
+        summary=summary,
+        duration=span[1] - span[0],
+        has_truth=errors is not None,
+        path=plots.path(estimates.track, truth),
+        uncertainty=plots.uncertainty(estimates, errors, model_axes),
+        states=plots.states(estimates),
+        sensor_plots={name: plots.sensor(log, name, span) for name in summary["sensors"]},
+    )
+    path.write_text(page, encoding="utf-8")
