@@ -9,10 +9,11 @@ from typing import NamedTuple
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import LONGEST_STEP
 from lg_estimator.fusion.estimate import Estimate, estimate_from
-from lg_estimator.fusion.fuser import Fuser, Snapshot
+from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.health import Tally
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import Outcome, Reading, nanoseconds
+from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 

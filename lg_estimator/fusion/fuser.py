@@ -1,43 +1,25 @@
-"""Fuses one reading into one snapshot. Nothing here changes in place, so any snapshot can be returned to."""
+"""Fuses one reading into one snapshot."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import propagate
 from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.controls import Held, steps
 from lg_estimator.fusion.gate import Standing, chi_square_limit, is_vouched_for
-from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians, survivors
 from lg_estimator.fusion.options import FusionOptions
-from lg_estimator.fusion.placement import locates, place, with_pose_noise
+from lg_estimator.fusion.placement import fixes_position, locates, place
 from lg_estimator.fusion.reading import Outcome, Reading, Verdict, nanoseconds
+from lg_estimator.fusion.recovery import Recovery
+from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.startup import Clues, Level, Startup
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.measurements.motion import Twist
-from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Control, Feed, Model
 
 _CONSTRAINT_PERIOD = nanoseconds(0.1)
-_DOUBTED_ORIENTATION = np.diag([0.05, 0.05, 0.2, 0, 0, 0]) ** 2  # rad, after a lock-out
-
-
-class Snapshot(NamedTuple):
-    """Everything that is known at one stamp. It has no hypotheses before the start."""
-
-    stamp: int
-    hypotheses: Hypotheses = ()
-    held: Held | None = None
-    level: Level | None = None
-    clues: Clues = Clues()
-    standings: Mapping[tuple[str, type], Standing] = {}
-    constrained_at: int = 0
-
-    @property
-    def control(self) -> Control | None:
-        return self.held.at(self.stamp) if self.held else None
 
 
 class Fuser:
@@ -45,6 +27,7 @@ class Fuser:
         self.filter = filter_
         self.model = model
         self.startup = Startup(model, feeds, options.heading_hypotheses)
+        self._recovery = Recovery(filter_, model, self.startup)
         self._recovery_time = options.recovery_time
         self._constraint = None
         if model.constraints:
@@ -97,15 +80,15 @@ class Fuser:
             return self._try_start(snapshot, reading)
         (measurement,) = reading.measurements
         candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
-        placed = self._hypotheses(place(belief.gaussian(), self.model, measurement) for belief, _ in candidates)
-        return snapshot._replace(hypotheses=placed)
+        placed = [place(belief.gaussian(), self.model, measurement) for belief, _ in candidates]
+        return snapshot._replace(hypotheses=from_gaussians(placed, self.filter, self.model))
 
     def _try_start(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
         clues = self.startup.gather(snapshot.clues, snapshot.level, reading)
         if not self.startup.is_due(clues, snapshot.level, reading.stamp):
             return snapshot._replace(clues=clues)
-        hypotheses = self._hypotheses(self.startup.start(clues, snapshot.level, reading.stamp))
-        return snapshot._replace(hypotheses=hypotheses, clues=Clues())
+        gaussians = self.startup.start(clues, snapshot.level, reading.stamp)
+        return snapshot._replace(hypotheses=from_gaussians(gaussians, self.filter, self.model), clues=Clues())
 
     def _judge(
         self, snapshot: Snapshot, sensor: str, measurement: Measurement, gate: float
@@ -121,10 +104,12 @@ class Fuser:
         standing = standing.after(stamp, axes, verdict.accepted)
         gave_way = bool(in_doubt) and standing.is_locked_out(self._recovery_time)
         if gave_way:
-            hypotheses = self._recovered(snapshot, measurement, standing)
+            hypotheses = self._recovery.give_way(snapshot, measurement, standing.trust >= 2 * self._recovery_time)
             standing, verdict = Standing(stamp, axes), verdict._replace(accepted=True)
-        standings = {**snapshot.standings, key: standing}
-        return snapshot._replace(hypotheses=hypotheses, standings=standings), verdict, gave_way
+        snapshot = snapshot._replace(hypotheses=hypotheses, standings={**snapshot.standings, key: standing})
+        if len(hypotheses) > 1 and verdict.accepted and fixes_position(measurement):
+            snapshot = self._recovery.while_parked(snapshot, measurement)
+        return snapshot, verdict, gave_way
 
     def _updated(
         self, snapshot: Snapshot, measurement: Measurement, limit: float, widened: float
@@ -148,21 +133,3 @@ class Fuser:
             nearest = min(nearest, distance)
         verdict = Verdict(measurement.axes, nearest <= widened, nearest / len(measurement.covariance))
         return survivors(hypotheses, self.filter, self.model) if verdict.accepted else snapshot.hypotheses, verdict
-
-    def _recovered(self, snapshot: Snapshot, measurement: Measurement, standing: Standing) -> Hypotheses:
-        model, leader = self.model, snapshot.hypotheses[0].belief.gaussian()
-        # Whatever led the estimate astray is in the states that the sensor does not see: doubt them afresh.
-        doubted = Gaussian(leader.mean, leader.covariance + model.initial()[1])
-        if not locates(measurement):
-            observation = Observation(measurement, model, snapshot.control)
-            return (Hypothesis(self.filter.update(self.filter.belief_from(doubted, model), observation)[0]),)
-        if not {"x", "y"} & set(measurement.axes):
-            return self._hypotheses([place(leader, model, measurement)])
-        if standing.trust < 2 * self._recovery_time or len(snapshot.hypotheses) > 1:
-            return self._hypotheses(self.startup.restart(leader, snapshot.level, measurement))
-        to_body = fixed_from_body(model.pose(leader.mean)).T
-        doubted = with_pose_noise(doubted, model, propagate(to_body, _DOUBTED_ORIENTATION))
-        return self._hypotheses([place(doubted, model, measurement)])
-
-    def _hypotheses(self, gaussians: Iterable[Gaussian]) -> Hypotheses:
-        return tuple(Hypothesis(self.filter.belief_from(gaussian, self.model)) for gaussian in gaussians)

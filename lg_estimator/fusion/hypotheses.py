@@ -22,6 +22,10 @@ class Hypothesis(NamedTuple):
 Hypotheses = tuple[Hypothesis, ...]  # the leader comes first
 
 
+def from_gaussians(gaussians: Sequence[Gaussian], filter_: Filter, model: Model) -> Hypotheses:
+    return tuple(Hypothesis(filter_.belief_from(gaussian, model)) for gaussian in gaussians)
+
+
 def weights(hypotheses: Hypotheses) -> Array:
     unscaled = np.exp([hypothesis.log_weight for hypothesis in hypotheses])
     return unscaled / unscaled.sum()

@@ -17,6 +17,10 @@ def locates(measurement: Measurement) -> bool:
     return all(axis in POSE for axis in measurement.axes)
 
 
+def fixes_position(measurement: Measurement) -> bool:
+    return "x" in measurement.axes or "y" in measurement.axes
+
+
 def with_pose_noise(gaussian: Gaussian, model: Model, covariance: Array) -> Gaussian:
     """Adds a 6x6 covariance, given in the base's own frame, to the pose."""
     from_pose = np.linalg.pinv(model.pose_jacobian(gaussian.mean))

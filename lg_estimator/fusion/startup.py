@@ -56,7 +56,7 @@ class Clues(NamedTuple):
 class Startup:
     def __init__(self, model: Model, feeds: Sequence[Feed], headings: int) -> None:
         self._model = model
-        self._headings = headings
+        self.headings = headings
         offered = {axis for feed in feeds for axis in feed.axes}
         self._expected = offered & set(model.axes)
         self._expects_level = offered.issuperset(ACCELERATION) and _TILT.issubset(model.axes)
@@ -104,7 +104,7 @@ class Startup:
             rotation = SO3.about_z(SO3.heading(pose)) @ level.rotation()
         tilt_stddev = _TILT_STDDEV if level is not None or self._expected else _DEFINED_STDDEV
         is_open = self._heading_matters and not any("yaw" in measurement.axes for _, measurement in aged)
-        count = self._headings if is_open else 1
+        count = self.headings if is_open else 1
 
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = np.diag([tilt_stddev, tilt_stddev, np.pi / count if is_open else _DEFINED_STDDEV]) ** 2

@@ -48,7 +48,7 @@ def uncertainty(estimates: Estimates, errors: Errors | None, model_axes: tuple[s
             shown = _stride(errors.times)
             error = _SCALES[row] * errors.values[shown, row]
             plot.plot(errors.times[shown] - start, error, ".", color=_BLUE, markersize=1.5, rasterized=True)
-            limit = max(limit, np.percentile(np.abs(error), 95))
+            limit = max(limit, np.abs(error[len(error) // 10 :]).max())
         plot.set(ylabel=f"{_AXES[row]} ({_UNITS[row]})", ylim=(-1.5 * limit, 1.5 * limit))
     plots[-1].set_xlabel("time (s)")
     return _svg(figure)

@@ -141,6 +141,10 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
         else:
             remedy = "Fuse that, or set `nonholonomic: true` for a wheeled robot."
         yield f"Nothing measures {' '.join(blind)}, so the uncertainty there grows quickly. {remedy}"
+    offered = {axis for feed in feeds for axis in feed.axes}
+    body_motion = {axis for feed in feeds if not feed.world_velocity for axis in feed.axes} & {"vx", "vy"}
+    if offered & {"x", "y"} and not ("yaw" in offered or body_motion or model.drivers):
+        yield "Nothing reveals the heading, so only the position is reliable. Fuse yaw or vx, or use `model: inertial`."
     for feed in feeds:
         if feed.name not in model.drivers and feed.axes and feed.axes <= set(POSITION) - set(model.axes):
             yield f"sensors.{feed.name}: no effect, since the model has only {' '.join(model.axes)}."

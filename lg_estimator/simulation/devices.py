@@ -9,6 +9,7 @@ import numpy as np
 import pymap3d
 
 from lg_estimator.arrays import Array
+from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.pipeline.messages import ODOMETRY, POSE, TF, Messages
 from lg_estimator.pipeline.transform import Transform
@@ -83,14 +84,15 @@ class Odometry(Device):
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         stddev, pose = np.array(self.stddev, float), self.mount.copy()
-        previous: Array | None = None
+        previous: tuple[int, Array] | None = None
 
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
             nonlocal previous
-            mean = truth.twist if previous is None else SE3.minus(truth.pose, previous) * self.rate
-            previous = truth.pose
+            dt = (stamp - previous[0]) / SECOND if previous else 0.0
+            mean = SE3.minus(truth.pose, previous[1]) / dt if previous else truth.twist
+            previous = stamp, truth.pose
             twist = random.normal(np.roll(mean, 3), stddev) * (stddev > 0)
-            pose[:] = SE3.plus(pose, np.roll(twist, 3) / self.rate)
+            pose[:] = SE3.plus(pose, np.roll(twist, 3) * dt)
             located = messages.pose(stamp, ODOM, pose, np.zeros((6, 6)))
             sent = [(self.topic, messages.odometry(located, self.frame, twist, _stated(stddev)))]
             if self.publishes_tf:

@@ -1,0 +1,70 @@
+"""New beliefs for when the old ones cannot be trusted any more."""
+
+import numpy as np
+
+from lg_estimator.arrays import propagate
+from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians
+from lg_estimator.fusion.placement import fixes_position, locates, place, with_pose_noise
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.startup import Startup
+from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.measurements.motion import Twist
+from lg_estimator.measurements.pose import fixed_from_body
+from lg_estimator.models import Model
+from lg_estimator.models.axes import LINEAR_VELOCITY
+
+_DOUBTED_ORIENTATION = np.diag([0.05, 0.05, 0.2, 0, 0, 0]) ** 2  # rad, after a lock-out
+_LONGEST_WAIT = 10 * SECOND
+_MOVING = 4.0  # standard deviations of the velocity
+_LEAST_SPEED_VARIANCE = 0.005**2
+_NO_EVIDENCE = 5.0  # nats between the best hypothesis and the worst
+
+
+class Recovery:
+    def __init__(self, filter_: Filter, model: Model, startup: Startup) -> None:
+        self._filter = filter_
+        self._model = model
+        self._startup = startup
+
+    def give_way(self, snapshot: Snapshot, measurement: Measurement, is_proven: bool) -> Hypotheses:
+        """After a lock-out. An estimate that has proven itself is moved; any other is started again."""
+        filter_, model, leader = self._filter, self._model, snapshot.hypotheses[0].belief.gaussian()
+        # Whatever led the estimate astray is in the states that the sensor does not see: doubt them afresh.
+        doubted = Gaussian(leader.mean, leader.covariance + model.initial()[1])
+        if not locates(measurement):
+            observation = Observation(measurement, model, snapshot.control)
+            return (Hypothesis(filter_.update(filter_.belief_from(doubted, model), observation)[0]),)
+        if not fixes_position(measurement):
+            gaussians = [place(leader, model, measurement)]
+        elif is_proven and len(snapshot.hypotheses) == 1:
+            to_body = fixed_from_body(model.pose(leader.mean)).T
+            doubted = with_pose_noise(doubted, model, propagate(to_body, _DOUBTED_ORIENTATION))
+            gaussians = [place(doubted, model, measurement)]
+        else:
+            gaussians = self._startup.restart(leader, snapshot.level, measurement)
+        return from_gaussians(gaussians, filter_, model)
+
+    def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
+        """Spreads the hypotheses again whenever the robot has stood for a while with its heading still open.
+
+        At rest nothing reveals the heading or the gyro's vertical bias, yet a linearised filter learns both
+        from noise, and after a minute is too sure of them to be corrected on driving off.
+        """
+        model, leader = self._model, snapshot.hypotheses[0].belief.gaussian()
+        velocity = model.twist(leader.mean, snapshot.control)[3:]
+        covariance = propagate(model.twist_jacobian(leader.mean, snapshot.control)[3:], leader.covariance)
+        covariance += _LEAST_SPEED_VARIANCE * np.eye(3)
+        if snapshot.still_since is None or velocity @ np.linalg.solve(covariance, velocity) > _MOVING**2:
+            return snapshot._replace(still_since=snapshot.stamp)
+        has_evidence = len(snapshot.hypotheses) < self._startup.headings or any(
+            hypothesis.log_weight < -_NO_EVIDENCE for hypothesis in snapshot.hypotheses
+        )
+        if has_evidence or snapshot.stamp - snapshot.still_since < _LONGEST_WAIT:
+            return snapshot
+        spread = from_gaussians(self._startup.restart(leader, snapshot.level, fix), self._filter, model)
+        slow = Twist(np.zeros(3), covariance + (velocity @ velocity) * np.eye(3), LINEAR_VELOCITY, np.eye(4))
+        observation = Observation(slow, model, snapshot.control)
+        hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0]) for belief, _ in spread)
+        return snapshot._replace(hypotheses=hypotheses, still_since=snapshot.stamp)

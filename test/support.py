@@ -1,0 +1,126 @@
+"""Runs the pipeline on simulated messages, in memory."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lg_estimator.fusion.reading import SECOND, nanoseconds
+from lg_estimator.groups import SO3
+from lg_estimator.offline.bags import bag_messages
+from lg_estimator.offline.player import Player
+from lg_estimator.offline.simulated import START
+from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.sensors.frames import stamp_of
+from lg_estimator.settings.parameter_file import flatten
+from lg_estimator.settings.settings import build_settings
+from lg_estimator.simulation.scenarios import SCENARIOS
+
+ROOT = Path(__file__).parents[1]
+FILTERS = ["ekf", "ukf_left", "ukf_right"]
+MESSAGES = bag_messages()
+WHEELED, DRONE, CAR = SCENARIOS["wheeled"], SCENARIOS["drone"], SCENARIOS["car"]
+
+IMU = {"type": "imu", "topic": "/imu"}
+WHEELS = {"type": "odometry", "topic": "/odom", "fuse": "vx vy vyaw"}
+FIX = {"type": "pose", "topic": "/fix"}
+FIX_XY = FIX | {"fuse": "x y"}
+GNSS = {"type": "gnss", "topic": "/fix"}
+
+
+def shared_data(*parts):
+    folder = os.environ.get("LG_ESTIMATOR_DATA")
+    if not folder:
+        pytest.skip("LG_ESTIMATOR_DATA does not name the folder of recordings")
+    return Path(folder, *parts)
+
+
+def variant(scenario, *devices, origin=None, motion=None, **parameters):
+    """The scenario with other devices, or with some of its parameters replaced."""
+    return replace(
+        scenario,
+        devices=devices or scenario.devices,
+        origin=scenario.origin if origin is None else origin,
+        motion=motion or scenario.motion,
+        parameters=scenario.parameters | parameters,
+    )
+
+
+def emit(scenario, duration, seed=0):
+    return list(scenario.emissions(MESSAGES, START, duration, seed))
+
+
+def seconds(message):
+    return (stamp_of(message.header) - START) / SECOND
+
+
+def on(emissions, topic, start=0.0, stop=np.inf):
+    """The messages of a topic within a span of stamps, to be changed in place."""
+    return [e.message for e in emissions if e.topic == topic and start <= seconds(e.message) < stop]
+
+
+def delayed(emissions, topic, delay):
+    """`delay` gives seconds for each message."""
+    moved = [
+        e._replace(arrival=e.arrival + nanoseconds(delay(e.message))) if e.topic == topic else e for e in emissions
+    ]
+    return sorted(moved, key=lambda emission: emission.arrival)
+
+
+@dataclass
+class Run:
+    scenario: object
+    pipeline: Pipeline
+    outputs: list
+    log: list
+
+    def estimates(self, start=0.0, stop=np.inf):
+        return [o.estimate for o in self.outputs if start <= (o.estimate.stamp - START) / SECOND < stop]
+
+    def errors(self, start=0.0, stop=np.inf):
+        """Estimate minus truth, as REP 103 orders it."""
+        estimates = self.estimates(start, stop)
+        assert estimates, self.log
+        poses = np.array([estimate.pose for estimate in estimates])
+        truth = self.scenario.poses(np.array([(estimate.stamp - START) / SECOND for estimate in estimates]))
+        turns = SO3.log(poses[:, :3, :3] @ truth[:, :3, :3].swapaxes(1, 2))
+        return np.hstack([poses[:, :3, 3] - truth[:, :3, 3], turns])
+
+    def position_error(self, start=0.0, stop=np.inf):
+        return np.sqrt(np.square(self.errors(start, stop)[:, :3]).sum(axis=1).mean())
+
+    def angle_error(self, start=0.0, stop=np.inf):
+        return np.sqrt(np.square(self.errors(start, stop)[:, 3:]).sum(axis=1).mean())
+
+    def nees(self, start=0.0, stop=np.inf, axes=range(6)):
+        """Per axis, of each estimate."""
+        axes = list(axes)
+        errors = self.errors(start, stop)[:, axes]
+        covariances = np.array([estimate.pose_covariance[axes][:, axes] for estimate in self.estimates(start, stop)])
+        return (errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).mean(axis=1)
+
+    def tally(self, sensor):
+        return self.pipeline.estimator.tally(sensor)
+
+    def final(self):
+        """With every message fused, however late it came."""
+        return self.pipeline.estimator.estimate(self.pipeline.clock.newest)
+
+    def said(self, text):
+        return sum(text in line for line in self.log)
+
+
+def play(scenario, emissions):
+    outputs, log = [], []
+    pipeline = Pipeline(build_settings({"frequency": 10} | flatten(scenario.parameters)), log.append)
+    player = Player("/estimator_node", pipeline, outputs.append)
+    for arrival, topic, message in emissions:
+        player.advance(arrival)
+        player.receive(topic, message, arrival)
+    return Run(scenario, pipeline, outputs, log)
+
+
+def run(scenario, duration, seed=0):
+    return play(scenario, emit(scenario, duration, seed))
