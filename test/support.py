@@ -1,15 +1,18 @@
 """Runs the pipeline on simulated messages, in memory."""
 
+import importlib
+import json
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SO3
-from lg_estimator.offline.bags import bag_messages
+from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.pipeline import Pipeline
@@ -124,3 +127,26 @@ def play(scenario, emissions):
 
 def run(scenario, duration, seed=0):
     return play(scenario, emit(scenario, duration, seed))
+
+
+def require_ros():
+    """Skips where there is no ROS 2, unless LG_ESTIMATOR_REQUIRE_ROS makes that a failure, as in CI."""
+    load = importlib.import_module if os.environ.get("LG_ESTIMATOR_REQUIRE_ROS") else pytest.importorskip
+    load("tf2_msgs.msg")
+    return load("rclpy")
+
+
+def write_emissions(path, emissions):
+    with write_bag(path) as bag:
+        for arrival, topic, message in emissions:
+            bag.write(topic, arrival, message)
+    return path
+
+
+def write_parameters(path, parameters, node="/**"):
+    path.write_text(yaml.safe_dump({node: {"ros__parameters": json.loads(json.dumps(parameters))}}))
+    return path
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text())

@@ -56,15 +56,16 @@ class Recovery:
         velocity = model.twist(leader.mean, snapshot.control)[3:]
         covariance = propagate(model.twist_jacobian(leader.mean, snapshot.control)[3:], leader.covariance)
         covariance += _LEAST_SPEED_VARIANCE * np.eye(3)
-        if snapshot.still_since is None or velocity @ np.linalg.solve(covariance, velocity) > _MOVING**2:
-            return snapshot._replace(still_since=snapshot.stamp)
+        is_moving = float(velocity @ np.linalg.solve(covariance, velocity)) > _MOVING**2
+        if snapshot.still_since is None or is_moving:
+            return snapshot._replace(still_since=snapshot.stamp, has_moved=is_moving)
         has_evidence = len(snapshot.hypotheses) < self._startup.headings or any(
             hypothesis.log_weight < -_NO_EVIDENCE for hypothesis in snapshot.hypotheses
         )
-        if has_evidence or snapshot.stamp - snapshot.still_since < _LONGEST_WAIT:
+        if (snapshot.has_moved and has_evidence) or snapshot.stamp - snapshot.still_since < _LONGEST_WAIT:
             return snapshot
         spread = from_gaussians(self._startup.restart(leader, snapshot.level, fix), self._filter, model)
         slow = Twist(np.zeros(3), covariance + (velocity @ velocity) * np.eye(3), LINEAR_VELOCITY, np.eye(4))
         observation = Observation(slow, model, snapshot.control)
         hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0]) for belief, _ in spread)
-        return snapshot._replace(hypotheses=hypotheses, still_since=snapshot.stamp)
+        return snapshot._replace(hypotheses=hypotheses, still_since=snapshot.stamp, has_moved=False)

@@ -20,7 +20,8 @@ class Snapshot(NamedTuple):
     clues: Clues = Clues()
     standings: Mapping[tuple[str, type], Standing] = {}  # by sensor and kind of measurement
     constrained_at: int = 0
-    still_since: int | None = None
+    still_since: int | None = None  # kept only while the heading is open
+    has_moved: bool = False  # since the hypotheses were spread
 
     @property
     def control(self) -> Control | None:

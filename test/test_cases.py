@@ -1,0 +1,81 @@
+"""Real recordings, from their unchanged parameter files, scored by the script that comes with them."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+from lg_estimator.offline.bags import read_bag
+from lg_estimator.offline.tables import read_estimates
+from lg_estimator.offline.truth import read_truth
+from support import shared_data, write_parameters
+
+# Position in metres and attitude in degrees, at most.
+TARGETS = {
+    "drive_rtk": (3.5, None),
+    "flight_leica": (0.030, None),
+    "flight_late": (0.060, 0.5),
+    "flight_position": (0.095, 2.0),
+    "wifibot2": (0.052, 4.5),
+    "wifibot3": (0.058, 4.0),
+}
+
+
+def scores(command, case, parameters, output):
+    folder = shared_data("cases", case)
+    status, text = command("replay", folder / "bag", "-c", parameters, "-o", output, "--no-report")
+    assert status == 0, text
+    found = runpy.run_path(str(shared_data("cases", "score.py")))["score"](folder, output)
+    print(case, found)
+    return found
+
+
+def assert_position_is_on_target(case, found):
+    assert found["position_m"] <= TARGETS[case][0]
+    if case != "flight_leica":  # its errors are near the truth's own
+        assert 0.25 <= found["nees"] <= 4
+
+
+@pytest.mark.parametrize("case", TARGETS)
+def test_the_default_filter_meets_the_target(command, tmp_path, case):
+    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path)
+    assert_position_is_on_target(case, found)
+    if (attitude := TARGETS[case][1]) is not None:
+        assert found["attitude_deg"] <= attitude
+
+
+@pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
+@pytest.mark.parametrize("case", TARGETS)
+def test_one_line_changes_the_filter(command, tmp_path, case, name):
+    text = shared_data("cases", case, "params.yaml").read_text()
+    parameters = tmp_path / "params.yaml"
+    parameters.write_text(text.replace("ros__parameters:\n", f"ros__parameters:\n    filter: {name}\n"))
+    assert_position_is_on_target(case, scores(command, case, parameters, tmp_path / "out"))
+    assert f'"filter": "{name}"' in (tmp_path / "out" / "summary.json").read_text()
+
+
+@pytest.mark.parametrize(
+    "bag", ["turtlebot3_real", "turtlebot3_simulated", "nav2_turtlebot.mcap", "fuse_turtlebot3.bag"]
+)
+def test_other_peoples_bags_follow_their_own_odometry(command, tmp_path, bag):
+    path, topic = shared_data("bags", bag), "/odom"
+    with read_bag(path) as reader:
+        odometry = read_truth(topic, reader)
+        base = next(reader.messages([topic]))[2].child_frame_id
+    sensors = {"wheels": {"type": "odometry", "topic": topic, "differential": True}}
+    parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "base_frame": base, "sensors": sensors})
+    status, text = command("replay", path, "-c", parameters, "-o", tmp_path / "out", "--no-report")
+    assert status == 0, text
+    track = read_estimates(tmp_path / "out").track
+    assert track.times[-1] == pytest.approx(odometry.times[-1], abs=0.5)
+    travelled = [np.linalg.norm(t.positions[-1, :2] - t.positions[0, :2]) for t in (track, odometry)]
+    assert travelled[0] == pytest.approx(travelled[1], abs=0.1)
+
+
+@pytest.mark.parametrize("bag", ["fmt_mcap_zstd", "fmt_db3_zstd", "fmt_split_mcap", "bestpos.db3", "tilt_laser.bag"])
+def test_a_bag_without_the_topics_has_its_content_listed(command, tmp_path, bag):
+    parameters = write_parameters(tmp_path / "p.yaml", {"sensors": {"s": {"type": "pose", "topic": "/absent"}}})
+    status, text = command("replay", shared_data("bags", bag), "-c", parameters, "-o", tmp_path / "out")
+    assert status == 2
+    assert "The bag holds:" in text
+    assert "messages)" in text

@@ -1,0 +1,198 @@
+"""estimator_node as a process, over real DDS."""
+
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from live import ROS_MESSAGES, TIMEOUT, estimator_process, node_command, peer
+from numpy.testing import assert_allclose
+
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.nodes.inbox import Inbox
+from lg_estimator.nodes.ros import LATCHED, message_class
+from lg_estimator.offline.bags import read_bag
+from lg_estimator.offline.simulated import START
+from lg_estimator.pipeline.messages import POSE
+from lg_estimator.sensors.frames import stamp_of
+from lg_estimator.simulation.motion import pose_from
+from support import CAR, DRONE, IMU, ROOT, WHEELED, WHEELS, emit, summary_in, variant, write_emissions, write_parameters
+
+TICK = SECOND // 10
+DEAD_RECKONING = variant(
+    WHEELED,
+    replace(WHEELED.devices[0], publishes_tf=False),
+    WHEELED.devices[1],
+    world_frame="odom",
+    sensors={"wheels": WHEELS, "imu": IMU},
+)
+
+
+def xyz(vector):
+    return [vector.x, vector.y, vector.z]
+
+
+def numbers(position, rotation):
+    return [*xyz(position), *xyz(rotation), rotation.w]
+
+
+def by_stamp(messages, transform):
+    """What the estimator sent, as rows of numbers."""
+    odometry = {
+        stamp_of(m.header): [
+            *numbers(m.pose.pose.position, m.pose.pose.orientation),
+            *m.pose.covariance,
+            *xyz(m.twist.twist.linear),
+            *xyz(m.twist.twist.angular),
+            *m.twist.covariance,
+        ]
+        for m in messages["odometry/filtered"]
+    }
+    poses = {
+        stamp_of(m.header): [*numbers(m.pose.pose.position, m.pose.pose.orientation), *m.pose.covariance]
+        for m in messages["pose"]
+    }
+    transforms = {
+        stamp_of(t.header): numbers(t.transform.translation, t.transform.rotation)
+        for m in messages["/tf"]
+        for t in m.transforms
+        if (t.header.frame_id, t.child_frame_id) == transform
+    }
+    return odometry, poses, transforms
+
+
+def connect(link, scenario, emissions):
+    for topic, kind in scenario.topics.items():
+        link.advertise(topic, kind)
+    link.publish("/tf_static", emissions[0].message)
+    link.connect({e.topic: e.message for e in emissions if not e.topic.startswith("/tf")})
+
+
+@pytest.mark.parametrize(
+    ("scenario", "transform"),
+    [
+        (DEAD_RECKONING, ("odom", "base_link")),
+        (WHEELED, ("map", "odom")),
+        (variant(DRONE, filter="ukf_right"), ("map", "base_link")),
+        (CAR, ("map", "base_link")),
+    ],
+    ids=["odom", "map", "late poses", "gnss"],
+)
+def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, transform):
+    """Simulated time moves one tick only when the last has been answered, so the load cannot matter."""
+    parameters = write_parameters(tmp_path / "params.yaml", scenario.parameters | {"frequency": 10})
+    bag = write_emissions(tmp_path / "bag", emit(scenario, 6))
+    assert command("replay", bag, "-c", parameters, "-o", tmp_path / "out")[0] == 0
+    with read_bag(tmp_path / "out" / "bag") as reader:
+        topics = ("pose", "odometry/filtered", "/tf")
+        replayed = {topic: [m for _, _, m in reader.messages(["/" + topic.lstrip("/")])] for topic in topics}
+    expected = by_stamp(replayed, transform)
+
+    emissions = list(scenario.emissions(ROS_MESSAGES, START, 6, seed=0))
+    arguments = ["--params-file", parameters, "-p", "use_sim_time:=true"]
+    with peer() as link, estimator_process(tmp_path / "log", *arguments):
+        link.listen()
+        link.advertise("/clock", "rosgraph_msgs/msg/Clock")
+        connect(link, scenario, emissions)
+        for tick in range(START + TICK, max(expected[0]) + 1, TICK):
+            while emissions and emissions[0].arrival <= tick:
+                link.publish(*emissions.pop(0)[1:])
+            time.sleep(0.02)  # DDS keeps no order between topics
+            link.publish("/clock", message_class("rosgraph_msgs/msg/Clock")(clock=ROS_MESSAGES.header(tick, "").stamp))
+            if tick in expected[0]:
+                link.wait_until(lambda now=tick: now in [stamp_of(m.header) for m in link.heard["pose"][-1:]])
+        for emission in emissions:
+            link.publish(*emission[1:])
+        used = {f"sensor {name}": str(s["used"]) for name, s in summary_in(tmp_path / "out")["sensors"].items()}
+        link.wait_until(lambda: all(link.statuses()[name]["used"] == count for name, count in used.items()))
+
+    assert {m.header.frame_id for m in link.heard["pose"]} == {transform[0]}
+    assert {m.child_frame_id for m in link.heard["odometry/filtered"]} == {"base_link"}
+    assert {(t.header.frame_id, t.child_frame_id) for m in link.heard["/tf"] for t in m.transforms} <= {
+        transform,
+        ("odom", "base_link") if "/tf" in scenario.topics else transform,
+    }
+    for live, wanted in zip(by_stamp(link.heard, transform), expected, strict=True):
+        assert len(wanted) > 40
+        assert live.keys() == wanted.keys()
+        assert_allclose([live[stamp] for stamp in wanted], list(wanted.values()), atol=1e-9)
+
+
+@pytest.mark.parametrize("frequency", [0, 30])
+def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency):
+    sensors = {"wheels": {"type": "twist", "topic": "speed", "fuse": "vx vy vyaw"}}
+    parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "frequency": frequency, "sensors": sensors})
+    arguments = ["--params-file", parameters, "-r", "__ns:=/rover"]
+    kind = "geometry_msgs/msg/TwistStamped"
+    with peer() as link, estimator_process(tmp_path / "log", *arguments, ended_by=signal.SIGTERM):
+        link.listen("/rover")
+        link.advertise("/rover/speed", kind, best_effort=True)
+        link.advertise("/rover/set_pose", POSE)
+
+        def stand_still():
+            header = ROS_MESSAGES.header(link.node.get_clock().now().nanoseconds, "base_link")
+            link.publish("/rover/speed", message_class(kind)(header=header))
+
+        def is_at(x):
+            return lambda: any(abs(m.pose.pose.position.x - x) < 1e-6 for m in link.heard["pose"][-1:])
+
+        link.wait_until(is_at(0), stand_still)
+        target = ROS_MESSAGES.pose(0, "odom", pose_from((7, 0, 0)), np.eye(6))
+        link.wait_until(is_at(7), lambda: (stand_still(), link.publish("/rover/set_pose", target)))
+        assert link.heard["pose"][-1].pose.covariance[0] >= 1
+        link.wait_until(lambda: link.statuses().get("estimator", {}).get("message") == "Running.", stand_still)
+
+        names = ["frequency", "sensors.wheels.gate"]
+        described = link.call(
+            "rcl_interfaces/srv/DescribeParameters", "/rover/estimator_node/describe_parameters", names=names
+        )
+        assert [d.additional_constraints for d in described.descriptors] == ["0 to 1000 Hz", "0 to 1e+09"]
+        link.call("std_srvs/srv/Empty", "/rover/reset")
+        link.wait_until(is_at(0), stand_still)
+        link.wait_until(lambda: link.statuses()["sensor wheels"]["message"].startswith("Silent"))
+
+
+@pytest.mark.parametrize(
+    ("node", "parameters", "cause"),
+    [
+        ("another_name", {"sensors": {"wheels": WHEELS}}, "/estimator_node was given no sensors"),
+        ("/**", {"filter": "efk", "sensors": {"wheels": WHEELS}}, "did you mean 'ekf'?"),
+        ("/**", {"sensors": {"wheels": WHEELS | {"stddev": [1, 0.5, 0.5]}}}, "lg-estimator check"),
+    ],
+)
+def test_a_bad_parameter_file_stops_the_node_with_its_cause(tmp_path, node, parameters, cause):
+    command = node_command("--params-file", write_parameters(tmp_path / "p.yaml", parameters, node))
+    result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("batched", [True, False])
+def test_an_inbox_gives_each_message_once_and_in_order(batched):
+    with peer() as link:
+        inbox, taken = Inbox(link.node, message_class(POSE), "/tf_static", LATCHED, batched), []
+        link.advertise("/tf_static", POSE)
+        for stamp in range(20):
+            link.publish("/tf_static", ROS_MESSAGES.pose(stamp, "", np.eye(4), np.eye(6)))
+        link.wait_until(lambda: len(taken) >= 20, lambda: taken.extend(inbox.take()))
+        assert [stamp_of(message.header) for message in [*taken, *inbox.take()]] == list(range(20))
+        assert inbox._is_batched == batched
+
+
+def test_the_nodes_import_only_what_rosdep_installs():
+    code = "import sys, lg_estimator.nodes.estimator, lg_estimator.nodes.simulator; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "rclpy" in modules
+    assert not {"rosbags", "matplotlib", "jinja2", "rich"} & set(modules)
+
+
+def test_the_demo_runs_both_nodes(tmp_path):
+    command = [sys.executable, ROOT / "scripts" / "demo.py", "drone", "--duration", "5", "-o", tmp_path]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=3 * TIMEOUT, check=True).stdout
+    assert float(printed.partition("Live error after the first 2 s: ")[2].split()[0]) < 0.2
+    assert str(tmp_path / "report.html") in printed
+    assert (tmp_path / "report.html").exists()
