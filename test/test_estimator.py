@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from lg_estimator.filters import Gaussian
+from lg_estimator.filters.ekf import Ekf
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
 from lg_estimator.offline.simulated import START
@@ -179,6 +181,16 @@ def test_a_false_first_fix_is_outvoted(scenario):
     assert play(scenario, emissions).position_error(2.5) < 0.3
 
 
+def test_a_sensor_that_understates_its_noise_does_not_blow_the_covariance_up():
+    sensors = {"imu": IMU, "wheels": WHEELS | {"fuse": "vx vy", "stddev": 0.005}}
+    scenario = variant(
+        ROVER, ODOMETRY, Imu(topic="/imu", rate=25), model="inertial", nonholonomic=True, sensors=sensors
+    )
+    result = run(scenario, 30)
+    assert result.tally("wheels").dropped["outlier"] > 100
+    assert result.final().pose_covariance[0, 0] < 100
+
+
 def test_two_sources_that_disagree_do_not_take_turns():
     sensors = {"wheels": WHEELS, "fix": FIX_XY, "other": FIX_XY | {"topic": "/other"}}
     scenario = variant(ROVER, ODOMETRY, FIXES, replace(FIXES, topic="/other"), sensors=sensors)
@@ -224,6 +236,24 @@ def test_a_gyro_that_shakes_more_than_it_states_is_trusted_less():
     for message in on(emissions, "/imu"):
         message.angular_velocity.z += random.normal(0, 0.3)
     assert play(FLYER, emissions).final().pose_covariance[5, 5] > 2 * calm.pose_covariance[5, 5]
+
+
+class Brittle(Ekf):
+    """Breaks on a speed that only this test sends."""
+
+    def predict(self, belief, model, control, dt):
+        mean, covariance = super().predict(belief, model, control, dt)
+        return Gaussian(mean, covariance * (np.nan if control and control.value[1] > 50 else 1))
+
+
+def test_a_filter_that_breaks_down_publishes_nothing_bad_and_starts_afresh():
+    scenario = variant(ROVER, filter=f"{__name__}:Brittle")
+    emissions = emit(scenario, 16)
+    on(emissions, "/odom", 6.1)[0].twist.twist.linear.x = 60.0
+    result = play(scenario, emissions)
+    assert all(np.isfinite(estimate.pose_covariance).all() for estimate in result.estimates())
+    assert result.tally("fix").dropped == {"diverged": 1}
+    assert result.position_error(12) < 0.15
 
 
 def test_a_clock_that_jumps_back_starts_it_afresh():

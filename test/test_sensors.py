@@ -134,6 +134,13 @@ def test_differential_odometry_equals_its_twist():
     assert_allclose(stepped.final().pose, twist.final().pose, atol=0.01)
 
 
+def test_differential_odometry_loses_no_distance_in_a_gap():
+    scenario = variant(ROVER, sensors={"wheels": {"type": "odometry", "topic": "/odom", "differential": True}})
+    emissions = emit(scenario, 8)
+    gap = [e for e in emissions if e.topic != "/odom" or not 5 < seconds(e.message) < 7]
+    assert_allclose(play(scenario, gap).final().pose, play(scenario, emissions).final().pose, atol=1e-9)
+
+
 @pytest.mark.parametrize("option", ["differential", "relative"])
 def test_a_pose_from_anywhere_starts_at_the_origin(option):
     precise = replace(POSES, stddev=(1e-4,) * 6, frame="camera", mount=AWKWARD)
@@ -263,6 +270,14 @@ def test_a_broken_message_is_dropped_and_counted(scenario, sensor, path, value, 
     assert result.tally(sensor).dropped - without.tally(sensor).dropped == {reason: 1}
     assert result.said(f"{sensor}: dropped a message ({reason})") == 1
     same(result, without)
+
+
+def test_acceleration_without_gravity_is_named():
+    emissions = emit(FLYER, 1)
+    assert not play(FLYER, emissions).said("lacks gravity")
+    for message in on(emissions, "/imu"):
+        message.linear_acceleration.z -= 9.8
+    assert play(FLYER, emissions).said("lacks gravity") == 1
 
 
 def test_zero_covariance_means_unknown():

@@ -20,14 +20,17 @@ class Held(NamedTuple):
 
     @property
     def expiry(self) -> int:
-        return self.stamp + nanoseconds(self.hold)
+        return self.stamp + nanoseconds(self._hold)
 
     def at(self, stamp: int) -> Control | None:
         return self.control if stamp <= self.expiry else None
 
+    def reaches_back_to(self, stamp: int) -> bool:
+        return self.control.spans_gaps or self.stamp - stamp <= nanoseconds(self._hold)
+
     def followed_by(self, control: Control, stamp: int) -> "Held":
         # Clipping keeps a gap from passing for the period.
-        interval = min((stamp - self.stamp) / SECOND, self.hold if self.intervals else _LONGEST_PERIOD)
+        interval = min((stamp - self.stamp) / SECOND, self._hold if self.intervals else _LONGEST_PERIOD)
         share = max(1 / (self.intervals + 1), 0.05)
         period = max(self.control.period + share * (interval - self.control.period), 1e-5)
         change = control.value - self.control.value
@@ -35,7 +38,7 @@ class Held(NamedTuple):
         return Held(control._replace(period=period, scatter=scatter), stamp, self.intervals + 1)
 
     @property
-    def hold(self) -> float:
+    def _hold(self) -> float:
         return max(_SHORTEST_HOLD, 3 * self.control.period)
 
 
@@ -44,7 +47,7 @@ def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> It
     spans: list[tuple[Control | None, int]]
     if held is None:
         spans = [(None, stop - start)]
-    elif arriving is not None and stop <= held.stamp + nanoseconds(arriving.hold) and stop > start:
+    elif arriving is not None and stop > start and arriving.reaches_back_to(held.stamp):
         new = arriving.control
         if not new.is_mean:
             # Each sample holds for the half of the interval next to it: the trapezoid rule.

@@ -1,5 +1,6 @@
 """What comes out of the Estimator, in ROS's conventions."""
 
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ class Estimate(NamedTuple):
     twist_covariance: Array
     other_states: dict[str, float]
     hypotheses: int
+
+    def is_finite(self) -> bool:
+        return isfinite(self.pose.sum() + self.pose_covariance.sum() + self.twist.sum() + self.twist_covariance.sum())
 
 
 def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None, stamp: int) -> Estimate:

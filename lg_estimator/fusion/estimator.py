@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import NamedTuple
 
+import numpy as np
+
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import LONGEST_STEP
 from lg_estimator.fusion.estimate import Estimate, estimate_from
@@ -78,7 +80,8 @@ class Estimator:
         if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
             return None
         snapshot = self._coast(snapshot, stamp)
-        return estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
+        estimate = estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
+        return estimate if estimate.is_finite() else None
 
     def waiting_for(self) -> str:
         """What keeps it from starting; empty once it runs."""
@@ -111,11 +114,16 @@ class Estimator:
         """What is known after the first `count` events."""
         for event in self._events[len(self._results) : count]:
             before = self._results[-1][0] if self._results else self._oldest or Snapshot(event.stamp)
-            if event.rank == _SET_POSE:
-                self._results.append((self._fuser.set_pose(before, event.reading), Outcome()))
-            else:
-                self._results.append(self._fuser.fuse(before, event.sensor, event.reading, event.gate))
+            self._results.append(self._apply(event, before))
         return self._results[count - 1][0] if count else self._oldest
+
+    def _apply(self, event: _Event, before: Snapshot) -> tuple[Snapshot, Outcome]:
+        try:
+            if event.rank == _SET_POSE:
+                return self._fuser.set_pose(before, event.reading), Outcome()
+            return self._fuser.fuse(before, event.sensor, event.reading, event.gate)
+        except np.linalg.LinAlgError:
+            return Snapshot(event.stamp), Outcome("diverged")
 
     def _retire(self, count: int) -> None:
         self._oldest = self._snapshot(count)

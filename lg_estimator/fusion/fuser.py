@@ -1,18 +1,18 @@
 """Fuses one reading into one snapshot."""
 
 from collections.abc import Sequence
-from math import inf
+from math import inf, isfinite
 
 import numpy as np
 
-from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held, steps
 from lg_estimator.fusion.gate import Standing, chi_square_limit, is_vouched_for
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians, survivors
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import fixes_position, locates, place
 from lg_estimator.fusion.reading import Outcome, Reading, Verdict, nanoseconds
-from lg_estimator.fusion.recovery import Recovery
+from lg_estimator.fusion.recovery import Recovery, inflated
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.startup import Clues, Level, Startup
 from lg_estimator.measurements import Measurement, Observation
@@ -119,13 +119,14 @@ class Fuser:
         for prior, weight in snapshot.hypotheses:
             belief, innovation = self.filter.update(prior, observation)
             distance = innovation.distance_squared()
-            if not distance <= widened:
+            if not isfinite(distance):
+                raise np.linalg.LinAlgError("the innovation is not finite")
+            if distance > widened:
                 belief = prior
             elif distance > limit:
                 # Only the widened gate let it in, so the belief was surer than it should have been.
-                mean, covariance = prior.gaussian()
-                humbler = self.filter.belief_from(Gaussian(mean, covariance * (2 * distance / limit)), self.model)
-                belief, _ = self.filter.update(humbler, observation)
+                humbler = inflated(prior.gaussian(), observation, 2 * distance / limit)
+                belief, _ = self.filter.update(self.filter.belief_from(humbler, self.model), observation)
             if len(snapshot.hypotheses) > 1:
                 # Past the gate it may be an outlier, which is equally likely under every hypothesis.
                 weight -= 0.5 * (min(limit, distance) + np.linalg.slogdet(innovation.covariance)[1])

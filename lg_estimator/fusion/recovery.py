@@ -22,6 +22,14 @@ _LEAST_SPEED_VARIANCE = 0.005**2
 _NO_EVIDENCE = 5.0  # nats between the best hypothesis and the worst
 
 
+def inflated(gaussian: Gaussian, observation: Observation, factor: float) -> Gaussian:
+    """Scales the part of the covariance that the measurement sees. The rest would only grow without end."""
+    jacobian = observation.jacobian(gaussian.mean)
+    cross = jacobian @ gaussian.covariance
+    seen = propagate(cross.T, np.linalg.pinv(cross @ jacobian.T, 1e-10, hermitian=True))
+    return Gaussian(gaussian.mean, gaussian.covariance + (factor - 1) * seen)
+
+
 class Recovery:
     def __init__(self, filter_: Filter, model: Model, startup: Startup) -> None:
         self._filter = filter_

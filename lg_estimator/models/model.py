@@ -19,6 +19,7 @@ class Control(NamedTuple):
     value: Array
     covariance: Array  # of this one sample
     is_mean: bool = False  # over the interval since the last sample, as from encoders; else of one instant
+    spans_gaps: bool = False  # that mean holds however long the interval, as a step between two poses does
     period: float = 0.02  # s between samples; the Estimator fills it in
     scatter: Array | float = 0.0  # and this: the variance that recent samples show from one to the next
 

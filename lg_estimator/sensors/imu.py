@@ -23,6 +23,7 @@ from lg_estimator.sensors.sensor import UNUSED_VARIANCE
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _ABSENT = -1  # in covariance[0]
 _TILT_PERIOD = nanoseconds(0.1)
+_GRAVITY_SAMPLES = 25
 _LONGEST_PERIOD = 0.1  # s; a longer interval is a gap
 
 
@@ -58,6 +59,7 @@ class ImuSensor(LocatingSensor):
         self._force_axes = tuple(a for a in ACCELERATION if a in measured and "roll" in model.axes)
         self._period, self._intervals = 0.01, 0
         self._last: tuple[int, Array] | None = None  # stamp and angular rate
+        self._first_forces: list[float] = []
         self._forces: list[tuple[int, Array]] = []
 
     @classmethod
@@ -76,6 +78,9 @@ class ImuSensor(LocatingSensor):
             if force is not None and (lever := mount[:3, 3]).any():
                 turn = SO3.hat(rate[0])
                 force = force[0] - (turn @ turn + SO3.hat(angular_acceleration)) @ lever, force[1]
+
+        if force is not None and len(self._first_forces) < _GRAVITY_SAMPLES:
+            self._check_gravity(force[0])
 
         measurements = self._orientation(message, stamp, mount)
         if rate is not None and self._rate_axes:
@@ -106,6 +111,16 @@ class ImuSensor(LocatingSensor):
             covariance = UNUSED_VARIANCE * np.eye(3)
             covariance[np.ix_(rows, rows)] = measured
         return to_base @ value, propagate(to_base, covariance)
+
+    def _check_gravity(self, force: Array) -> None:
+        self._first_forces.append(float(np.linalg.norm(force)))
+        if len(self._first_forces) == _GRAVITY_SAMPLES:
+            typical = np.median(self._first_forces)
+            if typical < 0.5 * self.context.model.gravity:
+                self.notify(
+                    f"its acceleration is about {typical:.2g}, so it lacks gravity or is not in m/s^2. "
+                    "Use the raw topic, or `model: planar`."
+                )
 
     def _angular_acceleration(self, rate: Array, stamp: int) -> Array:
         """Its noise is large but does not add up: integrated, it is the rate again."""

@@ -91,7 +91,7 @@ class LocatingSensor(Sensor):
                 return Reading(stamp)
             if self.name not in self.context.model.drivers:
                 stamp = (previous.stamp + stamp) // 2  # a mean velocity belongs to the middle of its interval
-        return reading_of(self, stamp, measurements + (others or []))
+        return reading_of(self, stamp, measurements + (others or []), self.options.differential and not others)
 
     def locate(self, sighting: Sighting) -> list[Measurement]:
         wanted = [axis for axis in self._fused if axis in sighting.axes]
@@ -126,8 +126,8 @@ class LocatingSensor(Sensor):
             return []
         dt = (sighting.stamp - previous.stamp) / SECOND
         wanted = [axis for axis in wanted if axis in previous.axes]
-        variances = np.minimum([previous.covariance.diagonal(), sighting.covariance.diagonal()], UNUSED_VARIANCE)
-        variances = np.where(variances.max(axis=0) < UNUSED_VARIANCE, variances.sum(axis=0) / dt**2, UNUSED_VARIANCE)
+        variances = np.clip([previous.covariance.diagonal(), sighting.covariance.diagonal()], -1, UNUSED_VARIANCE)
+        variances = np.where(variances.max(axis=0) >= UNUSED_VARIANCE, UNUSED_VARIANCE, variances.sum(axis=0) / dt**2)
 
         in_body = self.options.steps_in_body
         if in_body:

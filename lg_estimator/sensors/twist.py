@@ -55,7 +55,7 @@ def twist_measurements(sensor: Sensor, field: Any, mount: Array, wanted: Collect
     return [Twist(np.concatenate([angular, linear])[indices(axes, TWIST)], covariance, axes, mount)]
 
 
-def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) -> Reading:
+def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement], spans_gaps: bool = False) -> Reading:
     """If the sensor drives the model, its twists become the control."""
     if not measurements:
         raise DropError("nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`.")
@@ -77,4 +77,4 @@ def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement]) 
         sensor.notify(f"it does not measure all of {' '.join(model.control_axes)}; the rest is taken as 0 +- 1.")
     covariance = directions / np.where(unseen, 1.0, strengths) @ directions.T
     others = tuple(m for m in measurements if m not in twists)
-    return Reading(stamp, others, Control(covariance @ evidence, covariance, is_mean=True))
+    return Reading(stamp, others, Control(covariance @ evidence, covariance, is_mean=True, spans_gaps=spans_gaps))
