@@ -63,7 +63,7 @@ class Peer:
             for status in report.status
         }
 
-    def connect(self, samples):
+    def connect(self, samples, meanwhile):
         """Sends each topic's sample with a zero stamp, which is counted and dropped, until all get through."""
         blanks = deepcopy(samples)
         for message in blanks.values():
@@ -75,7 +75,7 @@ class Peer:
 
         self.wait_until(is_connected, lambda: [self.publish(*entry) for entry in blanks.items()])
         reports = len(self.heard["/diagnostics"])
-        self.wait_until(lambda: len(self.heard["/diagnostics"]) > reports)  # a second more, for the other topics
+        self.wait_until(lambda: len(self.heard["/diagnostics"]) > reports, meanwhile)  # a second for the other topics
 
     def call(self, kind, name, **fields):
         service = message_class(kind)

@@ -22,6 +22,7 @@ from lg_estimator.simulation.motion import pose_from
 from support import CAR, DRONE, IMU, ROOT, WHEELED, WHEELS, emit, summary_in, variant, write_emissions, write_parameters
 
 TICK = SECOND // 10
+CLOCK = "rosgraph_msgs/msg/Clock"
 DEAD_RECKONING = variant(
     WHEELED,
     replace(WHEELED.devices[0], publishes_tf=False),
@@ -68,7 +69,13 @@ def connect(link, scenario, emissions):
     for topic, kind in scenario.topics.items():
         link.advertise(topic, kind)
     link.publish("/tf_static", emissions[0].message)
-    link.connect({e.topic: e.message for e in emissions if not e.topic.startswith("/tf")})
+    link.advertise("/clock", CLOCK)
+    samples = {e.topic: e.message for e in emissions if not e.topic.startswith("/tf")}
+    link.connect(samples, lambda: set_clock(link, START))
+
+
+def set_clock(link, stamp):
+    link.publish("/clock", message_class(CLOCK)(clock=ROS_MESSAGES.header(stamp, "").stamp))
 
 
 @pytest.mark.parametrize(
@@ -95,13 +102,12 @@ def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, tra
     arguments = ["--params-file", parameters, "-p", "use_sim_time:=true"]
     with peer() as link, estimator_process(tmp_path / "log", *arguments):
         link.listen()
-        link.advertise("/clock", "rosgraph_msgs/msg/Clock")
         connect(link, scenario, emissions)
         for tick in range(START + TICK, max(expected[0]) + 1, TICK):
             while emissions and emissions[0].arrival <= tick:
                 link.publish(*emissions.pop(0)[1:])
             time.sleep(0.02)  # DDS keeps no order between topics
-            link.publish("/clock", message_class("rosgraph_msgs/msg/Clock")(clock=ROS_MESSAGES.header(tick, "").stamp))
+            set_clock(link, tick)
             if tick in expected[0]:
                 link.wait_until(lambda now=tick: now in [stamp_of(m.header) for m in link.heard["pose"][-1:]])
         for emission in emissions:
@@ -117,7 +123,8 @@ def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, tra
     }
     for live, wanted in zip(by_stamp(link.heard, transform), expected, strict=True):
         assert len(wanted) > 40
-        assert live.keys() == wanted.keys()
+        # Before the start nothing answers a tick, so a slow node may see the next one's messages early.
+        assert all(stamp < min(wanted) for stamp in live.keys() - wanted.keys())
         assert_allclose([live[stamp] for stamp in wanted], list(wanted.values()), atol=1e-9)
 
 

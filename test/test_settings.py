@@ -105,7 +105,7 @@ def test_other_spellings_give_the_same_settings(check, text):
         ("x y", "x y, differential: true, relative: true", "cannot be combined"),
         ("vyaw,", "vyaw, differential: true,", "none is fused"),
         (", 2.0]", "]", "sensors.wheels.stddev: expected one value, or 3 for vx vy vyaw; got 2"),
-        ("0.001", "0.0", "sensors.wheels.stddev: expected 1e-06 to 100"),
+        ("0.001", "0.0", "sensors.wheels.stddev: expected 1e-06 to 1e+06"),
         ("fix: {", "wheels: {", "line 8: 'wheels' is given twice"),
         ("ros__parameters", "ros_parameters", "two underscores"),
         ("x y}", "x y", "not valid YAML"),

@@ -35,7 +35,7 @@ class Player:
         now = self.pipeline.clock.now(arrival)
         if now is None or not self._period:
             return
-        if self._next_tick is None or abs(self._next_tick - now) > _LONGEST_CATCH_UP:
+        if self._next_tick is None or not -self._period <= now - self._next_tick <= _LONGEST_CATCH_UP:
             self._next_tick = -(-now // self._period) * self._period
         while self._next_tick < now:
             self._output(self._next_tick)

@@ -57,5 +57,5 @@ class GnssSensor(LocatingSensor):
             datum = (*datum, self._altitude)
         if datum != given:
             self.context.datum = datum
-            self.notify(f"the origin is its first fix. To keep it, set `datum: {[float(v) for v in datum]}`.")
+            self.notify(f"the origin is its first fix. To keep it, set `datum: {[round(float(v), 9) for v in datum]}`.")
         return (*datum, 0.0)[:3]

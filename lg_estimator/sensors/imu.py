@@ -101,9 +101,9 @@ class ImuSensor(LocatingSensor):
         stated, to_base = square(getattr(message, f"{field}_covariance"), 3), mount[:3, :3]
         if stated[0, 0] == _ABSENT:
             return None
-        if overrides := self.options.stddev_by_axis:
+        if self.stddev:
             value = vector(getattr(message, field), names, names, f"its {field}")
-            return to_base @ value, np.diag([overrides.get(axis, self.default_stddev[axis]) ** 2 for axis in names])
+            return to_base @ value, np.diag([self.stddev.get(axis, self.default_stddev[axis]) ** 2 for axis in names])
         axes, covariance = self.noise(stated, names, names, field)
         value = vector(getattr(message, field), names, axes, f"its {field}")
         if len(axes) < 3:

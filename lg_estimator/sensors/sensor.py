@@ -19,6 +19,8 @@ from lg_estimator.sensors.context import Context, DropError
 UNUSED_VARIANCE = 9e4  # drivers mark an axis that they do not measure with 99999, 1e6 or more
 _SMALLEST_VARIANCE = 1e-12
 
+Noise = tuple[tuple[str, ...], Array]  # axes and their covariance
+
 
 @dataclass(frozen=True)
 class SensorOptions(Options):
@@ -28,7 +30,7 @@ class SensorOptions(Options):
     topic: str = parameter("", "The topic to subscribe to. Required.")
     fuse: Words = parameter((), "The axes to use; by default the usual ones of the sensor's type.")
     stddev: Numbers = parameter(
-        (), "Replaces the message's covariance: one value, or one for each fused axis.", low=1e-6, high=100
+        (), "Replaces the message's covariance: one value, or one for each fused axis.", low=1e-6, high=1e6
     )
     time_offset: float = parameter(0.0, "Added to the message's stamps.", unit="s", low=-4e9, high=4e9)
     gate: float = parameter(
@@ -81,7 +83,8 @@ class Sensor(Plugin, ABC):
         self.name = name
         self.options = options
         self.context = context
-        self._stddev: dict[str, float] = options.stddev_by_axis
+        self.stddev: dict[str, float] = options.stddev_by_axis
+        self._last_noise: dict[str, tuple[Any, Noise]] = {}
 
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
@@ -100,13 +103,18 @@ class Sensor(Plugin, ABC):
     def notify(self, text: str) -> None:
         self.context.notify(f"{self.name}: {text}")
 
-    def noise(
-        self, stated: Array, names: Sequence[str], wanted: Collection[str], field: str
-    ) -> tuple[tuple[str, ...], Array]:
+    def noise(self, stated: Array, names: Sequence[str], wanted: Collection[str], field: str) -> Noise:
         """Those of the wanted axes that the message measures, and their covariance. `names` label `stated`."""
         axes = [axis for axis in names if axis in wanted]
-        if self._stddev:
-            return tuple(axes), np.diag([self._stddev[axis] ** 2 for axis in axes])
+        # Most drivers state one covariance for ever, and checking it costs as much as a filter step.
+        key = stated.tobytes(), axes
+        if field not in self._last_noise or self._last_noise[field][0] != key:
+            self._last_noise[field] = key, self._checked_noise(stated, names, axes, field)
+        return self._last_noise[field][1]
+
+    def _checked_noise(self, stated: Array, names: Sequence[str], axes: list[str], field: str) -> Noise:
+        if self.stddev:
+            return tuple(axes), np.diag([self.stddev[axis] ** 2 for axis in axes])
         variances = dict(zip(names, stated.diagonal().tolist(), strict=True))
         if unused := [axis for axis in axes if variances[axis] >= UNUSED_VARIANCE]:
             self.notify(f"its {field} covariance marks {' '.join(unused)} as not measured.")
@@ -117,8 +125,7 @@ class Sensor(Plugin, ABC):
             raise DropError("not_finite", f"its {field} covariance is not finite; mend the driver or set `stddev`.")
         for row, axis in enumerate(axes):
             if variances[axis] == 0:
-                stddev = self.default_stddev[axis]
-                covariance[row, row] = stddev**2
+                covariance[row, row] = self.default_stddev[axis] ** 2
                 self.notify(f"its {field} covariance has zeros, which mean unknown; using defaults. Set `stddev`.")
             elif variances[axis] > 0:
                 covariance[row, row] = max(variances[axis], _SMALLEST_VARIANCE)
