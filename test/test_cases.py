@@ -30,18 +30,18 @@ def scores(command, case, parameters, output):
     return found
 
 
-def assert_position_is_on_target(case, found):
-    assert found["position_m"] <= TARGETS[case][0]
+def assert_on_target(case, found):
+    position, attitude = TARGETS[case]
+    assert found["position_m"] <= position
+    if attitude is not None:
+        assert found["attitude_deg"] <= attitude
     if case != "flight_leica":  # its errors are near the truth's own
         assert 0.25 <= found["nees"] <= 4
 
 
 @pytest.mark.parametrize("case", TARGETS)
 def test_the_default_filter_meets_the_target(command, tmp_path, case):
-    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path)
-    assert_position_is_on_target(case, found)
-    if (attitude := TARGETS[case][1]) is not None:
-        assert found["attitude_deg"] <= attitude
+    assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
 @pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
@@ -50,7 +50,7 @@ def test_one_line_changes_the_filter(command, tmp_path, case, name):
     text = shared_data("cases", case, "params.yaml").read_text()
     parameters = tmp_path / "params.yaml"
     parameters.write_text(text.replace("ros__parameters:\n", f"ros__parameters:\n    filter: {name}\n"))
-    assert_position_is_on_target(case, scores(command, case, parameters, tmp_path / "out"))
+    assert_on_target(case, scores(command, case, parameters, tmp_path / "out"))
     assert f'"filter": "{name}"' in (tmp_path / "out" / "summary.json").read_text()
 
 
