@@ -1,8 +1,10 @@
 """The replay and simulate commands, as a user runs them."""
 
 import csv
+import io
 import re
 import shutil
+from contextlib import redirect_stderr
 
 import numpy as np
 import pytest
@@ -221,3 +223,14 @@ def test_simulate_is_seeded_and_spares_an_edited_parameter_file(command, tmp_pat
         2,
         "error: There is no scenario 'cart'; did you mean 'car'?\n",
     )
+
+
+def test_a_terminal_gets_a_progress_bar(replay, monkeypatch, simulated):
+    simulated("drone")
+    shown = io.StringIO()
+    shown.isatty = lambda: True
+    monkeypatch.setenv("TERM", "xterm")
+    with redirect_stderr(shown):
+        replay("--no-report")
+    assert "Replaying" in shown.getvalue()
+    assert "100%" in shown.getvalue()
