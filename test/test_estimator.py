@@ -271,6 +271,50 @@ def test_one_stamp_far_in_the_future_blocks_nothing():
     assert len(result.estimates(7)) >= 49
 
 
+@pytest.mark.parametrize("speaks_first", [True, False])
+def test_one_sensor_on_a_wrong_clock_does_not_take_the_others_with_it(speaks_first):
+    imu = Imu(topic="/imu", rate=50, delay=0.0 if speaks_first else 0.01)
+    sensors = {"wheels": WHEELS, "fix": FIX_XY, "imu": IMU}
+    scenario = variant(ROVER, replace(ODOMETRY, outages=((6, 6.7),)), replace(FIXES, rate=1), imu, sensors=sensors)
+    emissions = emit(scenario, 12)
+    for message in on(emissions, "/imu"):
+        message.header.stamp.sec -= 1000
+    result = play(scenario, emissions)
+    assert result.position_error(9) < 0.2
+    assert result.tally("imu").dropped["too_late"] >= 600
+
+
+def test_a_sensor_later_than_the_history_is_no_jump_of_the_clock():
+    result = run(variant(ROVER, replace(ODOMETRY, delay=3.0), replace(FIXES, rate=1)), 10)
+    assert not result.said("starting afresh")
+    assert result.tally("wheels").dropped["too_late"] > 100
+
+
+def test_a_heading_that_never_comes_does_not_stop_dead_reckoning():
+    sensors = {"wheels": WHEELS, "imu": IMU | {"fuse": "yaw vyaw"}}
+    scenario = variant(ROVER, ODOMETRY, Imu(topic="/imu", rate=20), world_frame="odom", sensors=sensors)
+    result = run(scenario, 10)
+    start, end = scenario.poses(np.array([0.0, 10.0]))
+    assert_allclose(result.final().pose, np.linalg.solve(start, end), atol=0.3)
+    assert result.final().pose_covariance[5, 5] > 2.5
+    assert result.said("gives no orientation") == 1
+
+
+def test_a_mean_twist_covers_its_whole_interval_whatever_comes_between():
+    scenario = variant(ROVER, replace(ODOMETRY, rate=2), replace(FIXES, rate=10))
+    emissions = with_set_pose(emit(scenario, 10), -1, np.eye(4), np.zeros(6))
+    alone = play(variant(scenario, sensors={"wheels": WHEELS}), emissions)
+    weightless = {"wheels": WHEELS, "fix": FIX_XY | {"stddev": 1e5}}
+    assert_allclose(play(variant(scenario, sensors=weightless), emissions).final().pose, alone.final().pose, atol=1e-6)
+
+
+@pytest.mark.parametrize("rate", [1, 5])
+def test_slow_odometry_keeps_the_covariance_honest(rate):
+    result = run(variant(ROVER, replace(ODOMETRY, rate=rate), replace(FIXES, rate=10)), 30)
+    assert result.nees(6, axes=[0, 1]).mean() < 2
+    assert result.position_error(6) < 0.14  # that of the fixes themselves
+
+
 def test_headers_on_another_clock_than_the_arrivals():
     emissions = emit(ROVER, 8)
     slow_simulation = [emission._replace(arrival=3 * (emission.arrival - START) + 5) for emission in emissions]
@@ -298,6 +342,17 @@ def test_a_flat_set_pose_keeps_height_and_tilt():
     assert SO3.heading(moved) == pytest.approx(2.0, abs=0.05)
 
 
+@pytest.mark.parametrize("variances", [[1, 1, 0, 0, 0, 1], [1, 1, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]])
+def test_a_relative_sensor_carries_on_from_a_set_pose(variances):
+    poses = Localiser(topic="/fix", rate=1, stddev=(0.01, 0.01, 0, 0, 0, 0.005), delay=0.3)
+    origin = np.linalg.inv(ROVER.motion(np.zeros(1))[0])
+    scenario = variant(
+        ROVER, ODOMETRY, poses, origin=origin, sensors={"wheels": WHEELS, "fix": FIX | {"relative": True}}
+    )
+    true_pose = scenario.poses(np.array([8.1]))[0]
+    assert play(scenario, with_set_pose(emit(scenario, 16), 8.1, true_pose, variances)).position_error(12) < 0.15
+
+
 def test_set_pose_stands_in_for_the_first_fix():
     scenario, target = variant(ROVER, ODOMETRY), pose_from((7, 8, 0), (0, 0, -1.0))
     first = play(scenario, with_set_pose(emit(scenario, 1), -1, target, np.zeros(6))).estimates()[0]
@@ -312,6 +367,12 @@ def test_map_to_odom_and_the_wheels_transform_make_up_the_pose():
     odom_from_base = result.pipeline.context.frames.lookup("odom", "base_link", transform.stamp)
     pose = result.pipeline.estimator.estimate(transform.stamp).pose
     assert_allclose(transform.parent_from_child @ odom_from_base, pose, atol=1e-9)
+
+
+def test_it_says_when_map_to_odom_stops():
+    result = play(ROVER, [e for e in emit(ROVER, 6) if e.topic != "/tf" or e.arrival < START + 3 * SECOND])
+    assert result.said("map -> odom is not being published") == 1
+    assert Diagnostics(result.pipeline).report(START + 6 * SECOND)[0].level == WARN
 
 
 def test_without_odom_the_transform_goes_to_the_base():

@@ -166,6 +166,8 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
     ("node", "parameters", "cause"),
     [
         ("another_name", {"sensors": {"wheels": WHEELS}}, "/estimator_node was given no sensors"),
+        ("/**", {"sensors": {"slam": {"type": "pose", "topic": "/pose"}}}, "would fuse its own estimate"),
+        ("/**", {"sensors": {"wheels": WHEELS, "imu": IMU | {"topic": "/odom"}}}, "as another type"),
         ("/**", {"filter": "efk", "sensors": {"wheels": WHEELS}}, "did you mean 'ekf'?"),
         ("/**", {"sensors": {"wheels": WHEELS | {"stddev": [1, 0.5, 0.5]}}}, "lg-estimator check"),
     ],

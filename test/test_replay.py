@@ -113,6 +113,13 @@ def test_mcap_ros_1_and_bare_files_give_the_same_result(replay, simulated, tmp_p
     assert len(set(results)) == 1
 
 
+def test_a_slow_output_is_still_scored(replay):
+    assert (
+        summary_in(replay("--no-report", "--truth", "/truth", "--set", "frequency=0.5"))["scores"]["truth_covered"]
+        > 0.5
+    )
+
+
 def test_filter_and_set_override_the_file(replay):
     output = replay("--no-report", "--filter", "UKF_Left", "--set", "frequency=10", "--set", "sensors.fix.gate=0")
     assert sorted(path.name for path in output.iterdir()) == ["estimates.csv", "summary.json", "trajectory.tum"]
@@ -170,6 +177,7 @@ def test_a_non_finite_value_is_counted_in_the_summary(replay, tmp_path):
         (["--set", "sensors.fix.topic=/imu"], "/imu is sensor_msgs/msg/Imu, but pose takes"),
         (["--set", "sensors.fix.topic=/fixx"], "still waiting for a first position"),
         (["--set", "base_frame=body"], "waiting for the transform from 'body' to 'imu_link'"),
+        (["--set", "sensors.imu.time_offset=1e9"], "check `time_offset`"),
         (["--truth", "/nowhere"], "neither a file nor a topic"),
         (["--truth", "/imu"], "/imu is sensor_msgs/msg/Imu"),
         (["--truth", ROOT / "package.xml"], "line 1: expected `t x y z qx qy qz qw`"),

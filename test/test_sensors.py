@@ -151,6 +151,28 @@ def test_a_pose_from_anywhere_starts_at_the_origin(option):
     assert_allclose(result.final().pose, SE3.inverse(start) @ end, atol=0.03)
 
 
+def test_a_relative_pose_leaves_an_inertial_world_level():
+    sensors = {"imu": IMU, "fix": FIX | {"relative": True}}
+    scenario = variant(
+        FLYER, motion=lambda times: DRONE.motion(times) @ pose_from((0, 0, 0), (0, 0.25, 0)), sensors=sensors
+    )
+    result = play(variant(scenario, origin=np.eye(4)), emit(scenario, 10))
+    assert not result.tally("fix").dropped
+    assert result.angle_error(2) < 0.06
+
+
+def test_a_relative_sensor_that_starts_late_joins_the_estimate():
+    late = replace(FIXES, topic="/late", outages=((0, 8),))
+    sensors = {"wheels": WHEELS, "fix": FIX, "late": FIX | {"topic": "/late", "relative": True}}
+    tally = run(variant(ROVER, ODOMETRY, FIXES, late, sensors=sensors), 12).tally("late")
+    assert tally.used == tally.received == 9
+
+
+def test_a_slow_differential_sensor_is_not_too_late():
+    sensors = {"wheels": WHEELS, "fix": FIX | {"differential": True, "gate": 0}}
+    assert not run(variant(ROVER, ODOMETRY, replace(FIXES, rate=0.2), sensors=sensors), 16).tally("fix").dropped
+
+
 def test_differential_positions_reveal_the_heading():
     precise = replace(FIXES, rate=5, stddev=(0.005, 0.005, 0, 0, 0, 0))
     result = run(variant(ROVER, ODOMETRY, precise, sensors={"w": WHEELS, "fix": FIX_XY | {"differential": True}}), 10)

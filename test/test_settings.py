@@ -137,6 +137,19 @@ def test_an_axis_that_nothing_measures_is_a_warning(check):
     assert "warning" not in check(text + "    nonholonomic: true\n")[1]
 
 
+def test_a_sensor_on_the_nodes_own_output_is_a_warning(check):
+    text = GOOD.replace("/fix", "/pose")
+    assert "would fuse its own estimate" in check(text)[1]
+    assert "warning" not in check(text.replace("estimator_node", "/filter/estimator_node"))[1]
+
+
+def test_wildcards_in_namespaces_are_separate_estimators(check):
+    one, other = GOOD.replace("estimator_node", "/one/**"), GOOD.replace("estimator_node", "/other/**")
+    found = settings_in(check(one + other.replace("50.0", "5.0") + "/**:\n  ros__parameters:\n    history: 3.0\n")[1])
+    summary = {node: [s["ros__parameters"][key] for key in ("frequency", "history")] for node, s in found.items()}
+    assert summary == {"/one/estimator_node": [50, 3], "/other/estimator_node": [5, 3]}
+
+
 def test_a_plugin_by_module_and_class(tmp_path):
     path = tmp_path / "params.yaml"
     path.write_text(GOOD.replace("ukf_left", "lg_estimator.filters.ukf:RightUkf\n    alpha: 0.7"))

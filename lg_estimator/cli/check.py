@@ -1,13 +1,15 @@
 """Print the settings that a parameter file gives, or every mistake in it."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from lg_estimator.cli.console import warn
-from lg_estimator.settings.parameter_file import read_parameter_file
+from lg_estimator.pipeline.messages import feedback_loops
+from lg_estimator.settings.parameter_file import read_parameter_file, resolve
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -20,7 +22,7 @@ def run(arguments: Namespace) -> None:
         warn(warning)
     sections = {}
     for node, settings in file.settings().items():
-        for warning in settings.warnings:
+        for warning in (*settings.warnings, *feedback_loops(settings, partial(resolve, node=node))):
             warn(warning)
         sections[node] = {"ros__parameters": _nested(settings.ros_values())}
     print(yaml.safe_dump(sections, sort_keys=False, allow_unicode=True), end="")

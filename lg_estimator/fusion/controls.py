@@ -43,7 +43,7 @@ class Held(NamedTuple):
 
 
 def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> Iterator[tuple[Control | None, float]]:
-    """Controls and durations from `start` to `stop`. `arriving` is a sample stamped `stop`, if there is one."""
+    """Controls and durations from `start` to `stop`. `arriving` is the next sample, if that is known."""
     spans: list[tuple[Control | None, int]]
     if held is None:
         spans = [(None, stop - start)]
@@ -56,7 +56,8 @@ def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> It
         spans = [(new, stop - start)]
     else:
         expiry = min(max(held.expiry, start), stop)
-        spans = [(held.control, expiry - start), (None, stop - expiry)]
+        age = ((start + expiry) // 2 - held.stamp) / SECOND
+        spans = [(held.control._replace(age=age), expiry - start), (None, stop - expiry)]
     for control, duration in spans:
         count = -(-duration // LONGEST_STEP)
         for _ in range(count):

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class Estimator:
         self._events: list[_Event] = []
         self._results: list[tuple[Snapshot, Outcome]] = []  # of the first events, as far as they are fused
         self._oldest: Snapshot | None = None  # what was known before the first event
+        self._has_means = False
         self._coasted: tuple[Snapshot, Snapshot] | None = None
 
     def add(self, sensor: str, reading: Reading, gate: float) -> None:
@@ -64,10 +66,12 @@ class Estimator:
         """Counts a message that gave no reading."""
         self._settle(sensor, stamp, Outcome(reason))
 
-    def set_pose(self, stamp: int, measurement: Measurement) -> None:
+    def set_pose(self, stamp: int, measurement: Measurement) -> int:
+        """Takes effect at `stamp` or after the newest reading, and returns when."""
         if self._events:
             stamp = max(stamp, self._events[-1].stamp + 1)
         self._insert(_Event(stamp, _SET_POSE, "", Reading(stamp, (measurement,)), 0.0))
+        return stamp
 
     def reset(self) -> None:
         """Forgets the estimate, and settles every reading still in the history."""
@@ -75,7 +79,7 @@ class Estimator:
         self._oldest = self._coasted = None
 
     def estimate(self, stamp: int) -> Estimate | None:
-        """From the readings stamped up to then. None before the start, and before the history."""
+        """From the measurements stamped up to then. None before the start, and before the history."""
         snapshot = self._snapshot(bisect_left(self._events, (stamp + 1,)))
         if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
             return None
@@ -108,17 +112,26 @@ class Estimator:
         if index < len(self._events) and self._events[index][:3] == event[:3]:
             return self.drop(event.sensor, event.stamp, "duplicate")
         self._events.insert(index, event)
+        if event.reading.control and event.reading.control.is_mean:
+            # It tells how the robot moved through everything since the driver's last sample.
+            self._has_means = True
+            while index and self._events[index - 1].rank != _CONTROL:
+                index -= 1
         del self._results[index:]
 
     def _snapshot(self, count: int) -> Snapshot | None:
         """What is known after the first `count` events."""
-        for event in self._events[len(self._results) : count]:
-            before = self._results[-1][0] if self._results else self._oldest or Snapshot(event.stamp)
-            self._results.append(self._apply(event, before))
+        for index in range(len(self._results), count):
+            self._results.append(self._apply(index))
         return self._results[count - 1][0] if count else self._oldest
 
-    def _apply(self, event: _Event, before: Snapshot) -> tuple[Snapshot, Outcome]:
+    def _apply(self, index: int) -> tuple[Snapshot, Outcome]:
+        event = self._events[index]
+        before = self._results[index - 1][0] if index else self._oldest or Snapshot(event.stamp)
+        candidates = islice(self._events, index, None) if self._has_means else [event]
+        driving = next((later.reading for later in candidates if later.rank == _CONTROL), None)
         try:
+            before = self._fuser.predicted(before, event.stamp, driving)
             if event.rank == _SET_POSE:
                 return self._fuser.set_pose(before, event.reading), Outcome()
             return self._fuser.fuse(before, event.sensor, event.reading, event.gate)

@@ -17,7 +17,7 @@ from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.startup import Clues, Level, Startup
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.measurements.motion import Twist
-from lg_estimator.models import Control, Feed, Model
+from lg_estimator.models import Feed, Model
 
 _CONSTRAINT_PERIOD = nanoseconds(0.1)
 
@@ -34,22 +34,26 @@ class Fuser:
             axes, stddevs = zip(*model.constraints, strict=True)
             self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
 
-    def predicted(self, snapshot: Snapshot, stamp: int, control: Control | None = None) -> Snapshot:
-        """The snapshot at a later stamp, where `control` is a sample taken then."""
+    def predicted(self, snapshot: Snapshot, stamp: int, driving: Reading | None = None) -> Snapshot:
+        """The snapshot at a later stamp. `driving` has the control taken then, or a mean that spans that time."""
         held, hypotheses, arriving = snapshot.held, snapshot.hypotheses, None
-        if control is not None:
-            arriving = held.followed_by(control, stamp) if held else Held(control, stamp)
+        if driving and driving.control:
+            arriving = (
+                held.followed_by(driving.control, driving.stamp) if held else Held(driving.control, driving.stamp)
+            )
         if hypotheses:
             for active, dt in steps(snapshot.stamp, stamp, held, arriving):
                 hypotheses = tuple(
                     Hypothesis(self.filter.predict(belief, self.model, active, dt), weight)
                     for belief, weight in hypotheses
                 )
-        return snapshot._replace(stamp=stamp, hypotheses=hypotheses, held=arriving or held)
+        if arriving and arriving.stamp == stamp:
+            held = arriving
+        return snapshot._replace(stamp=stamp, hypotheses=hypotheses, held=held)
 
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
+        """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
         stamp, measurements = reading.stamp, reading.measurements
-        snapshot = self.predicted(snapshot, stamp, reading.control)
         if (force := reading.specific_force) is not None:
             level = snapshot.level.averaged_with(force, stamp) if snapshot.level else Level(force, 1, stamp, stamp)
             snapshot = snapshot._replace(level=level)
@@ -75,7 +79,6 @@ class Fuser:
         return snapshot, Outcome("outlier" if is_outlier else "", tuple(verdicts), recovered)
 
     def set_pose(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
-        snapshot = self.predicted(snapshot, reading.stamp)
         if not snapshot.hypotheses:
             return self._try_start(snapshot, reading)
         (measurement,) = reading.measurements

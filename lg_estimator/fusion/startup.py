@@ -21,6 +21,7 @@ _FORCE_MEMORY = 0.5  # s
 _DEFINED_STDDEV = 1e-3  # m and rad, of an axis that nothing measures: the start defines its zero
 _TILT_STDDEV = 0.15  # rad: the robot may be accelerating while it levels
 _UNSEEN_POSITION_STDDEV = 100.0  # m
+_ANY_HEADING_STDDEV = np.pi / np.sqrt(3)
 _TILT = frozenset({"roll", "pitch"})
 
 
@@ -60,7 +61,7 @@ class Startup:
         offered = {axis for feed in feeds for axis in feed.axes}
         self._expected = offered & set(model.axes)
         self._expects_level = offered.issuperset(ACCELERATION) and _TILT.issubset(model.axes)
-        self._heading_matters = bool(self._expected & {"x", "y", "yaw"}) or any(f.world_velocity for f in feeds)
+        self._motion_reveals_heading = bool(self._expected & {"x", "y"}) or any(f.world_velocity for f in feeds)
 
     def gather(self, clues: Clues, level: Level | None, reading: Reading) -> Clues:
         for measurement in filter(locates, reading.measurements):
@@ -103,11 +104,13 @@ class Startup:
         if level is not None and _TILT.issubset(model.axes):
             rotation = SO3.about_z(SO3.heading(pose)) @ level.rotation()
         tilt_stddev = _TILT_STDDEV if level is not None or self._expected else _DEFINED_STDDEV
-        is_open = self._heading_matters and not any("yaw" in measurement.axes for _, measurement in aged)
-        count = self.headings if is_open else 1
+        is_open = self._motion_reveals_heading or "yaw" in self._expected
+        is_open &= not any("yaw" in measurement.axes for _, measurement in aged)
+        count = self.headings if is_open and self._motion_reveals_heading else 1
+        heading_stddev = min(np.pi / count, _ANY_HEADING_STDDEV) if is_open else _DEFINED_STDDEV
 
         covariance = np.zeros((6, 6))
-        covariance[:3, :3] = np.diag([tilt_stddev, tilt_stddev, np.pi / count if is_open else _DEFINED_STDDEV]) ** 2
+        covariance[:3, :3] = np.diag([tilt_stddev, tilt_stddev, heading_stddev]) ** 2
         covariance[3:, 3:] = position_covariance
         state, others = model.initial()
         beliefs = []

@@ -77,7 +77,13 @@ class Kinematic(Vehicle):
     def noise_density(self, state: Array, control: Control | None) -> Array:
         if not self.drivers:
             return self._density
-        return self._unknown_motion if control is None else control.density
+        if control is None:
+            return self._unknown_motion
+        if not control.age:
+            return control.density
+        # A held twist is off by as much as the true one changes between samples: a variance of change t^2.
+        change = 2 * np.maximum(control.scatter - control.covariance.diagonal(), 0)
+        return control.density + np.diag(change * 2 * control.age)
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         pose = self.pose_group.plus(self.group.part(state, 0), self._own_twist(state, control) * dt)

@@ -20,8 +20,10 @@ class Control(NamedTuple):
     covariance: Array  # of this one sample
     is_mean: bool = False  # over the interval since the last sample, as from encoders; else of one instant
     spans_gaps: bool = False  # that mean holds however long the interval, as a step between two poses does
-    period: float = 0.02  # s between samples; the Estimator fills it in
-    scatter: Array | float = 0.0  # and this: the variance that recent samples show from one to the next
+    # The Estimator fills these in.
+    period: float = 0.02  # s between samples
+    scatter: Array | float = 0.0  # the variance that recent samples show from one to the next
+    age: float = 0.0  # s past its stamp, while it stands in for a sample that has not come
 
     @property
     def density(self) -> Array:

@@ -13,10 +13,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
+from lg_estimator.errors import InputError
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.parameters import settings_of
 from lg_estimator.pipeline import diagnostics
-from lg_estimator.pipeline.messages import OUTPUT_TYPES, POSE, TF, Messages
+from lg_estimator.pipeline.messages import OUTPUT_TYPES, POSE, TF, Messages, feedback_loops
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.settings import SensorSettings
@@ -31,6 +32,8 @@ class EstimatorNode:
     def __init__(self, node: Node) -> None:
         self._node = node
         settings = settings_of(node)
+        if loops := feedback_loops(settings, node.resolve_topic_name):
+            raise InputError(*loops)
         self._options = settings.options
         self._pipeline = Pipeline(settings, node.get_logger().warning)
         for warning in settings.warnings:
@@ -97,13 +100,19 @@ class EstimatorNode:
             if (kind := self._message_type(sensor)) is None:
                 continue
             self._unsubscribed.remove(sensor)
-            message_class, topic = ros.message_class(kind), sensor.options.topic
-            if self._options.frequency:
-                self._inboxes[sensor.name] = Inbox(self._node, message_class, topic, _SENSOR_QOS)
-            else:
-                self._node.create_subscription(
-                    message_class, topic, partial(self._on_message, sensor.name), _SENSOR_QOS
-                )
+            try:
+                self._listen(sensor.name, ros.message_class(kind), sensor.options.topic)
+            except RuntimeError as error:
+                raise InputError(
+                    f"sensors.{sensor.name}.topic: cannot subscribe to {sensor.options.topic} as {kind}; "
+                    f"does another sensor read it as another type? {error}"
+                ) from None
+
+    def _listen(self, sensor: str, message_class: Any, topic: str) -> None:
+        if self._options.frequency:
+            self._inboxes[sensor] = Inbox(self._node, message_class, topic, _SENSOR_QOS)
+        else:
+            self._node.create_subscription(message_class, topic, partial(self._on_message, sensor), _SENSOR_QOS)
 
     def _message_type(self, sensor: SensorSettings) -> str | None:
         """A sensor that takes several types has to wait for its publisher to say which."""

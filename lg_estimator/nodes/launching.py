@@ -48,7 +48,9 @@ def estimator_nodes(context: LaunchContext) -> list[Node]:
     for full_name, settings in file.settings(filter_override(context)).items():
         own_namespace, _, name = full_name.rpartition("/")
         simulated = use_sim_time == "true" or file.estimators[full_name].get("use_sim_time") is True
-        nodes.append(estimator_node(settings, name, argument(context, "namespace") or own_namespace, simulated))
+        outer, own = argument(context, "namespace").strip("/"), own_namespace.strip("/")
+        namespace = own if own == outer else f"{outer}/{own}".strip("/")
+        nodes.append(estimator_node(settings, name, namespace, simulated))
     return nodes
 
 

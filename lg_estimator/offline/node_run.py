@@ -8,12 +8,13 @@ from typing import Any
 
 from lg_estimator.errors import InputError
 from lg_estimator.offline.bags import bag_messages, write_bag
-from lg_estimator.offline.player import Player, resolve
+from lg_estimator.offline.player import Player
 from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.settings import Settings
 
 SUMMARY, REPORT, BAG = "summary.json", "report.html", "bag"

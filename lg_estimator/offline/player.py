@@ -6,15 +6,9 @@ from typing import Any
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.pipeline.messages import POSE, TF
 from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.settings.parameter_file import resolve
 
 _LONGEST_CATCH_UP = 120 * SECOND  # more than that is a jump of the clock
-
-
-def resolve(topic: str, node: str) -> str:
-    """A topic's full name, as ROS 2 would find it from a node's."""
-    if topic.startswith("~"):
-        return node + topic[1:]
-    return topic if topic.startswith("/") else f"{node.rpartition('/')[0]}/{topic}"
 
 
 class Player:

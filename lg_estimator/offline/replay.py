@@ -10,10 +10,10 @@ from lg_estimator.errors import InputError, suggest
 from lg_estimator.offline.bags import BagReader, read_bag
 from lg_estimator.offline.folder import staged
 from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun
-from lg_estimator.offline.player import resolve
 from lg_estimator.offline.tables import ESTIMATES, TRAJECTORY
 from lg_estimator.offline.truth import read_truth
 from lg_estimator.pipeline.messages import OUTPUT_TYPES
+from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.settings import Settings
 
 _OTHER_NODES = "nodes"

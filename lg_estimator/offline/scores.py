@@ -9,7 +9,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.models.axes import POSITION
 from lg_estimator.offline.tables import Track
 
-_WIDEST_GAP = 1.01  # s between two estimates that may be interpolated
+_WIDEST_GAP = 5  # usual periods between two estimates that may be interpolated
 
 
 class Errors(NamedTuple):
@@ -32,7 +32,8 @@ def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | N
     if len(times) < 2:
         return None
     later = np.clip(np.searchsorted(times, truth.times), 1, len(times) - 1)
-    covered = (truth.times >= times[0]) & (truth.times <= times[-1]) & (times[later] - times[later - 1] < _WIDEST_GAP)
+    covered = (truth.times >= times[0]) & (truth.times <= times[-1])
+    covered &= times[later] - times[later - 1] < max(0.25, _WIDEST_GAP * np.median(np.diff(times)))
     if not covered.any():
         return None
     t = truth.times[covered]

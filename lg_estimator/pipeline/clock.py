@@ -7,7 +7,8 @@ from lg_estimator.fusion.reading import SECOND
 LONGEST_SILENCE = 60 * SECOND  # of all sensors; the estimate is not carried across a longer one
 _SAME_CLOCK = SECOND  # between a stamp and its arrival
 _LEAP = 5 * SECOND  # that a stamp on another clock may gain on the arrivals
-_CONVINCING = SECOND // 2  # of stamps that all agree on a different time
+_CONVINCING = SECOND // 2  # of stamps that agree on a different time, with none on the old
+_STRAGGLING = 2 * SECOND  # for which messages from before a jump may still arrive
 
 
 class Timing(Enum):
@@ -18,12 +19,15 @@ class Timing(Enum):
 
 
 class HeaderClock:
+    """A sensor that is merely late, or was always on another clock, never moves this one."""
+
     def __init__(self, history: int) -> None:
         self._history = history
         self.newest: int | None = None
         self.is_shared = False  # with the arrivals
         self._newest_arrival = self._usable_arrival = 0
-        self._strays: list[int] = []  # the first and the last of an unbroken run of unusable stamps
+        self._last: dict[str, tuple[int, int]] = {}  # each sensor's stamp and arrival
+        self._leaps: dict[str, tuple[int, int]] = {}  # the same, where its own stamps broke off
 
     def now(self, arrival: int) -> int | None:
         """On another clock than the arrivals, time passes only as stamps say so."""
@@ -31,28 +35,46 @@ class HeaderClock:
             return self.newest
         return min(max(self.newest, arrival), self.newest + LONGEST_SILENCE)
 
-    def admit(self, stamp: int, arrival: int) -> Timing:
-        timing = self._timing(stamp, arrival)
+    def admit(self, sensor: str, stamp: int, arrival: int) -> Timing:
+        last_stamp, last_arrival = self._last.get(sensor, (stamp, arrival))
+        self._last[sensor] = stamp, arrival
+        if not -_SAME_CLOCK <= stamp - last_stamp <= arrival - last_arrival + _SAME_CLOCK:
+            self._leaps.setdefault(sensor, (stamp, arrival))
+
+        timing = self._timing(sensor, stamp, arrival)
         if timing in (Timing.USABLE, Timing.JUMPED):
-            self._strays, self._usable_arrival = [], arrival
+            self._usable_arrival = arrival
+            # A leap that the other sensors did not follow was that sensor's own fault.
+            self._leaps = {
+                s: leap for s, leap in self._leaps.items() if s != sensor and arrival - leap[1] < _STRAGGLING
+            }
             if self.newest is None or stamp > self.newest or timing is Timing.JUMPED:
                 self.newest, self._newest_arrival = stamp, arrival
                 self.is_shared = abs(stamp - arrival) < _SAME_CLOCK
         return timing
 
-    def _timing(self, stamp: int, arrival: int) -> Timing:
+    def _timing(self, sensor: str, stamp: int, arrival: int) -> Timing:
         if self.newest is None:
             return Timing.USABLE
         if arrival < self._usable_arrival - _SAME_CLOCK:
             return Timing.JUMPED
+        earliest = self.newest - self._history
         if self.is_shared:
             latest = max(self.newest, arrival) + _SAME_CLOCK
         else:
             latest = self.newest + arrival - self._newest_arrival + _LEAP
-        if not self.newest - self._history <= stamp <= latest:
-            continues = self._strays and abs(stamp - self._strays[-1]) <= _LEAP
-            self._strays = [self._strays[0] if continues else stamp, stamp]
-            if min(stamp - self._strays[0], arrival - self._usable_arrival) < _CONVINCING:
-                return Timing.AHEAD if stamp > latest else Timing.BEHIND
-        is_continuous = self.newest - self._history <= stamp <= self.newest + LONGEST_SILENCE
-        return Timing.USABLE if is_continuous else Timing.JUMPED
+        if not (earliest <= stamp <= latest or self._is_convincing(sensor, stamp, arrival)):
+            return Timing.AHEAD if stamp > latest else Timing.BEHIND
+        return Timing.USABLE if earliest <= stamp <= self.newest + LONGEST_SILENCE else Timing.JUMPED
+
+    def _is_convincing(self, sensor: str, stamp: int, arrival: int) -> bool:
+        """Whether a stamp that is far from the others tells the time better than they do."""
+        if not self.is_shared and abs(stamp - arrival) < _SAME_CLOCK:
+            return True
+        if sensor not in self._leaps:
+            return False
+        first_stamp, first_arrival = self._leaps[sensor]
+        if not 0 <= stamp - first_stamp <= arrival - first_arrival + _LEAP:
+            self._leaps[sensor] = stamp, arrival  # it has leapt again
+            return False
+        return min(stamp - first_stamp, arrival - self._usable_arrival) >= _CONVINCING

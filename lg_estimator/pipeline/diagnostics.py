@@ -31,6 +31,8 @@ class Diagnostics:
         values = {"filter": settings.options.filter, "model": settings.options.model}
         if waiting_for := self._pipeline.estimator.waiting_for():
             return [Status("estimator", WARN, f"Waiting for {waiting_for}.", values), *sensors]
+        if trouble := self._pipeline.transforms.trouble:
+            return [Status("estimator", WARN, trouble, values), *sensors]
         estimate = self._pipeline.estimator.estimate(self._pipeline.clock.newest or 0)
         if estimate and estimate.hypotheses > 1:
             values["heading_hypotheses"] = str(estimate.hypotheses)

@@ -11,12 +11,24 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
 from lg_estimator.pipeline.diagnostics import Status
 from lg_estimator.pipeline.transform import Transform
+from lg_estimator.settings.settings import Settings
 
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
+
+
+def feedback_loops(settings: Settings, resolve: Callable[[str], str]) -> list[str]:
+    """A mistake for each sensor that would hear the node's own output. `resolve` gives a topic's full name."""
+    outputs = {resolve(topic) for topic in OUTPUT_TYPES}
+    return [
+        f"sensors.{sensor.name}.topic: the node itself publishes {topic}, and would fuse its own estimate. "
+        "Run it in a namespace, or rename the sensor's topic."
+        for sensor in settings.sensors
+        if (topic := resolve(sensor.options.topic)) in outputs
+    ]
 
 
 class Messages:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.health import REMEDIES
@@ -17,6 +18,7 @@ from lg_estimator.sensors.frames import FrameTree, stamp_of
 from lg_estimator.sensors.set_pose import read_set_pose
 from lg_estimator.settings.settings import Settings
 
+_END_OF_TIME = 2**31 * SECOND  # what a header can hold
 _MOST_NOTICES = 500  # frame names come from messages, so the texts need a bound
 
 
@@ -45,18 +47,21 @@ class Pipeline:
         options = settings.options
         world, odom, base = options.world_frame, options.odom_frame, options.base_frame
         frames = FrameTree(ignored={(world, odom), (world, base)})
-        self.context = Context(settings.model, frames, world, odom, base, self.notify, options.datum)
+        history = nanoseconds(options.history)
+        self.context = Context(
+            settings.model, frames, world, odom, base, history, self.notify, self._pose_at, options.datum
+        )
         feeds = [sensor.feed for sensor in settings.sensors]
         self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled)
-        self.clock = HeaderClock(nanoseconds(options.history))
+        self.clock = HeaderClock(history)
         self.reset()
 
     def reset(self) -> None:
         """Back to waiting for a start. The datum, the transforms and the counts stay."""
         self.estimator.reset()
-        self.context.anchor = np.eye(4)
-        self._renew_sensors()
-        self._transforms = TransformSource(self.context, self.estimator.estimate)
+        self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
+        self._placed_at = 0
+        self.transforms = TransformSource(self.context, self.estimator.estimate)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
 
@@ -68,15 +73,14 @@ class Pipeline:
             if stamp == 0:
                 raise DropError("zero_stamp", "its header's stamp is zero; have the driver fill it in.")
             stamp += nanoseconds(options.time_offset)
-            self._check_time(stamp, arrival)
+            self._check_time(name, stamp, arrival)
+            if self._pending_pose:
+                self._place(stamp, self._pending_pose)
             reading = self._sensors[name].read(message, stamp)
         except DropError as error:
             self.remedies[name, error.reason] = error.remedy
             self.estimator.drop(name, stamp, error.reason)
             return
-        if self._pending_pose:
-            self.estimator.set_pose(stamp, self._pending_pose)
-            self._pending_pose = None
         self.estimator.add(name, reading, options.gate)
 
     def receive_transforms(self, message: Any, static: bool) -> None:
@@ -88,33 +92,42 @@ class Pipeline:
         """Takes effect now, whatever the message's stamp."""
         now = self.clock.now(arrival)
         try:
-            measurement, self.context.anchor = read_set_pose(message, self.context, now or arrival)
+            measurement = read_set_pose(message, self.context, now or arrival)
         except DropError as error:
             self._log(f"set_pose was ignored: {error.remedy}")
             return
-        self._renew_sensors()
         if now is None:
             self._pending_pose = measurement  # until a sensor shows which clock the stamps are on
         else:
-            self.estimator.set_pose(now, measurement)
+            self._place(now, measurement)
 
     def output(self, stamp: int | None) -> Output | None:
         """None before the start, and unless the stamp is later than the last output's."""
         if stamp is None or stamp <= self._last_output or (estimate := self.estimator.estimate(stamp)) is None:
             return None
         self._last_output = stamp
-        return Output(estimate, self._transforms.transform(estimate) if self.settings.options.publish_tf else None)
+        return Output(estimate, self.transforms.transform(estimate) if self.settings.options.publish_tf else None)
 
     def notify(self, text: str) -> None:
         if text not in self.notices and len(self.notices) < _MOST_NOTICES:
             self.notices[text] = None
             self._log(text)
 
-    def _renew_sensors(self) -> None:
-        self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
+    def _place(self, stamp: int, measurement: Measurement) -> None:
+        self._placed_at, self._pending_pose = self.estimator.set_pose(stamp, measurement), None
+        for sensor in self._sensors.values():
+            sensor.forget_origin()
 
-    def _check_time(self, stamp: int, arrival: int) -> None:
-        timing = self.clock.admit(stamp, arrival)
+    def _pose_at(self, stamp: int) -> Array:
+        if stamp < self._placed_at:
+            raise DropError("before_start", "it is older than the last set_pose.")
+        estimate = self.estimator.estimate(stamp)
+        return estimate.pose if estimate else np.eye(4)
+
+    def _check_time(self, sensor: str, stamp: int, arrival: int) -> None:
+        if not 0 < stamp < _END_OF_TIME:
+            raise DropError("implausible", f"its stamp comes to {stamp / SECOND:.3g} s; check `time_offset`.")
+        timing = self.clock.admit(sensor, stamp, arrival)
         if timing is Timing.JUMPED:
             self.notify("The clock jumped, or all sensors were silent for over a minute: starting afresh.")
             self.reset()

@@ -1,9 +1,7 @@
 """What the sensors of one estimator share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from lg_estimator.arrays import Array
 from lg_estimator.models import Model
@@ -26,9 +24,10 @@ class Context:
     world_frame: str
     odom_frame: str
     base_frame: str
+    history: int
     notify: Callable[[str], None]  # logs each distinct text once
+    pose_at: Callable[[int], Array]  # the estimated world_from_base; the identity before the start
     datum: tuple[float, ...] = ()  # latitude, longitude and, once known, altitude
-    anchor: Array = field(default_factory=lambda: np.eye(4))  # the pose at which `relative` sensors begin
 
     def mount(self, frame_id: str, stamp: int) -> Array:
         """base_from_sensor. An empty name is the base frame."""
@@ -46,7 +45,7 @@ class Context:
         frame = frame_name(frame_id) or self.world_frame
         if (transform := self.frames.lookup(frame, self.world_frame, stamp)) is None:
             remedy = (
-                "Set `differential` or `relative` on this sensor."
+                f"That is this node's own output: send it in '{self.world_frame}', or use `differential` and fuse yaw."
                 if frame == self.odom_frame
                 else f"Set `world_frame: {frame}`, or publish that transform."
             )

@@ -92,10 +92,6 @@ class ImuSensor(LocatingSensor):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
         return Reading(stamp, tuple(measurements), control, force[0] if force else None)
 
-    def relative_frame(self, first: Sighting) -> Array:
-        """Only the heading is relative: up stays up."""
-        return SE3.from_parts(SO3.about_z(SO3.heading(first.pose) - SO3.heading(self.context.anchor)), np.zeros(3))
-
     def _part(self, message: Any, field: str, names: tuple[str, ...], mount: Array) -> tuple[Array, Array] | None:
         """A vector and its covariance, along the base's axes."""
         stated, to_base = square(getattr(message, f"{field}_covariance"), 3), mount[:3, :3]
@@ -162,9 +158,11 @@ class ImuSensor(LocatingSensor):
         return [SpecificForce(mean, variance * np.eye(len(mean)), self._force_axes)]
 
     def _orientation(self, message: Any, stamp: int, mount: Array) -> list[Measurement]:
-        if not self._fused or message.orientation_covariance[0] == _ABSENT:
+        if not self._fused:
             return []
-        if (world_from_imu := rotation(message.orientation, needed=True)) is None:
+        is_absent = message.orientation_covariance[0] == _ABSENT
+        if is_absent or (world_from_imu := rotation(message.orientation, needed=True)) is None:
+            self.notify(f"it gives no orientation, so {' '.join(self._fused)} in `fuse` has no effect.")
             return []
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = square(message.orientation_covariance, 3)

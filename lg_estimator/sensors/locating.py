@@ -9,7 +9,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.groups import SE3
+from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import FixedFrameVelocity, Twist
 from lg_estimator.measurements.pose import pose_measurement
@@ -27,7 +27,9 @@ class LocatingOptions(SensorOptions):
     differential: bool = parameter(
         False, "Fuses the step between two messages as a velocity; `stddev` is then in m/s and rad/s."
     )
-    relative: bool = parameter(False, "Takes the first message's pose as the origin.")
+    relative: bool = parameter(
+        False, "Takes poses as relative to the first message, which is put at the estimate of its time."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,7 +92,8 @@ class LocatingSensor(Sensor):
             if previous is None:
                 return Reading(stamp)
             if self.name not in self.context.model.drivers:
-                stamp = (previous.stamp + stamp) // 2  # a mean velocity belongs to the middle of its interval
+                # A mean velocity belongs to the middle of its interval, as far as a rewind can reach.
+                stamp -= min(stamp - previous.stamp, self.context.history) // 2
         return reading_of(self, stamp, measurements + (others or []), self.options.differential and not others)
 
     def locate(self, sighting: Sighting) -> list[Measurement]:
@@ -104,17 +107,25 @@ class LocatingSensor(Sensor):
         if not self.options.relative:
             frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
         elif self._frame_from_world is None:
-            frame_from_world = self._frame_from_world = self.relative_frame(sighting)
+            frame_from_world = self._frame_from_world = self._relative_frame(sighting)
         else:
             frame_from_world = self._frame_from_world
         return [pose_measurement(sighting.pose, covariance, axes, frame_from_world, sighting.mount)]
 
-    def relative_frame(self, first: Sighting) -> Array:
-        """The frame_from_world that puts the base at the anchor when the first message is taken."""
-        anchored = self.context.anchor @ first.mount
+    def forget_origin(self) -> None:
+        self._frame_from_world = None
+
+    def _relative_frame(self, first: Sighting) -> Array:
+        """The frame_from_world under which the first message agrees with the estimate of its time."""
+        base = self.context.pose_at(first.stamp)
         if "yaw" not in first.axes:
-            return SE3.from_parts(np.eye(3), first.pose[:3, 3] - anchored[:3, 3])
-        return first.pose @ SE3.inverse(anchored)
+            return SE3.from_parts(np.eye(3), first.pose[:3, 3] - (base @ first.mount)[:3, 3])
+        frame_from_base = first.pose @ SE3.inverse(first.mount)
+        if not (self.context.model.needs_level or first.axes == ORIENTATION):
+            return frame_from_base @ SE3.inverse(base)
+        # With an IMU, up must stay up: only heading and position are relative.
+        turn = SO3.about_z(SO3.heading(frame_from_base) - SO3.heading(base))
+        return SE3.from_parts(turn, frame_from_base[:3, 3] - turn @ base[:3, 3])
 
     def _step(self, sighting: Sighting, wanted: list[str]) -> list[Measurement]:
         previous = self._previous

@@ -94,6 +94,9 @@ class Sensor(Plugin, ABC):
     def read(self, message: Any, stamp: int) -> Reading:
         """`stamp` includes the time offset. Raises DropError for a message that cannot be used."""
 
+    def forget_origin(self) -> None:
+        """Called when the robot has been put somewhere by `set_pose`."""
+
     def mount(self, frame_id: str | None, stamp: int) -> Array:
         """base_from_sensor, for the frame that the message names, if its type names one."""
         if frame_id == "" and not self.options.child_frame:

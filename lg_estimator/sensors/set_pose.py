@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from lg_estimator.arrays import Array
-from lg_estimator.groups import SE3
 from lg_estimator.measurements import Measurement
 from lg_estimator.models.axes import POSE
 from lg_estimator.sensors.context import Context
@@ -11,8 +9,8 @@ from lg_estimator.sensors.fields import split_covariance
 from lg_estimator.sensors.pose import PoseOptions, PoseSensor
 
 
-def read_set_pose(message: Any, context: Context, stamp: int) -> tuple[Measurement, Array]:
-    """What to set, and the whole of it as world_from_base.
+def read_set_pose(message: Any, context: Context, stamp: int) -> Measurement:
+    """What to set.
 
     RViz's 2D Pose Estimate gives variances for x, y and yaw alone; the axes that it leaves at zero are
     not set, so a slope or a height survives. With no variance at all, every axis is set.
@@ -21,4 +19,4 @@ def read_set_pose(message: Any, context: Context, stamp: int) -> tuple[Measureme
     axes = tuple(axis for axis, variance in zip(POSE, variances, strict=True) if variance != 0)
     sensor = PoseSensor("set_pose", PoseOptions(topic="set_pose", fuse=axes), context)
     (measurement,) = sensor.read(message, stamp).measurements
-    return measurement, SE3.inverse(context.frame_from_world(message.header.frame_id, stamp)) @ measurement.value
+    return measurement

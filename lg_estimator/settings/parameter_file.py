@@ -53,21 +53,17 @@ def read_parameter_file(path: Path) -> ParameterFile:
         if value is not None:
             section[".".join(keys[split + 1 :]) or _MARKER] = value
 
-    nodes = {re.sub(r"/\*+(?=/)", "", pattern): pattern for pattern in sections if not pattern.endswith("*")}
-    merged = {node: _merged(sections, node, pattern) for node, pattern in nodes.items()}
-    # `sensors` under a wildcard reach every node in the file, but only ours is an estimator.
-    estimators = {
-        node: parameters
-        for node, parameters in merged.items()
-        if node.endswith(DEFAULT_NODE) or _has_sensors(sections[nodes[node]])
-    }
-    if not estimators:
-        shared = {
-            key: value for pattern in sections if pattern.endswith("*") for key, value in sections[pattern].items()
-        }
-        estimators = merged if len(merged) == 1 and not shared else {DEFAULT_NODE: shared}
-    warnings += [f"The section {node} is not an estimator's; skipped." for node in merged if node not in estimators]
-    return ParameterFile(path, estimators, tuple(warnings))
+    patterns = _estimator_patterns(sections)
+    skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
+    warnings += [f"The section {name} is not an estimator's; skipped." for name in skipped]
+    return ParameterFile(path, {node: _merged(sections, node, own) for node, own in patterns.items()}, tuple(warnings))
+
+
+def resolve(topic: str, node: str) -> str:
+    """A topic's full name, as ROS 2 would find it from a node's."""
+    if topic.startswith("~"):
+        return node + topic[1:]
+    return topic if topic.startswith("/") else f"{node.rpartition('/')[0]}/{topic}"
 
 
 def flatten(nested: dict[str, Any]) -> dict[str, Any]:
@@ -85,14 +81,33 @@ def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[t
         yield keys, None if content == {} else content
 
 
+def _estimator_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, str]:
+    """The full name of each estimator that the file describes, with the name of its own section."""
+    found = {
+        _node_name(pattern): pattern
+        for pattern, parameters in sections.items()
+        if not pattern.endswith("*") and (pattern.endswith(DEFAULT_NODE) or _has_sensors(parameters))
+    }
+    # Sensors under a wildcard make an estimator of their own, unless they reach one already. /** comes last.
+    for pattern in sorted((name for name in sections if name.endswith("*")), key=lambda name: name == "/**"):
+        if _has_sensors(sections[pattern]) and not any(_matches(pattern, node) for node in found):
+            found[_node_name(pattern)] = pattern
+    first = next(iter(sections))  # with no sensors anywhere, its mistakes say why
+    return found or {_node_name(first): first}
+
+
+def _node_name(pattern: str) -> str:
+    return re.sub(r"/\*+", "", pattern) + (DEFAULT_NODE if pattern.endswith("*") else "")
+
+
+def _matches(pattern: str, node: str) -> bool:
+    return bool(re.fullmatch(re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"/\*", "/[^/]+"), node))
+
+
 def _merged(sections: Mapping[str, dict[str, Any]], node: str, own: str) -> dict[str, Any]:
     """Wildcard sections that match the node, then its own."""
-    parameters: dict[str, Any] = {}
-    for pattern, section in sections.items():
-        expression = re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"/\*", "/[^/]+")
-        if re.fullmatch(expression, node):
-            parameters |= section
-    return parameters | sections[own]
+    shared = {key: value for name in sections if _matches(name, node) for key, value in sections[name].items()}
+    return shared | sections[own]
 
 
 def _has_sensors(parameters: Mapping[str, Any]) -> bool:
