@@ -83,7 +83,10 @@ class Estimator:
         snapshot = self._snapshot(bisect_left(self._events, (stamp + 1,)))
         if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
             return None
-        snapshot = self._coast(snapshot, stamp)
+        try:
+            snapshot = self._coast(snapshot, stamp)
+        except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
+            return None
         estimate = estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
         return estimate if estimate.is_finite() else None
 
