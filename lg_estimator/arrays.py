@@ -1,6 +1,7 @@
 """Small helpers for arrays whose leading axes are a batch."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ Array = NDArray[Any]
 
 # Large enough that rounding at coordinates of UTM size (1e-9 m) stays below 1e-5 of a derivative.
 _DIFFERENCE_STEP = 1e-4
+_SECOND_DIFFERENCE_STEP = 1e-3
 
 
 def transpose(matrix: Array) -> Array:
@@ -30,8 +32,38 @@ def propagate(jacobian: Array, covariance: Array) -> Array:
     return jacobian @ covariance @ transpose(jacobian)
 
 
+def square_root(covariance: Array) -> Array:
+    """A matrix S with S S^T = covariance."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:  # some combination of states is known exactly
+        variances, directions = np.linalg.eigh(covariance)
+        return directions * np.sqrt(np.maximum(variances, 0.0))
+
+
 def derivative_at_zero(function: Callable[[Array], Array], dimension: int) -> Array:
     """The Jacobian of a batched vector function, by central differences in one call."""
     steps = _DIFFERENCE_STEP * np.eye(dimension)
     values = function(np.concatenate([steps, -steps]))
     return (values[:dimension] - values[dimension:]).T / (2 * _DIFFERENCE_STEP)
+
+
+def second_derivatives_at_zero(function: Callable[[Array], Array], dimension: int) -> tuple[Array, Array, Array]:
+    """A batched vector function's value (m), Jacobian (m, n) and Hessians (m, n, n), from one call."""
+    rows, columns, steps = _second_difference_stencil(dimension)
+    values = function(steps)
+    forward, backward = np.split(values[1:] - values[0], 2)
+    along = (forward + backward).T / _SECOND_DIFFERENCE_STEP**2
+    pure, hessians = along[:, :dimension], np.empty((len(along), dimension, dimension))
+    mixed = 0.5 * (along[:, dimension:] - pure[:, rows] - pure[:, columns])
+    hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
+    hessians[:, range(dimension), range(dimension)] = pure
+    return values[0], (forward - backward)[:dimension].T / (2 * _SECOND_DIFFERENCE_STEP), hessians
+
+
+@cache
+def _second_difference_stencil(dimension: int) -> tuple[Array, Array, Array]:
+    """Each pair of axes; and zero, then steps along each axis and each pair, then those reversed."""
+    axes, (rows, columns) = np.eye(dimension), np.triu_indices(dimension, 1)
+    steps = _SECOND_DIFFERENCE_STEP * np.concatenate([axes, axes[rows] + axes[columns]])
+    return rows, columns, np.concatenate([np.zeros((1, dimension)), steps, -steps])

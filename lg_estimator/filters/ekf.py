@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from lg_estimator.arrays import propagate, symmetric
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
+from lg_estimator.filters.kalman import Linearised, linearised_prediction
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -29,30 +28,25 @@ class Ekf(Filter):
     options_type = EkfOptions
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
-        mean, transition = model.linearised_step(belief.mean, control, dt)
-        return Gaussian(mean, propagate(transition, belief.covariance) + model.step_noise(belief.mean, control, dt))
+        return linearised_prediction(belief, model, control, dt)
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
         group, (prior, covariance) = observation.model.group, belief
-        jacobian, noise = observation.jacobian(prior), observation.noise(prior)
-        residual = observation.residual(observation.predict(prior))
+        linear = Linearised.at(prior, observation)
 
         for remaining in reversed(range(self.options.iterations)):
-            cross = jacobian @ covariance
-            innovation = Innovation(residual, cross @ jacobian.T + noise)
-            gain = np.linalg.solve(innovation.covariance, cross).T
-            correction = gain @ residual
+            (correction, posterior), innovation = linear.posterior(covariance)
             mean, recentre = group.plus(prior, correction), group.right_jacobian(correction)
             if not remaining:
                 break
             # Gauss-Newton. Re-centring after a large correction would otherwise correlate the measured axes
             # with the uncertain rotation, and the next update would learn a heading from nothing.
             better = observation.jacobian(mean) @ recentre
-            if (propagate(better - jacobian, covariance).diagonal() <= _SETTLED**2 * noise.diagonal()).all():
+            change = propagate(better - linear.jacobian, covariance)
+            if (change.diagonal() <= _SETTLED**2 * linear.noise.diagonal()).all():
                 break
-            jacobian, residual = better, observation.residual(observation.predict(mean)) + better @ correction
+            residual = observation.residual(observation.predict(mean)) + better @ correction
+            linear = Linearised(residual, better, linear.noise)
 
-        # Joseph's form stays positive definite when the measurement is far more precise than the prior.
-        covariance = propagate(np.eye(group.dim) - gain @ jacobian, covariance) + propagate(gain, noise)
         # Eq. 64: the error was about the old mean; express it about the new one.
-        return Gaussian(mean, symmetric(propagate(recentre, covariance))), innovation
+        return Gaussian(mean, symmetric(propagate(recentre, posterior))), innovation

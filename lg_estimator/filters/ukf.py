@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate, symmetric
+from lg_estimator.arrays import Array, propagate, square_root, symmetric
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.groups import Group
 from lg_estimator.measurements import Observation
@@ -67,7 +67,7 @@ class Ukf(Filter):
 
     def _sigma_points(self, group: Group, covariance: Array, noise_dim: int) -> tuple[Array, float]:
         """Zero and then 2n errors, and the weight of each of those."""
-        columns = _square_root(covariance).T
+        columns = square_root(covariance).T
         scale = self.options.alpha * np.sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
         widest = np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
         if scale * widest > _WIDEST_TURN:
@@ -90,11 +90,3 @@ class RightUkf(Ukf):
 
     def _carried_to_new_mean(self, group: Group, covariance: Array, correction: Array) -> Array:
         return propagate(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
-
-
-def _square_root(covariance: Array) -> Array:
-    try:
-        return np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:  # some combination of states is known exactly
-        variances, directions = np.linalg.eigh(covariance)
-        return directions * np.sqrt(np.maximum(variances, 0.0))

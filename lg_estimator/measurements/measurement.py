@@ -52,6 +52,10 @@ class Observation(NamedTuple):
     def residual(self, predicted: Array) -> Array:
         return self.measurement.difference(self.measurement.value, predicted)
 
+    def misfit(self, states: Array) -> Array:
+        """Predicted minus measured, for a batch of states."""
+        return self.measurement.difference(self.predict(states), self.measurement.value)
+
     def jacobian(self, state: Array) -> Array:
         return self.measurement.jacobian(self.model, state, self.control)
 

@@ -71,6 +71,14 @@ class Inertial(Vehicle):
         biases = np.zeros_like(self.group.part(state, 1))
         return np.concatenate([rate, self._body_velocity(state), acceleration, biases], axis=-1)
 
+    def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
+        jacobian = np.zeros((15, 15))
+        jacobian[:6] = self.twist_jacobian(state, control)
+        if control is not None:
+            jacobian[VELOCITY] = -_IDENTITY[ACCEL_BIAS]
+            jacobian[VELOCITY, TURN] = SO3.hat(self._down @ self.group.part(state, 0)[:3, :3])
+        return jacobian
+
     def noise_density(self, state: Array, control: Control | None) -> Array:
         if control is None:
             stated = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], 3))

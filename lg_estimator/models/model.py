@@ -73,6 +73,9 @@ class Model(Plugin, ABC):
     def velocity(self, state: Array, control: Control | None) -> Array:
         """The continuous motion: dX/dt = X hat(velocity + noise)."""
 
+    def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
+        return derivative_at_zero(lambda e: self.velocity(self.group.plus(state, e), control), self.group.dim)
+
     @abstractmethod
     def noise_density(self, state: Array, control: Control | None) -> Array:
         """The spectral density of that noise."""

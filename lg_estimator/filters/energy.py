@@ -1,0 +1,33 @@
+"""The energy of a measurement, half its squared weighted misfit, and its derivatives on the group."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, second_derivatives_at_zero, symmetric
+from lg_estimator.filters.algebra import christoffel_symbols
+from lg_estimator.measurements import Observation
+
+
+class Slope(NamedTuple):
+    gradient: Array  # G of Berger's eq. 36
+    hessian: Array  # H of eq. 41
+
+
+class Energy:
+    def __init__(self, observation: Observation, noise: Array) -> None:
+        self.observation = observation
+        self.group = observation.model.group
+        self._weight = np.linalg.inv(noise)
+
+    def slope(self, state: Array, gauss_newton: bool = False) -> Slope:
+        """The Hessian is the Riemannian one: the second derivative along geodesics."""
+        misfit, jacobian, curvatures = second_derivatives_at_zero(
+            lambda step: self.observation.misfit(self.group.plus(state, step)), self.group.dim
+        )
+        pull = self._weight @ misfit
+        gradient, hessian = pull @ jacobian, jacobian.T @ self._weight @ jacobian
+        if not gauss_newton:
+            # The curves X exp(t e) are not geodesics; the connection takes out their bend.
+            hessian += np.tensordot(pull, curvatures, axes=1) - symmetric(gradient @ christoffel_symbols(self.group))
+        return Slope(gradient, hessian)

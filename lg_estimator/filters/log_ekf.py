@@ -1,0 +1,51 @@
+"""The EKF built on the differential equation of the logarithm (Sjøberg and Egeland, section 3).
+
+The paper steps the velocity by Euler's rule, which feeds energy into a swing, and leaves the turn of the frame
+out of F. Here eq. 22 is integrated by Runge-Kutta, as its section 2.5 suggests, and F is the whole exponential.
+"""
+
+from math import ceil
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate
+from lg_estimator.filters.algebra import contract, error_dynamics, structure_constants, turn_of
+from lg_estimator.filters.filter import Gaussian
+from lg_estimator.filters.iekf import LeftIekf
+from lg_estimator.models import Control, Model
+
+_WIDEST_TURN = 0.3  # rad in one step
+_MOST_STEPS = 100
+
+
+class LogEkf(LeftIekf):
+    """Sjøberg's EKF: Runge-Kutta on the logarithm of the motion; its update is that of `iekf_left`."""
+
+    def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
+        velocity = model.velocity(belief.mean, control)
+        steps = max(1, ceil(min(_MOST_STEPS, turn_of(model.group, velocity) * dt / _WIDEST_TURN)))
+        belief = _step(belief, model, control, dt / steps, velocity)
+        for _ in range(steps - 1):
+            belief = _step(belief, model, control, dt / steps, model.velocity(belief.mean, control))
+        return belief
+
+
+def _step(belief: Gaussian, model: Model, control: Control | None, dt: float, first: Array) -> Gaussian:
+    group, brackets = model.group, structure_constants(model.group)
+
+    def stage(logarithm: Array) -> tuple[Array, Array, Array]:
+        """The state there, its velocity, and the logarithm's rate: eq. 22 with the series of eq. 69."""
+        state = group.plus(belief.mean, logarithm)
+        velocity, ad = model.velocity(state, control), contract(logarithm, brackets)
+        return state, velocity, velocity + ad @ (velocity / 2 + ad @ velocity / 12)
+
+    second = stage(first * (dt / 2))[2]
+    halfway, velocity, third = stage(second * (dt / 2))
+    fourth = stage(third * dt)[2]
+    mean = group.plus(belief.mean, (first + 2 * second + 2 * third + fourth) * (dt / 6))  # eq. 45 and 46
+
+    change, identity = error_dynamics(model, halfway, control, velocity) * dt, np.eye(group.dim)
+    transition = identity
+    for order in (4, 3, 2, 1):  # eq. 49 is the first two terms of this series
+        transition = identity + change @ transition / order
+    return Gaussian(mean, propagate(transition, belief.covariance) + model.step_noise(belief.mean, control, dt))
