@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lg_estimator.arrays import Array, square_root
-from lg_estimator.errors import InputError
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.galerkin import fed_back
 from lg_estimator.filters.particles import Particles, standard_normal
@@ -26,7 +25,7 @@ _MOST_STEPS = 100
 
 @dataclass(frozen=True)
 class FpfOptions(Options):
-    particles: int = parameter(500, "How many particles.", low=50, high=100_000)
+    particles: int = parameter(500, "How many particles.", low=100, high=100_000)
     fourier_modes: int = parameter(1, "Of the gain on a planar rotation.", low=1, high=32)
     seed: int = parameter(0, "Of the particles' noise.", low=0, high=2**32 - 1)
 
@@ -37,8 +36,6 @@ class Fpf(Filter):
     options_type = FpfOptions
 
     def belief_from(self, gaussian: Gaussian, model: Model) -> Particles:
-        if self.options.particles <= model.group.dim:
-            raise InputError(f"particles: expected more than the model's {model.group.dim} states.")
         errors = standard_normal(self.options.particles, model.group.dim, self.options.seed, draw=0)
         states = model.group.plus(gaussian.mean, errors @ square_root(gaussian.covariance).T)
         return Particles(model.group, states, gaussian.mean)

@@ -14,6 +14,7 @@ from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import POSE, swap_order
 
 _FIXED_AXIS_VARIANCE = 1e-6  # of an axis that the model holds at zero, so that the matrix can be inverted
+_UNKNOWN_AXIS_VARIANCE = 1e6  # how ROS marks an axis as not measured
 
 
 class Estimate(NamedTuple):
@@ -46,7 +47,8 @@ def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None,
         pose_covariance = within[0] + pose_gaps.T * shares @ pose_gaps
         twist_covariance = within[1] + twist_gaps.T * shares @ twist_gaps
 
-    fixed = np.diag([0.0 if axis in model.axes else _FIXED_AXIS_VARIANCE for axis in POSE])
+    lacking = _FIXED_AXIS_VARIANCE if model.holds_other_axes else _UNKNOWN_AXIS_VARIANCE
+    fixed = np.diag([0.0 if axis in model.axes else lacking for axis in POSE])
     return Estimate(
         stamp,
         pose,

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ class Estimator:
         options: FusionOptions,
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
     ) -> None:
-        self._fuser = Fuser(filter_, model, feeds, options)
+        self._fuser_with = partial(Fuser, model=model, feeds=feeds, options=options)
+        self._fuser = self._fuser_with(filter_)
         self._history = nanoseconds(options.history)
         self._on_outcome = on_outcome
         self._tallies: dict[str, Tally] = defaultdict(Tally)
@@ -72,6 +74,11 @@ class Estimator:
             stamp = max(stamp, self._events[-1].stamp + 1)
         self._insert(_Event(stamp, _SET_POSE, "", Reading(stamp, (measurement,)), 0.0))
         return stamp
+
+    def switch(self, filter_: Filter) -> None:
+        """The new filter goes on from the old one's mean and covariance, of whichever stamp it next needs."""
+        self._snapshot(len(self._events))
+        self._fuser = self._fuser_with(filter_)
 
     def reset(self) -> None:
         """Forgets the estimate, and settles every reading still in the history."""

@@ -37,6 +37,8 @@ class Fuser:
     def predicted(self, snapshot: Snapshot, stamp: int, driving: Reading | None = None) -> Snapshot:
         """The snapshot at a later stamp. `driving` has the control taken then, or a mean that spans that time."""
         held, hypotheses, arriving = snapshot.held, snapshot.hypotheses, None
+        if snapshot.filter is not self.filter:
+            hypotheses = tuple(Hypothesis(self.filter.belief_from(b.gaussian(), self.model), w) for b, w in hypotheses)
         if driving and driving.control:
             arriving = (
                 held.followed_by(driving.control, driving.stamp) if held else Held(driving.control, driving.stamp)
@@ -49,7 +51,7 @@ class Fuser:
                 )
         if arriving and arriving.stamp == stamp:
             held = arriving
-        return snapshot._replace(stamp=stamp, hypotheses=hypotheses, held=held)
+        return snapshot._replace(stamp=stamp, hypotheses=hypotheses, filter=self.filter, held=held)
 
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
@@ -117,9 +119,9 @@ class Fuser:
     def _updated(
         self, snapshot: Snapshot, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
-        observation = Observation(measurement, self.model, snapshot.control)
-        hypotheses, nearest = [], inf
+        hypotheses, nearest, control = [], inf, snapshot.control
         for prior, weight in snapshot.hypotheses:
+            observation = Observation(measurement.given(self.model, *prior.gaussian(), control), self.model, control)
             belief, innovation = self.filter.update(prior, observation)
             distance = innovation.distance_squared()
             if not isfinite(distance):

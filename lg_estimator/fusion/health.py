@@ -16,6 +16,8 @@ REMEDIES = {
     "undecodable": "its bytes do not match its type; the recording is damaged there.",
 }
 
+HARMLESS = frozenset({"before_start", "empty", "thinned"})  # drops that are no cause for a warning
+
 
 @dataclass
 class Tally:

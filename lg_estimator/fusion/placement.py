@@ -29,6 +29,7 @@ def with_pose_noise(gaussian: Gaussian, model: Model, covariance: Array) -> Gaus
 
 def place(gaussian: Gaussian, model: Model, measurement: Measurement) -> Gaussian:
     """The measured axes take the measurement's value and covariance; the other axes keep their own."""
+    measurement = measurement.as_pose(model).given(model, *gaussian, None)
     observation, state = Observation(measurement, model), gaussian.mean
     for _ in range(_ITERATIONS):
         step = _pose_gain(observation, state) @ observation.residual(observation.predict(state))

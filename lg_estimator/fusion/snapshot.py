@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held
 from lg_estimator.fusion.gate import Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
@@ -15,6 +16,7 @@ class Snapshot(NamedTuple):
 
     stamp: int
     hypotheses: Hypotheses = ()  # none before the start
+    filter: Filter | None = None  # whose beliefs those are
     held: Held | None = None
     level: Level | None = None
     clues: Clues = Clues()

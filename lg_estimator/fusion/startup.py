@@ -13,7 +13,7 @@ from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Feed, Model
-from lg_estimator.models.axes import ACCELERATION, POSE, POSITION
+from lg_estimator.models.axes import ACCELERATION, POSE, POSITION, indices
 
 _LEVELLING = nanoseconds(0.2)  # of specific force, to average out vibration
 _PATIENCE = SECOND  # for a height, tilt or heading that is configured but has not come
@@ -64,7 +64,7 @@ class Startup:
         self._motion_reveals_heading = bool(self._expected & {"x", "y"}) or any(f.world_velocity for f in feeds)
 
     def gather(self, clues: Clues, level: Level | None, reading: Reading) -> Clues:
-        for measurement in filter(locates, reading.measurements):
+        for measurement in (m.as_pose(self._model) for m in reading.measurements if locates(m)):
             others = [clue for clue in clues.poses if not set(clue[1].axes) <= set(measurement.axes)]
             clues = clues._replace(poses=(*others, (reading.stamp, measurement)))
         if clues.ready_since is None and not self.missing(clues, level):
@@ -94,7 +94,7 @@ class Startup:
         """Starts again from one measurement, keeping of the old belief only the pose axes that it lacks."""
         pose = self._model.pose(old.mean)
         position = propagate(pose[:3, :3] @ self._model.pose_jacobian(old.mean)[3:], old.covariance)
-        return self._beliefs(pose, position, level, [(0.0, measurement)])
+        return self._beliefs(pose, position, level, [(0.0, measurement.as_pose(self._model))])
 
     def _beliefs(
         self, pose: Array, position_covariance: Array, level: Level | None, aged: list[tuple[float, Measurement]]
@@ -124,8 +124,8 @@ class Startup:
     def _placed(self, belief: Gaussian, aged: Iterable[tuple[float, Measurement]]) -> Gaussian:
         model = self._model
         twist = propagate(model.twist_jacobian(belief.mean, None), belief.covariance) + model.twist_noise(None)
-        # Orientations go first, since a lever arm turns with them.
-        for age, measurement in sorted(aged, key=lambda clue: set(clue[1].axes) <= set(POSITION)):
+        # Tilt goes first, since a compass needs it; then heading, since a lever arm turns with both.
+        for age, measurement in sorted(aged, key=lambda clue: min(indices(clue[1].axes, POSE))):
             belief = place(belief, model, measurement)
             # The robot may have moved since.
             measured = fixed_from_body(model.pose(belief.mean))[[axis in measurement.axes for axis in POSE]]

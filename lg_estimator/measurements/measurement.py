@@ -38,6 +38,14 @@ class Measurement(ABC):
         """`covariance`, plus whatever noise the prediction takes from the control."""
         return self.covariance
 
+    def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> "Measurement":
+        """What to fuse into this prior. Override it where the prior decides how the value is read or weighted."""
+        return self
+
+    def as_pose(self, model: Model) -> "Measurement":
+        """What to start from. Override it where pose axes are measured only indirectly."""
+        return self
+
 
 class Observation(NamedTuple):
     """A measurement as a function of the state alone, which is all that a filter needs."""

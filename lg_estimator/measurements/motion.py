@@ -64,9 +64,10 @@ class FixedFrameVelocity(Measurement):
 
 
 class SpecificForce(Measurement):
-    """What an accelerometer at the base feels at constant twist: gravity, and the pull of a turn."""
+    """What an accelerometer at the base feels: gravity, the pull of a turn, and what acceleration the state has."""
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         twist = model.twist(state, control)
         force = model.gravity * model.pose(state)[..., 2, :3] + apply(SO3.hat(twist[..., :3]), twist[..., 3:])
+        force += model.twist_rate(state)[..., 3:]
         return force[..., indices(self.axes, ACCELERATION)]

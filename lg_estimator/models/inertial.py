@@ -10,7 +10,7 @@ from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
 from lg_estimator.models.model import Control, Feed
-from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, UNKNOWN_TWIST_COVARIANCE, Vehicle, VehicleOptions
+from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, Vehicle, VehicleOptions, gyro_twist_noise
 from lg_estimator.plugins import parameter
 
 TURN, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(start, start + 3) for start in range(0, 15, 3))
@@ -133,13 +133,7 @@ class Inertial(Vehicle):
         return jacobian
 
     def twist_noise(self, control: Control | None) -> Array:
-        noise = np.zeros((6, 6))
-        if control is None:
-            noise[:3, :3] = UNKNOWN_TWIST_COVARIANCE[:3, :3]
-        else:
-            noise[:3, :3] = control.covariance[:3, :3]
-            noise.flat[:21:7] = np.maximum(noise.diagonal()[:3], self.gyro_noise**2 / control.period)
-        return noise
+        return gyro_twist_noise(control, self.gyro_noise)
 
     def other_states(self, state: Array) -> dict[str, float]:
         return dict(zip(_BIAS_NAMES, self.group.part(state, 1).tolist(), strict=True))

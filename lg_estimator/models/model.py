@@ -43,7 +43,7 @@ class Feed:
 class Model(Plugin, ABC):
     """States are elements of `group`. Errors and noise are steps in the state's own frame: X exp(e).
 
-    `velocity`, `step`, `pose`, `twist` and `gyro_bias` take a batch of states; the rest take one.
+    `velocity`, `step`, `pose`, `twist`, `twist_rate` and `gyro_bias` take a batch of states; the rest take one.
     `control` is None when the model has no driver, or its driver is silent.
     """
 
@@ -51,6 +51,7 @@ class Model(Plugin, ABC):
 
     group: Group
     axes: tuple[str, ...] = POSE  # the pose axes that can change
+    holds_other_axes: bool = True  # at zero, as a floor does; else it knows nothing about them
     drivers: frozenset[str] = frozenset()  # the sensors whose samples are controls, not measurements
     control_axes: tuple[str, ...] = ()
     needs_level: bool = False  # cannot start before it knows which way is up
@@ -117,8 +118,12 @@ class Model(Plugin, ABC):
         """The part of the twist's covariance that comes from the control and not from the state."""
         return np.zeros((6, 6))
 
+    def twist_rate(self, state: Array) -> Array:
+        """The derivative of the twist's six numbers, as far as the state knows it."""
+        return np.zeros((*state.shape[: -len(self.group.shape)], 6))
+
     def gyro_bias(self, state: Array, sensor: str) -> Array:
-        """The bias of a gyro that is a measurement, along the base's axes."""
+        """The named gyro's bias where the model has one for it, along the base's axes."""
         return np.zeros((*state.shape[: -len(self.group.shape)], 3))
 
     def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:

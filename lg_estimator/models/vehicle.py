@@ -1,34 +1,48 @@
-"""What the planar, rigid-body and inertial models have in common."""
+"""What the models of vehicles, and those driven by a sensor, have in common."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from lg_estimator.arrays import Array
 from lg_estimator.models.axes import rates_of
-from lg_estimator.models.model import Feed, Model
-from lg_estimator.plugins import Options, parameter
+from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.options import GyroOptions, SpeedOptions
+from lg_estimator.plugins import parameter
 
 # While its driver is silent, a vehicle is assumed to turn and move about this unpredictably.
 UNKNOWN_TURN_DENSITY = 0.3**2  # rad^2/s
 UNKNOWN_TWIST_COVARIANCE = np.eye(6)
 
 
+def held_density(control: Control) -> Array:
+    """A held velocity is off by as much as the true one changes between samples: a variance of change t^2."""
+    if not control.age:
+        return control.density
+    change = 2 * np.maximum(control.scatter - control.covariance.diagonal(), 0)
+    return control.density + np.diag(change * 2 * control.age)
+
+
+def gyro_twist_noise(control: Control | None, least_noise: float) -> Array:
+    """The twist's covariance from a control whose first three axes are a gyro's."""
+    noise = np.zeros((6, 6))
+    if control is None:
+        noise[:3, :3] = UNKNOWN_TWIST_COVARIANCE[:3, :3]
+    else:
+        noise[:3, :3] = control.covariance[:3, :3]
+        noise.flat[:21:7] = np.maximum(noise.diagonal()[:3], least_noise**2 / control.period)
+    return noise
+
+
 @dataclass(frozen=True)
-class VehicleOptions(Options):
+class VehicleOptions(SpeedOptions, GyroOptions):
     nonholonomic: bool = parameter(
         False, "The base frame moves only along its own x axis, as the rear axle of a car does."
     )
     nonholonomic_stddev: float = parameter(
         0.3, "How fast it may slide sideways or bounce all the same; applied at 10 Hz.", unit="m/s", low=1e-6
     )
-    gravity: float = parameter(9.80665, "The local acceleration of gravity.", unit="m/s^2", low=0)
-    gyro_noise: float = parameter(
-        2e-3, "The least gyro noise assumed, whatever its messages state.", unit="rad/s/sqrt(Hz)", low=0
-    )
-    gyro_bias_walk: float = parameter(2e-5, "How fast the gyro bias drifts.", unit="rad/s/sqrt(s)", low=0)
-    initial_gyro_bias_stddev: float = parameter(0.05, "How large the gyro bias may be.", unit="rad/s", low=1e-9)
-    initial_speed_stddev: float = parameter(10.0, "How fast the robot may be at the start.", unit="m/s", low=1e-6)
 
 
 class Vehicle(Model):

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from lg_estimator.fusion.health import REMEDIES, Tally
+from lg_estimator.fusion.health import HARMLESS, REMEDIES, Tally
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.pipeline.pipeline import Pipeline
 
@@ -11,6 +11,7 @@ OK, WARN = 0, 1
 PERIOD = SECOND
 _SILENCE = 3 * SECOND
 _WORRYING_SHARE = 0.5  # dropped since the last report
+_WAITING = {"before_start"}  # harmless for a moment, but not for a whole report
 
 
 class Status(NamedTuple):
@@ -49,12 +50,13 @@ class Diagnostics:
 
         last = self._pipeline.last_arrivals.get(name)
         recent: Counter[str] = tally.dropped - previous.dropped
+        wanted = tally.received - previous.received - sum(recent.pop(reason, 0) for reason in HARMLESS - _WAITING)
         level, message = WARN, ""
         if last is None:
             message = f"Nothing has come on {topic}; check the topic's name and its publisher."
         elif arrival - last > _SILENCE:
             message = f"Silent for {(arrival - last) / SECOND:.0f} s; check the publisher of {topic}."
-        elif recent.total() > _WORRYING_SHARE * (tally.received - previous.received):
+        elif recent.total() > _WORRYING_SHARE * wanted:
             reason = recent.most_common(1)[0][0]
             remedy = self._pipeline.remedies.get((name, reason)) or REMEDIES[reason]
             message = f"Dropping messages ({reason}): {remedy}"

@@ -1,14 +1,12 @@
 """Settings made into sensors and an Estimator."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
-from lg_estimator.fusion.health import REMEDIES
+from lg_estimator.fusion.health import HARMLESS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.measurements import Measurement
 from lg_estimator.pipeline.clock import HeaderClock, Timing
@@ -49,7 +47,7 @@ class Pipeline:
         frames = FrameTree(ignored={(world, odom), (world, base)})
         history = nanoseconds(options.history)
         self.context = Context(
-            settings.model, frames, world, odom, base, history, self.notify, self._pose_at, options.datum
+            settings.model, frames, world, odom, base, history, self.notify, self._estimate_at, options.datum
         )
         feeds = [sensor.feed for sensor in settings.sensors]
         self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled)
@@ -64,6 +62,11 @@ class Pipeline:
         self.transforms = TransformSource(self.context, self.estimator.estimate)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
+
+    def switch_filter(self, settings: Settings) -> None:
+        """`settings` differ from the present ones in the filter alone."""
+        self.estimator.switch(settings.filter)
+        self.settings = replace(self.settings, options=settings.options, filter=settings.filter)
 
     def receive(self, name: str, message: Any, arrival: int) -> None:
         options = self._sensors[name].options
@@ -118,11 +121,10 @@ class Pipeline:
         for sensor in self._sensors.values():
             sensor.forget_origin()
 
-    def _pose_at(self, stamp: int) -> Array:
+    def _estimate_at(self, stamp: int) -> Estimate | None:
         if stamp < self._placed_at:
             raise DropError("before_start", "it is older than the last set_pose.")
-        estimate = self.estimator.estimate(stamp)
-        return estimate.pose if estimate else np.eye(4)
+        return self.estimator.estimate(stamp)
 
     def _check_time(self, sensor: str, stamp: int, arrival: int) -> None:
         if not 0 < stamp < _END_OF_TIME:
@@ -141,7 +143,7 @@ class Pipeline:
     def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         if reason := outcome.dropped:
             remedy = self.remedies.setdefault((sensor, reason), REMEDIES.get(reason, ""))
-            if reason != "before_start" and (sensor, reason) not in self._reported:
+            if reason not in HARMLESS and (sensor, reason) not in self._reported:
                 self._reported.add((sensor, reason))
                 self.notify(f"{sensor}: dropped a message ({reason}): {remedy}")
         if outcome.recovered:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lg_estimator.arrays import Array
+from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.models import Model
 from lg_estimator.sensors.frames import FrameTree, frame_name
 
@@ -26,7 +27,7 @@ class Context:
     base_frame: str
     history: int
     notify: Callable[[str], None]  # logs each distinct text once
-    pose_at: Callable[[int], Array]  # the estimated world_from_base; the identity before the start
+    estimate_at: Callable[[int], Estimate | None]  # None before the start
     datum: tuple[float, ...] = ()  # latitude, longitude and, once known, altitude
 
     def mount(self, frame_id: str, stamp: int) -> Array:

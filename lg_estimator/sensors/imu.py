@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION
 from lg_estimator.plugins import parameter
 from lg_estimator.sensors.context import Context, DropError
 from lg_estimator.sensors.fields import rotation, square, vector
+from lg_estimator.sensors.gravity import GravityTracker
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE
 
@@ -34,7 +36,20 @@ class ImuOptions(LocatingOptions):
 
     motion_noise: float = parameter(
         0.5,
-        "The robot's own acceleration, which hides gravity when the IMU does not drive the model.",
+        "The robot's own acceleration, which hides gravity in `rigid_body` and `camera`.",
+        unit="m/s^2/sqrt(Hz)",
+        low=1e-6,
+    )
+    gravity_smoothing: float = parameter(
+        1.0,
+        "For a model without a position: over how long accelerations are averaged out.",
+        unit="s",
+        low=0.01,
+        high=10,
+    )
+    gravity_noise: float = parameter(
+        0.03,
+        "For a model without a position: the noise of that average at rest. Raise it on a car or a plane.",
         unit="m/s^2/sqrt(Hz)",
         low=1e-6,
     )
@@ -61,6 +76,8 @@ class ImuSensor(LocatingSensor):
         self._last: tuple[int, Array] | None = None  # stamp and angular rate
         self._first_forces: list[float] = []
         self._forces: list[tuple[int, Array]] = []
+        self._tracks_gravity = bool(self._control_axes) and self._force_axes == ACCELERATION
+        self._gravity, self._gravity_due = GravityTracker(options.gravity_smoothing), 0
 
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
@@ -69,6 +86,7 @@ class ImuSensor(LocatingSensor):
     def read(self, message: Any, stamp: int) -> Reading:
         mount, needed = self.mount(message.header.frame_id, stamp), self._control_axes
         rate = force = None
+        interval = (stamp - self._last[0]) / SECOND if self._last else inf
         if self._rate_axes or self._force_axes or needed:
             rate = self._part(message, "angular_velocity", ANGULAR_VELOCITY, mount)
         if self._force_axes or ACCELERATION[0] in needed:
@@ -85,7 +103,9 @@ class ImuSensor(LocatingSensor):
         measurements = self._orientation(message, stamp, mount)
         if rate is not None and self._rate_axes:
             measurements.append(self._gyro(*rate))
-        if force is not None and self._force_axes:
+        if force is not None and rate is not None and self._tracks_gravity:
+            measurements += self._averaged_gravity(rate[0], force[0], interval, stamp)
+        elif force is not None and self._force_axes:
             measurements += self._tilt(force[0], stamp)
         control = self._control(rate, force) if needed else None
         if not (measurements or control or force or self.options.differential):
@@ -138,7 +158,10 @@ class ImuSensor(LocatingSensor):
         rows = indices(self._control_axes, _INERTIAL)
         if covariance.diagonal()[rows].max() >= UNUSED_VARIANCE / 3:
             raise DropError("incomplete", f"the model needs {' '.join(self._control_axes)}; try `model: rigid_body`.")
-        return Control(value[rows], covariance.take(rows, axis=0).take(rows, axis=1))
+        # A gyro filters before it samples, so a sample is nearer the mean of the interval before it than the rate at
+        # its stamp. `inertial` goes by the stamp all the same, since its accelerations must match its fixes.
+        is_mean = ACCELERATION[0] not in self._control_axes
+        return Control(value[rows], covariance.take(rows, axis=0).take(rows, axis=1), is_mean)
 
     def _gyro(self, rate: Array, covariance: Array) -> Measurement:
         rows = indices(self._rate_axes, ANGULAR_VELOCITY)
@@ -156,6 +179,18 @@ class ImuSensor(LocatingSensor):
         self._forces.clear()
         variance = self.options.motion_noise**2 / (_TILT_PERIOD / SECOND)
         return [SpecificForce(mean, variance * np.eye(len(mean)), self._force_axes)]
+
+    def _averaged_gravity(self, rate: Array, force: Array, interval: float, stamp: int) -> list[Measurement]:
+        if interval <= 0:  # out of order: the average has moved on
+            return []
+        if interval > max(_LONGEST_PERIOD, 3 * self._period):
+            self._gravity, interval = GravityTracker(self.options.gravity_smoothing), 0.0
+            self._gravity_due = stamp + _TILT_PERIOD
+        self._gravity.add(rate, force, interval)
+        if stamp < self._gravity_due:
+            return []
+        self._gravity_due = stamp + _TILT_PERIOD
+        return [self._gravity.measurement(self.options.gravity_noise, _TILT_PERIOD / SECOND, self.name)]
 
     def _orientation(self, message: Any, stamp: int, mount: Array) -> list[Measurement]:
         if not self._fused:

@@ -117,7 +117,8 @@ class LocatingSensor(Sensor):
 
     def _relative_frame(self, first: Sighting) -> Array:
         """The frame_from_world under which the first message agrees with the estimate of its time."""
-        base = self.context.pose_at(first.stamp)
+        estimate = self.context.estimate_at(first.stamp)
+        base = estimate.pose if estimate else np.eye(4)
         if "yaw" not in first.axes:
             return SE3.from_parts(np.eye(3), first.pose[:3, 3] - (base @ first.mount)[:3, 3])
         frame_from_base = first.pose @ SE3.inverse(first.mount)

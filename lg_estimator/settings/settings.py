@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lg_estimator.errors import InputError, suggest
 from lg_estimator.filters import Filter
-from lg_estimator.models import Feed, Model
+from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, rates_of
 from lg_estimator.plugins import Options
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
@@ -143,11 +145,15 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
         yield f"Nothing measures {' '.join(blind)}, so the uncertainty there grows quickly. {remedy}"
     offered = {axis for feed in feeds for axis in feed.axes}
     body_motion = {axis for feed in feeds if not feed.world_velocity for axis in feed.axes} & {"vx", "vy"}
-    if offered & {"x", "y"} and not ("yaw" in offered or body_motion or model.drivers):
+    if offered & {"x", "y"} & set(model.axes) and not ("yaw" in offered or body_motion or model.drivers):
         yield "Nothing reveals the heading, so only the position is reliable. Fuse yaw or vx, or use `model: inertial`."
-    for feed in feeds:
-        if feed.name not in model.drivers and feed.axes and feed.axes <= set(POSITION) - set(model.axes):
+    size = len(model.control_axes)
+    sees_twist = model.twist_jacobian(model.initial()[0], Control(np.zeros(size), np.eye(size)) if size else None).any()
+    for feed in (feed for feed in feeds if feed.axes and feed.name not in model.drivers):
+        if feed.axes <= set(POSITION) - set(model.axes):
             yield f"sensors.{feed.name}: no effect, since the model has only {' '.join(model.axes)}."
+        elif not sees_twist and (unused := [axis for axis in rates if axis in feed.axes]):
+            yield f"sensors.{feed.name}: {' '.join(unused)} has no effect, since the twist is no state of this model."
 
 
 def _unknown(values: Mapping[str, Any], known: Collection[str]) -> list[str]:

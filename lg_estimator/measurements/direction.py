@@ -1,0 +1,57 @@
+"""Directions that are fixed in the world: up, and magnetic north."""
+
+import numpy as np
+
+from lg_estimator.arrays import Array, apply, propagate
+from lg_estimator.groups import SE3, SO3
+from lg_estimator.measurements.measurement import Measurement
+from lg_estimator.measurements.pose import PartialPose
+from lg_estimator.models import Control, Model
+from lg_estimator.models.axes import ACCELERATION
+
+_LEAST_LEVEL_SHARE = 1e-3  # of the field; a vertical one shows no heading
+
+
+class Gravity(Measurement):
+    """Specific force that was averaged along a gyro's rotations. `by_bias` is how that gyro's bias has bent it."""
+
+    def __init__(self, value: Array, covariance: Array, by_bias: Array, sensor: str) -> None:
+        super().__init__(value, covariance, ACCELERATION)
+        self._by_bias = by_bias
+        self._sensor = sensor
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        return model.gravity * model.pose(state)[..., 2, :3] + model.gyro_bias(state, self._sensor) @ self._by_bias.T
+
+    def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
+        by_turn = SO3.hat(model.gravity * model.pose(state)[2, :3]) @ model.pose_jacobian(state)[:3]
+        return by_turn + self._by_bias @ model.gyro_bias_jacobian(state, self._sensor)
+
+
+class Compass(Measurement):
+    """The bearing of the magnetic field, clockwise from north, which should be the declination.
+
+    `direction` is the field's, a unit vector along the base's axes, and `direction_variance` is in rad^2.
+    """
+
+    def __init__(self, direction: Array, direction_variance: float, declination: float) -> None:
+        super().__init__(np.array([declination]), np.array([[direction_variance]]), ("yaw",))
+        self._direction = direction
+
+    def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        field = apply(model.pose(state)[..., :3, :3], self._direction)
+        return np.arctan2(field[..., :1], field[..., 1:2])
+
+    def difference(self, value: Array, origin: Array) -> Array:
+        return (value - origin + np.pi) % (2 * np.pi) - np.pi
+
+    def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
+        """A heading, levelled by the prior's tilt, so that a disturbed field cannot pull on roll and pitch."""
+        rotation = model.pose(mean)[:3, :3]
+        east, north, up = rotation @ self._direction
+        level = max(east**2 + north**2, _LEAST_LEVEL_SHARE**2)
+        # A tilt about the field's level part swings its vertical part sideways.
+        by_tilt = np.array([[east, north, 0.0]]) * (up / level) @ rotation @ model.pose_jacobian(mean)[:3]
+        variance = self.covariance / level + propagate(by_tilt, covariance)
+        turned = SO3.about_z(np.arctan2(east, north) - self.value[0]) @ rotation
+        return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, np.eye(4), np.eye(4))

@@ -1,0 +1,104 @@
+"""An orientation alone, integrated from a gyro."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.errors import InputError
+from lg_estimator.groups import SE3, SO3, Product, Rn
+from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION
+from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.options import GyroOptions
+from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, gyro_twist_noise
+from lg_estimator.plugins import parameter
+
+_POSE_JACOBIAN = np.diag([1.0, 1, 1, 0, 0, 0])
+_BIAS_JACOBIAN = np.eye(6)[3:]
+_RATE_JACOBIAN = -np.eye(6, k=3)
+
+
+@dataclass(frozen=True)
+class AttitudeOptions(GyroOptions):
+    gyro_scale_noise: float = parameter(
+        1e-3, "Noise in proportion to the turn rate, for errors of scale and alignment.", unit="sqrt(s)", low=0
+    )
+
+
+class Attitude(Model):
+    """Orientation and gyro bias on SO(3) x R^3, driven by a gyro and kept level by gravity."""
+
+    options_type = AttitudeOptions
+    group: Product = Product(SO3, Rn(3))
+    axes = ORIENTATION
+    holds_other_axes = False
+    control_axes = ANGULAR_VELOCITY
+
+    def __init__(self, options: AttitudeOptions, feeds: Sequence[Feed]) -> None:
+        super().__init__(options, feeds)
+        self.gravity, self.gyro_noise = options.gravity, options.gyro_noise
+        self.drivers = frozenset(feed.name for feed in feeds if feed.gyro and feed.axes.issuperset(ANGULAR_VELOCITY))
+        if not self.drivers:
+            raise InputError(
+                f"model: attitude needs a sensor of type imu that fuses {' '.join(ANGULAR_VELOCITY)}; "
+                "add one, or choose heading or rigid_body."
+            )
+        self.needs_level = any(feed.axes.issuperset(ACCELERATION) for feed in feeds)
+
+    def initial(self) -> tuple[Array, Array]:
+        return self.group.identity(), np.diag(np.repeat([0, self.options.initial_gyro_bias_stddev], 3) ** 2)
+
+    def moved(self, state: Array, pose: Array) -> Array:
+        return self.group.join(pose[:3, :3], self.group.part(state, 1))
+
+    def velocity(self, state: Array, control: Control | None) -> Array:
+        bias = self.group.part(state, 1)
+        still = np.zeros_like(bias)
+        return np.concatenate([still if control is None else control.value - bias, still], axis=-1)
+
+    def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
+        return _RATE_JACOBIAN * (control is not None)
+
+    def noise_density(self, state: Array, control: Control | None) -> Array:
+        density = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, self.options.gyro_bias_walk**2], 3))
+        if control is not None:
+            scale_errors = self.options.gyro_scale_noise**2 * (control.value @ control.value)
+            density[:3, :3] = control.density
+            density.flat[:21:7] = np.maximum(density.diagonal()[:3], self.gyro_noise**2) + scale_errors
+        return density
+
+    def step(self, state: Array, control: Control | None, dt: float) -> Array:
+        return self.group.plus(state, self.velocity(state, control) * dt)
+
+    def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        half_turn, jacobian = SO3.exp(self.velocity(state, control)[:3] * (dt / 2)), np.eye(6)
+        turn = half_turn @ half_turn
+        jacobian[:3, :3] = turn.T
+        if control is not None:
+            jacobian[:3, 3:] = half_turn.T * -dt
+        return self.group.join(self.group.part(state, 0) @ turn, self.group.part(state, 1)), jacobian
+
+    def pose(self, state: Array) -> Array:
+        return SE3.from_parts(self.group.part(state, 0), np.zeros((*state.shape[:-1], 3)))
+
+    def pose_jacobian(self, state: Array) -> Array:
+        return _POSE_JACOBIAN
+
+    def twist(self, state: Array, control: Control | None) -> Array:
+        return self.velocity(state, control)
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        return self.velocity_jacobian(state, control)
+
+    def twist_noise(self, control: Control | None) -> Array:
+        return gyro_twist_noise(control, self.gyro_noise)
+
+    def gyro_bias(self, state: Array, sensor: str) -> Array:
+        return self.group.part(state, 1) * (sensor in self.drivers)
+
+    def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:
+        return _BIAS_JACOBIAN * (sensor in self.drivers)
+
+    def other_states(self, state: Array) -> dict[str, float]:
+        return {f"gyro_bias_{axis}": bias for axis, bias in zip("xyz", self.group.part(state, 1).tolist(), strict=True)}

@@ -1,0 +1,40 @@
+"""Finds gravity in the specific force of something that moves but goes nowhere fast.
+
+As in VQF (Laidig and Seel, 2023), the force is averaged in a frame that the gyro holds still. There the
+accelerations of a bounded motion cancel, and gravity does not.
+"""
+
+from math import exp
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.groups import SO3
+from lg_estimator.measurements.direction import Gravity
+
+_LEAK = 0.02  # sqrt(s): the noise density left in the average, for each m/s^2 of acceleration about it
+
+
+class GravityTracker:
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._force, self._by_bias = np.zeros(3), np.zeros((3, 3))
+        self._activity = 0.0  # the mean squared acceleration
+        self._samples, self._age = 0, 0.0
+
+    def add(self, rate: Array, force: Array, interval: float) -> None:
+        back = SO3.exp(rate * -interval)
+        carried = back @ self._force
+        self._samples, self._age = self._samples + 1, self._age + interval
+        share = min(1.0, max(interval / self._memory, 1 / self._samples))
+        acceleration = force - carried
+        self._force = carried + share * acceleration
+        self._by_bias = (1 - share) * (back @ self._by_bias + SO3.hat(carried * interval))
+        if self._samples > 1:
+            self._activity += share * (float(acceleration @ acceleration) - self._activity)
+
+    def measurement(self, least_noise: float, period: float, sensor: str) -> Gravity:
+        # An average that is still short has cancelled little, and its error is shared by all that follow it.
+        young = self._activity * exp(-self._age / self._memory/2) * self._memory
+        variance = (least_noise**2 + _LEAK**2 * self._activity + young) / period
+        return Gravity(self._force, variance * np.eye(3), self._by_bias, sensor)
