@@ -20,6 +20,7 @@ LAYERS = [
     "pipeline",
     "simulation",
     "offline",
+    "experiments",
     "nodes",
     "cli",
 ]
@@ -28,10 +29,11 @@ ONLY_IN = {
     "launch": {"nodes"},
     "launch_ros": {"nodes"},
     "rosbags": {"offline"},
-    "matplotlib": {"offline"},
+    "matplotlib": {"offline", "experiments"},
     "jinja2": {"offline"},
     "rich": {"cli"},
-    "lg_estimator.offline": {"offline", "cli"},  # rosdep does not install all that it needs
+    "lg_estimator.offline": {"offline", "experiments", "cli"},  # rosdep does not install all that it needs
+    "lg_estimator.experiments": {"experiments", "cli"},
     "lg_estimator.nodes": {"nodes"},  # the commands work without ROS
 }
 
