@@ -15,6 +15,7 @@ def suggest(wrong: str, valid: Iterable[str]) -> str:
     """A remedy for a misspelt name: the nearest valid one, else all of them."""
     names = sorted(valid)
     completions = [name for name in names if len(wrong) > 2 and name.startswith(wrong.lower())]
-    if nearest := completions or get_close_matches(wrong.lower(), names, n=1):
+    transposed = [name for name in names if sorted(name) == sorted(wrong.lower())]
+    if nearest := completions or transposed or get_close_matches(wrong.lower(), names, n=1):
         return f"did you mean {' or '.join(map(repr, nearest))}?"
     return f"choose from {', '.join(names)}."

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from live import ROS_MESSAGES, TIMEOUT, estimator_process, node_command, peer
 from numpy.testing import assert_allclose
+from rclpy.parameter import Parameter
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.nodes.inbox import Inbox
@@ -160,6 +161,49 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
         link.call("std_srvs/srv/Empty", "/rover/reset")
         link.wait_until(is_at(0), stand_still)
         link.wait_until(lambda: link.statuses()["sensor wheels"]["message"].startswith("Silent"))
+
+
+def test_the_filter_can_be_set_while_it_runs(tmp_path):
+    sensors = {"wheels": {"type": "twist", "topic": "/speed", "fuse": "vx vy vyaw", "stddev": 0.01}}
+    parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "particles": 200, "sensors": sensors})
+    kind = "geometry_msgs/msg/TwistStamped"
+    with peer() as link, estimator_process(tmp_path / "log", "--params-file", parameters):
+        link.listen()
+        link.advertise("/speed", kind)
+        link.advertise("/set_pose", POSE)
+
+        def stand_still():
+            header = ROS_MESSAGES.header(link.node.get_clock().now().nanoseconds, "base_link")
+            link.publish("/speed", message_class(kind)(header=header))
+
+        def set_parameter(name, value):
+            request = [Parameter(name, value=value).to_parameter_msg()]
+            service = "rcl_interfaces/srv/SetParameters", "/estimator_node/set_parameters"
+            return link.call(*service, parameters=request).results[0]
+
+        def values_of(*names):
+            return link.call("rcl_interfaces/srv/GetParameters", "/estimator_node/get_parameters", names=names).values
+
+        link.wait_until(lambda: link.heard["pose"], stand_still)
+        link.wait_until(
+            lambda: link.heard["pose"][-1].pose.pose.position.x > 6.9,
+            lambda: link.publish("/set_pose", ROS_MESSAGES.pose(0, "odom", pose_from((7, 0, 0)), 0.01 * np.eye(6))),
+        )
+        placed = len(link.heard["pose"])
+        for name in ("fpf", "ukf_left", "fpf"):
+            assert set_parameter("filter", name).successful
+            link.wait_until(lambda name=name: link.statuses().get("estimator", {}).get("filter") == name, stand_still)
+        for bad, cause in (("efk", "did you mean 'ekf'?"), ("os:system", "only be given at the start"), (3, "type")):
+            result = set_parameter("filter", bad)
+            assert not result.successful
+            assert cause in result.reason
+        assert not set_parameter("particles", 300).successful
+        filter_, particles, alpha = values_of("filter", "particles", "alpha")
+        assert (filter_.string_value, particles.integer_value, alpha.double_value) == ("fpf", 200, 0.3)
+    # The robot stands still, so only the sampling noise of the particles can move it.
+    for message in link.heard["pose"][placed:]:
+        assert abs(message.pose.pose.position.x - 7) < 0.25 * message.pose.covariance[0] ** 0.5
+        assert message.pose.covariance[0] > 0.008
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,12 @@ from std_srvs.srv import Empty
 
 from lg_estimator.errors import InputError
 from lg_estimator.nodes.inbox import Inbox
-from lg_estimator.nodes.parameters import settings_of
+from lg_estimator.nodes.parameters import on_filter_change, settings_of
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.messages import OUTPUT_TYPES, POSE, TF, Messages, feedback_loops
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.sensors.frames import stamp_of
-from lg_estimator.settings.settings import SensorSettings
+from lg_estimator.settings.settings import SensorSettings, Settings
 
 # Best effort matches every publisher; the depth rides out a stall of seconds.
 _SENSOR_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -51,6 +51,7 @@ class EstimatorNode:
         self._subscribe()
         node.create_subscription(ros.message_class(POSE), "set_pose", self._set_pose, 10)
         node.create_service(Empty, "reset", self._reset)
+        on_filter_change(node, self._switch_filter)
 
         self._chores_done = count(1)
         self._logged: set[str] = set()
@@ -94,6 +95,12 @@ class EstimatorNode:
         self._take_messages()
         self._pipeline.reset()
         return response
+
+    def _switch_filter(self, name: str) -> Settings:
+        self._take_messages()
+        self._pipeline.switch_filter(name)
+        self._node.get_logger().info(f"Switched to {name}.")
+        return self._pipeline.settings
 
     def _subscribe(self) -> None:
         for sensor in list(self._unsubscribed):

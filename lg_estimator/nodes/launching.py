@@ -58,7 +58,7 @@ def estimator_node(settings: Settings, name: str, namespace: str, use_sim_time: 
     # Without ParameterValue, launch would read a string such as "1" or "on" as YAML once more.
     parameters: dict[str, Any] = {
         key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for key, value in settings.ros_values().items()
+        for key, value in (settings.ros_values() | dict(settings.spare)).items()
         if value != ""
     }
     return Node(

@@ -11,6 +11,7 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 
 from rclpy.node import Node
 
+from lg_estimator.nodes.parameters import given_parameters
 from lg_estimator.pipeline.messages import Messages
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import build_options
@@ -28,8 +29,7 @@ class SimulatorOptions(Options):
 
 class SimulatorNode:
     def __init__(self, node: Node) -> None:
-        given = {name: entry.value for name, entry in node.get_parameters_by_prefix("").items()}
-        options = build_options(SimulatorOptions, given)
+        options = build_options(SimulatorOptions, given_parameters(node))
         scenario = find_scenario(options.scenario)
         self._clock = node.get_clock()
         self._publishers = {

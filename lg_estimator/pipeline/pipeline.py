@@ -1,7 +1,6 @@
 """Settings made into sensors and an Estimator."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lg_estimator.fusion.estimate import Estimate
@@ -14,7 +13,7 @@ from lg_estimator.pipeline.transform import Transform, TransformSource
 from lg_estimator.sensors import Context, DropError
 from lg_estimator.sensors.frames import FrameTree, stamp_of
 from lg_estimator.sensors.set_pose import read_set_pose
-from lg_estimator.settings.settings import Settings
+from lg_estimator.settings.settings import Settings, with_filter
 
 _END_OF_TIME = 2**31 * SECOND  # what a header can hold
 _MOST_NOTICES = 500  # frame names come from messages, so the texts need a bound
@@ -63,10 +62,10 @@ class Pipeline:
         self._pending_pose: Measurement | None = None
         self._last_output = -1
 
-    def switch_filter(self, settings: Settings) -> None:
-        """`settings` differ from the present ones in the filter alone."""
-        self.estimator.switch(settings.filter)
-        self.settings = replace(self.settings, options=settings.options, filter=settings.filter)
+    def switch_filter(self, name: str) -> None:
+        """Raises InputError for a bad name or option, and then nothing has changed."""
+        self.settings = with_filter(self.settings, name)
+        self.estimator.switch(self.settings.filter)
 
     def receive(self, name: str, message: Any, arrival: int) -> None:
         options = self._sensors[name].options

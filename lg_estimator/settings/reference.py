@@ -16,7 +16,8 @@ _INTRODUCTION = """# Parameters
 Made by `lg-estimator plugins --parameters > docs/parameters.md`; edit the declarations, not this page.
 
 The node's, the model's and the filter's parameters stand side by side under `ros__parameters`. A sensor's stand
-under `sensors.NAME`, with its `type`. All are read once, at the start.
+under `sensors.NAME`, with its `type`. All are read once, at the start, except `filter`, which can be
+[changed on a running node](filters.md#switching).
 """
 
 

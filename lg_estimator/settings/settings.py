@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ class Settings:
     model: Model
     sensors: tuple[SensorSettings, ...]
     warnings: tuple[str, ...]
+    spare: Mapping[str, Any]  # given for other filters, and kept for a switch
 
     def parameters(self) -> dict[str, tuple[Declaration, Any]]:
         """Every parameter in use, by its full name, with its value."""
@@ -59,6 +60,13 @@ class Settings:
             for name, (_, value) in self.parameters().items()
             if value != ()
         }
+
+
+def with_filter(settings: Settings, name: str) -> Settings:
+    """The same with another filter, whose options are the spare ones."""
+    given = settings.ros_values() | dict(settings.spare) | {"filter": name}
+    other = build_settings(given)
+    return replace(settings, options=other.options, filter=other.filter, spare=other.spare)
 
 
 def build_settings(parameters: Mapping[str, Any]) -> Settings:
@@ -97,7 +105,8 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     feeds = [sensor.feed for sensor in sensors]
     model = model_type(model_options, feeds)
     warnings += _coverage_warnings(model, feeds)
-    return Settings(options, filter_type(filter_options), model, tuple(sensors), tuple(warnings))
+    spare = {key: value for key, value in own.items() if key not in known and elsewhere[key].startswith(Filter.kind)}
+    return Settings(options, filter_type(filter_options), model, tuple(sensors), tuple(warnings), spare)
 
 
 def _split(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
