@@ -6,10 +6,10 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from lg_estimator.cli import check, plugins, replay, simulate
+from lg_estimator.cli import check, plugins, replay, reproduce, simulate
 from lg_estimator.errors import InputError
 
-_COMMANDS = {"replay": replay, "check": check, "plugins": plugins, "simulate": simulate}
+_COMMANDS = {"replay": replay, "check": check, "plugins": plugins, "simulate": simulate, "reproduce": reproduce}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,0 +1,1 @@
+"""The papers' experiments, and the baselines against which they compare the filters."""

@@ -1,0 +1,20 @@
+"""The experiments by name. Each is imported only when it is run."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from lg_estimator.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from lg_estimator.experiments.experiment import Experiment
+
+# A name, and the module of this package that defines its EXPERIMENT.
+EXPERIMENTS = {
+    "wifibot": "wifibot",
+}
+
+
+def find_experiment(name: str) -> "Experiment":
+    if name not in EXPERIMENTS:
+        raise InputError(f"no experiment is named '{name}'; {suggest(name, EXPERIMENTS)}")
+    return import_module(f"{__package__}.{EXPERIMENTS[name]}").EXPERIMENT
