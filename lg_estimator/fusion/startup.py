@@ -11,6 +11,7 @@ from lg_estimator.fusion.placement import locates, place, with_pose_noise
 from lg_estimator.fusion.reading import SECOND, Reading, nanoseconds
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement
+from lg_estimator.measurements.direction import level_rotation
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Feed, Model
 from lg_estimator.models.axes import ACCELERATION, POSE, POSITION, indices
@@ -36,11 +37,6 @@ class Level(NamedTuple):
     def averaged_with(self, force: Array, stamp: int) -> "Level":
         share = min(1.0, max(1 / (self.samples + 1), (stamp - self.stamp) / SECOND / _FORCE_MEMORY))
         return Level(self.force + share * (force - self.force), self.samples + 1, self.since, stamp)
-
-    def rotation(self) -> Array:
-        x, y, z = self.force
-        pitch, roll = np.arctan2(-x, np.hypot(y, z)), np.arctan2(y, z)
-        return SO3.exp(np.array([0.0, pitch, 0.0])) @ SO3.exp(np.array([roll, 0.0, 0.0]))
 
 
 class Clues(NamedTuple):
@@ -102,7 +98,7 @@ class Startup:
         model = self._model
         rotation = pose[:3, :3]
         if level is not None and _TILT.issubset(model.axes):
-            rotation = SO3.about_z(SO3.heading(pose)) @ level.rotation()
+            rotation = SO3.about_z(SO3.heading(pose)) @ level_rotation(level.force)
         tilt_stddev = _TILT_STDDEV if level is not None or self._expected else _DEFINED_STDDEV
         is_open = self._motion_reveals_heading or "yaw" in self._expected
         is_open &= not any("yaw" in measurement.axes for _, measurement in aged)

@@ -7,16 +7,27 @@ from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.measurements.pose import PartialPose
 from lg_estimator.models import Control, Model
-from lg_estimator.models.axes import ACCELERATION
 
 _LEAST_LEVEL_SHARE = 1e-3  # of the field; a vertical one shows no heading
+_SMALL_TILT_ERROR = 0.05  # rad of heading
+
+
+def level_rotation(up: Array) -> Array:
+    """The orientation, with no yaw, of a frame in which this vector points up."""
+    x, y, z = up
+    pitch, roll = np.arctan2(-x, np.hypot(y, z)), np.arctan2(y, z)
+    return SO3.exp(np.array([0.0, pitch, 0.0])) @ SO3.exp(np.array([roll, 0.0, 0.0]))
 
 
 class Gravity(Measurement):
-    """Specific force that was averaged along a gyro's rotations. `by_bias` is how that gyro's bias has bent it."""
+    """Specific force that was averaged along a gyro's rotations. `by_bias` is how that gyro's bias has bent it.
 
-    def __init__(self, value: Array, covariance: Array, by_bias: Array, sensor: str) -> None:
-        super().__init__(value, covariance, ACCELERATION)
+    The errors of successive averages cancel, so `covariance` is less than `error`, the size of one on its own.
+    """
+
+    def __init__(self, value: Array, covariance: Array, by_bias: Array, sensor: str, error: float) -> None:
+        super().__init__(value, covariance, ("roll", "pitch"))
+        self._error = error
         self._by_bias = by_bias
         self._sensor = sensor
 
@@ -26,6 +37,13 @@ class Gravity(Measurement):
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
         by_turn = SO3.hat(model.gravity * model.pose(state)[2, :3]) @ model.pose_jacobian(state)[:3]
         return by_turn + self._by_bias @ model.gyro_bias_jacobian(state, self._sensor)
+
+    def as_pose(self, model: Model) -> Measurement:
+        pose, stddev = (
+            SE3.from_parts(level_rotation(self.value), np.zeros(3)),
+            self._error / max(model.gravity, self._error),
+        )
+        return PartialPose(pose, stddev**2 * np.eye(2), self.axes, np.eye(4), np.eye(4))
 
 
 class Compass(Measurement):
@@ -52,6 +70,8 @@ class Compass(Measurement):
         level = max(east**2 + north**2, _LEAST_LEVEL_SHARE**2)
         # A tilt about the field's level part swings its vertical part sideways.
         by_tilt = np.array([[east, north, 0.0]]) * (up / level) @ rotation @ model.pose_jacobian(mean)[:3]
-        variance = self.covariance / level + propagate(by_tilt, covariance)
+        of_tilt = propagate(by_tilt, covariance)
+        # Successive samples share that error. A large one must not be averaged into a false heading and bias.
+        variance = self.covariance / level + np.minimum(of_tilt * (1 + of_tilt / _SMALL_TILT_ERROR**2), np.pi**2)
         turned = SO3.about_z(np.arctan2(east, north) - self.value[0]) @ rotation
         return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, np.eye(4), np.eye(4))

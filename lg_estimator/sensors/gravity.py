@@ -4,7 +4,7 @@ As in VQF (Laidig and Seel, 2023), the force is averaged in a frame that the gyr
 accelerations of a bounded motion cancel, and gravity does not.
 """
 
-from math import exp
+from math import exp, sqrt
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from lg_estimator.groups import SO3
 from lg_estimator.measurements.direction import Gravity
 
 _LEAK = 0.02  # sqrt(s): the noise density left in the average, for each m/s^2 of acceleration about it
+_SWAY_TIME = 0.2  # s: the speed of a bounded motion is about its acceleration times this
+_LEVEL_ENOUGH = 1.5  # m/s^2
 
 
 class GravityTracker:
@@ -33,8 +35,18 @@ class GravityTracker:
         if self._samples > 1:
             self._activity += share * (float(acceleration @ acceleration) - self._activity)
 
+    @property
+    def is_ready(self) -> bool:
+        """The more it is shaken, the longer the first average has to be."""
+        return self._age >= self._memory or (self._age >= _SWAY_TIME and self._error <= _LEVEL_ENOUGH)
+
+    @property
+    def _error(self) -> float:
+        """Of one average: the change of speed over its span."""
+        return sqrt(self._activity) * _SWAY_TIME / min(self._age, self._memory)
+
     def measurement(self, least_noise: float, period: float, sensor: str) -> Gravity:
         # An average that is still short has cancelled little, and its error is shared by all that follow it.
-        young = self._activity * exp(-self._age / self._memory/2) * self._memory
+        young = self._activity * exp(-self._age / self._memory) * self._memory
         variance = (least_noise**2 + _LEAK**2 * self._activity + young) / period
-        return Gravity(self._force, variance * np.eye(3), self._by_bias, sensor)
+        return Gravity(self._force, variance * np.eye(3), self._by_bias, sensor, max(self._error, _LEVEL_ENOUGH))

@@ -110,7 +110,8 @@ class ImuSensor(LocatingSensor):
         control = self._control(rate, force) if needed else None
         if not (measurements or control or force or self.options.differential):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
-        return Reading(stamp, tuple(measurements), control, force[0] if force else None)
+        levels = force is not None and (self._gravity.is_ready or not self._tracks_gravity)
+        return Reading(stamp, tuple(measurements), control, force[0] if force and levels else None)
 
     def _part(self, message: Any, field: str, names: tuple[str, ...], mount: Array) -> tuple[Array, Array] | None:
         """A vector and its covariance, along the base's axes."""
@@ -185,9 +186,8 @@ class ImuSensor(LocatingSensor):
             return []
         if interval > max(_LONGEST_PERIOD, 3 * self._period):
             self._gravity, interval = GravityTracker(self.options.gravity_smoothing), 0.0
-            self._gravity_due = stamp + _TILT_PERIOD
         self._gravity.add(rate, force, interval)
-        if stamp < self._gravity_due:
+        if stamp < self._gravity_due or not self._gravity.is_ready:
             return []
         self._gravity_due = stamp + _TILT_PERIOD
         return [self._gravity.measurement(self.options.gravity_noise, _TILT_PERIOD / SECOND, self.name)]

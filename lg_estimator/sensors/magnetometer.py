@@ -21,6 +21,7 @@ _LONGEST_PERIOD = 1.0  # s; a longer interval is a gap
 _LAG = 0.005  # s^1.5: the noise density that each rad/s adds, since a magnetometer is slower than a gyro
 _DISTURBANCE_TIME = 1.0  # s over which a disturbance stays the same
 _TURNING, _TRAVELLING = 0.15, 0.3  # rad/s and m/s
+_UNKNOWN_TURN = 0.3  # rad that the robot may have turned by the time the estimator starts from a sample
 _KNOWN_TILT = 0.05  # rad
 
 
@@ -68,6 +69,8 @@ class MagnetometerSensor(Sensor):
             turn_rate = float(np.linalg.norm(estimate.twist[3:]))
             disturbance = self._disturbance(estimate, direction, strength, interval)
             variance += ((_LAG * turn_rate) ** 2 + disturbance**2 * _DISTURBANCE_TIME) / interval
+        else:
+            variance += _UNKNOWN_TURN**2
         return Reading(stamp, (Compass(direction, variance, self.options.declination),))
 
     def _variance(self, message: Any, strength: float) -> float:
