@@ -6,7 +6,7 @@ from typing import Any
 from lg_estimator.filters import Filter
 from lg_estimator.models import Model
 from lg_estimator.plugins import Options
-from lg_estimator.plugins.parameters import declarations
+from lg_estimator.plugins.parameters import Declaration, declarations
 from lg_estimator.plugins.registry import installed_plugins
 from lg_estimator.sensors import Sensor, SensorOptions
 from lg_estimator.settings.options import EstimatorOptions
@@ -32,23 +32,31 @@ def parameter_reference() -> str:
         if shared:
             first = next(iter(plugins.values())).options_type
             parts += [f"Every {base.kind} takes these.\n", _table(first, set(tables[0]) - set(shared))]
+        shown: dict[Declaration, str] = {}  # the plugin under which each parameter stands
         for name, plugin in plugins.items():
             parts.append(f"### {name}\n\n{plugin.summary()}\n")
             if base is Sensor:
                 parts.append(_sensor_facts(plugin))
-            parts.append(_table(plugin.options_type, shared))
+            own = [entry for key, entry in declarations(plugin.options_type).items() if key not in shared]
+            repeated = [entry for entry in own if shown.setdefault(entry, name) != name]
+            parts.append(_table(plugin.options_type, [*shared, *(entry.name for entry in repeated)]))
+            for other in dict.fromkeys(shown[entry] for entry in repeated):
+                names = ", ".join(f"`{entry.name}`" for entry in repeated if shown[entry] == other)
+                parts.append(f"As for [{other}](#{other}): {names}.\n")
     return "\n".join(filter(None, parts))
 
 
 def _sensor_facts(sensor: type[Sensor]) -> str:
     options: type[SensorOptions] = sensor.options_type
+    messages = f"- Messages: {', '.join(f'`{name}`' for name in sensor.message_types)}\n"
+    if not options.offered:
+        return messages
     assumed: dict[float, list[str]] = {}
-    for axis in options.offered:
+    for axis in (axis for axis in options.offered if axis in sensor.default_stddev):
         assumed.setdefault(sensor.default_stddev[axis], []).append(axis)
     stddevs = "; ".join(f"{stddev:g} for `{' '.join(axes)}`" for stddev, axes in assumed.items())
     return (
-        f"- Messages: {', '.join(f'`{name}`' for name in sensor.message_types)}\n"
-        f"- `fuse`: any of `{' '.join(options.offered)}`; by default `{' '.join(options.usual)}`\n"
+        f"{messages}- `fuse`: any of `{' '.join(options.offered)}`; by default `{' '.join(options.usual)}`\n"
         f"- Standard deviation where the message has none: {stddevs}\n"
     )
 
