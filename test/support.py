@@ -10,19 +10,21 @@ import numpy as np
 import pytest
 import yaml
 
+from lg_estimator.filters import Filter
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SO3
 from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.plugins.registry import plugin_names
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
-FILTERS = ["ekf", "ukf_left", "ukf_right"]
+FILTERS = plugin_names(Filter)
 MESSAGES = bag_messages()
 WHEELED, DRONE, CAR = SCENARIOS["wheeled"], SCENARIOS["drone"], SCENARIOS["car"]
 
@@ -150,3 +152,22 @@ def write_parameters(path, parameters, node="/**"):
 
 def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def cloud(stamp, frame, rows, names="xyz", kind="<f4"):
+    """A PointCloud2 with one field for each name."""
+    rows, size = np.array(rows, kind).reshape(-1, len(names)), np.dtype(kind).itemsize
+    fields = [
+        MESSAGES.make("sensor_msgs/msg/PointField", name=name, offset=size * i, datatype=6 + size // 4, count=1)
+        for i, name in enumerate(names)
+    ]
+    layout = {"height": 1, "width": len(rows), "point_step": size * len(names), "row_step": rows.nbytes}
+    return MESSAGES.make(
+        "sensor_msgs/msg/PointCloud2",
+        header=MESSAGES.header(stamp, frame),
+        fields=fields,
+        is_bigendian=kind.startswith(">"),
+        data=np.frombuffer(rows.tobytes(), np.uint8),
+        is_dense=True,
+        **layout,
+    )

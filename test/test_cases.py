@@ -8,7 +8,7 @@ import pytest
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.offline.truth import read_truth
-from support import shared_data, write_parameters
+from support import FILTERS, shared_data, write_parameters
 
 # Position in metres and attitude in degrees, at most.
 TARGETS = {
@@ -18,24 +18,28 @@ TARGETS = {
     "flight_position": (0.095, 2.0),
     "wifibot2": (0.052, 4.5),
     "wifibot3": (0.058, 4.0),
+    "woods": (0.028, 1.4),
+    "attitude_fast": (None, 5.3),
+    "attitude_magnet": (None, 3.3),
 }
 
 
-def scores(command, case, parameters, output):
+def scores(command, case, parameters, output, *options):
     folder = shared_data("cases", case)
-    status, text = command("replay", folder / "bag", "-c", parameters, "-o", output, "--no-report")
+    status, text = command("replay", folder / "bag", "-c", parameters, "-o", output, "--no-report", *options)
     assert status == 0, text
     found = runpy.run_path(str(shared_data("cases", "score.py")))["score"](folder, output)
-    print(case, found)
+    print(case, *options, found)
     return found
 
 
 def assert_on_target(case, found):
     position, attitude = TARGETS[case]
-    assert found["position_m"] <= position
+    if position is not None:
+        assert found["position_m"] <= position
     if attitude is not None:
         assert found["attitude_deg"] <= attitude
-    if case != "flight_leica":  # its errors are near the truth's own
+    if position is not None and case not in ("flight_leica", "woods"):  # their errors are near the truth's own
         assert 0.25 <= found["nees"] <= 4
 
 
@@ -44,8 +48,24 @@ def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
+@pytest.fixture(scope="module")
+def default_errors():
+    return {}
+
+
+@pytest.mark.parametrize("name", [name for name in FILTERS if name != "ekf"])
+@pytest.mark.parametrize("case", ["flight_late", "wifibot3"])
+def test_every_filter_is_near_the_default(command, tmp_path, default_errors, case, name):
+    parameters = shared_data("cases", case, "params.yaml")
+    if case not in default_errors:
+        default_errors[case] = scores(command, case, parameters, tmp_path)["position_m"]
+    found = scores(command, case, parameters, tmp_path, "--filter", name)
+    assert found["position_m"] <= (2 if name == "fpf" else 1.5) * default_errors[case]
+    assert_on_target(case, found)
+
+
 @pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
-@pytest.mark.parametrize("case", TARGETS)
+@pytest.mark.parametrize("case", ["drive_rtk", "flight_leica", "flight_position", "wifibot2"])
 def test_one_line_changes_the_filter(command, tmp_path, case, name):
     text = shared_data("cases", case, "params.yaml").read_text()
     parameters = tmp_path / "params.yaml"

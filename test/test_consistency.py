@@ -1,5 +1,6 @@
 """With the noise known, the published covariance must be neither too large nor too small."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -61,7 +62,7 @@ def rigid_body(seed):
     return variant(DRONE, LOCALISER, origin=origin, motion=motion, model="rigid_body", sensors={"fix": MARKER}, **noise)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", FILTERS if os.environ.get("LG_ESTIMATOR_THOROUGH") else ["ekf", "ukf_right"])
 @pytest.mark.parametrize(
     ("scenario", "duration", "axes"), [(planar, 12, [0, 1, 5]), (inertial, 6, range(6)), (rigid_body, 6, range(6))]
 )

@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from lg_estimator.errors import InputError
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.ekf import Ekf
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.groups import SO3
+from lg_estimator.groups import SE3, SO3
+from lg_estimator.offline.player import Player
 from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.diagnostics import OK, WARN, Diagnostics
+from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.settings.parameter_file import flatten
+from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
 from lg_estimator.simulation.scenarios import Emission
@@ -25,6 +30,7 @@ from support import (
     MESSAGES,
     WHEELED,
     WHEELS,
+    Run,
     delayed,
     emit,
     on,
@@ -381,3 +387,38 @@ def test_without_odom_the_transform_goes_to_the_base():
     assert transform[:3] == (estimate.stamp, "map", "base_link")
     assert result.said("Nothing publishes odom -> base_link") == 1
     assert not any(output.transform for output in run(variant(FLYER, publish_tf=False), 3).outputs)
+
+
+def test_a_switch_of_filter_carries_the_estimate_over():
+    result = run(variant(FLYER, particles=2000), 3)
+    pipeline, now = result.pipeline, result.pipeline.clock.newest + SECOND // 100
+    for name in [*FILTERS, "fpf", "ekf"]:
+        before = pipeline.estimator.estimate(now)
+        pipeline.switch_filter(name)
+        after, stddev = pipeline.estimator.estimate(now), np.sqrt(before.pose_covariance.diagonal())
+        assert np.abs(SE3.minus(after.pose, before.pose)).max() < 0.01 * stddev.min()
+        assert_allclose(np.sqrt(after.pose_covariance.diagonal()), stddev, rtol=0.01)
+        assert pipeline.settings.options.filter == name
+
+
+def test_late_messages_rewind_across_a_switch():
+    emissions, outputs = delayed(emit(FLYER, 5), "/fix", lambda _: 0.3), []
+    pipeline = Pipeline(build_settings(flatten(FLYER.parameters)), print)
+    player = Player("/estimator_node", pipeline, outputs.append)
+    for index, (arrival, topic, message) in enumerate(emissions):
+        if index % 30 == 29:
+            pipeline.switch_filter(FILTERS[index // 30 % len(FILTERS)])
+        player.advance(arrival)
+        player.receive(topic, message, arrival)
+    switched, steady = Run(FLYER, pipeline, outputs, []), play(FLYER, emissions)
+    assert switched.tally("fix").used == steady.tally("fix").used
+    assert_allclose(switched.final().pose, steady.final().pose, atol=0.005)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("kalman", "no filter 'kalman'"), ("fpf", "particles: expected 100")])
+def test_a_refused_switch_changes_nothing(name, cause):
+    pipeline = Pipeline(build_settings(flatten(ROVER.parameters) | {"particles": 3}), print)
+    settings = pipeline.settings
+    with pytest.raises(InputError, match=cause):
+        pipeline.switch_filter(name)
+    assert pipeline.settings is settings

@@ -5,85 +5,46 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from lg_estimator.filters import Filter, Gaussian
-from lg_estimator.groups import SE3, Rn
-from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.filters import Gaussian
+from lg_estimator.groups import SE3, SO3, Product, Rn
+from lg_estimator.measurements import Observation
 from lg_estimator.measurements.pose import FullPose, pose_measurement
-from lg_estimator.models import Control, Model
+from lg_estimator.models import Control
 from lg_estimator.models.axes import POSE, POSITION
-from lg_estimator.plugins.registry import load_plugin
 from lg_estimator.simulation.motion import pose_from
 from support import FILTERS
-
-START = pose_from((3, -2, 1), (0.5, -1.0, 2.0))
-
-
-def make(name, **options):
-    plugin = load_plugin(Filter, name)
-    return plugin(plugin.options_type(**options))
+from toys import START, Cart, Driven, Ruler, make, random_covariance, relative_error, seeing
 
 
-def random_covariance(size, scale, seed=0):
-    root = np.random.default_rng(seed).normal(size=(size, size))
-    return scale**2 * (root @ root.T / size + 0.1 * np.eye(size))
+class Coasting(Cart):
+    """With the exact noise of a step, so that discrete and continuous filters describe the same cart."""
+
+    def step_noise(self, state, control, dt):
+        (position, _), (_, speed) = control.covariance
+        return np.diag([position * dt, 0]) + speed * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
 
 
-class Driven(Model):
-    """Brossard's eq. 22 on SE(3), with no more than a plugin must write."""
-
-    group = SE3
-
-    def __init__(self):
-        super().__init__(None, [])
-
-    def initial(self):
-        return self.group.identity(), np.zeros((self.group.dim,) * 2)
-
-    def moved(self, state, pose):
-        return pose
-
-    def velocity(self, state, control):
-        return control.value
-
-    def noise_density(self, state, control):
-        return control.covariance
-
-    def pose(self, state):
-        return state
-
-    def twist(self, state, control):
-        return control.value
-
-
-class Cart(Driven):
-    """Position and speed on a line."""
-
-    group = Rn(2)
-
-    def velocity(self, state, control):
-        return state @ np.array([[0.0, 0.0], [1.0, 0.0]])
-
-
-class Ruler(Measurement):
-    def predict(self, model, state, control):
-        return state[..., :1]
+# In standard deviations: the error of a 0.1 s integration step, or of sampling. For all others, rounding.
+TOLERANCES = {"cd_ekf": 0.01, "mef": 0.01, "fpf": 0.03}
 
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_linear_problem_gives_the_kalman_filter(name):
-    filter_, model, control = make(name), Cart(), Control(np.zeros(2), np.diag([0.1, 0.5]))
+    filter_ = make(name, particles=20_000) if name == "fpf" else make(name)
+    model, control, tolerance = Coasting(), Control(np.zeros(2), np.diag([0.1, 0.5])), TOLERANCES.get(name, 1e-9)
     x, p = np.array([1.0, -2.0]), random_covariance(2, 2.0)
-    belief, f, h = Gaussian(x, p), np.array([[1, 0.1], [0, 1]]), np.array([[1.0, 0.0]])
-    for y in np.random.default_rng(0).normal(size=(20, 1)):
-        x, p = f @ x, f @ p @ f.T + 0.1 * control.covariance
+    belief, f, h = filter_.belief_from(Gaussian(x, p), model), np.array([[1, 0.1], [0, 1]]), np.array([[1.0, 0.0]])
+    for y in np.random.default_rng(0).normal(0, 0.3, size=(20, 1)):
+        x, p = f @ x, f @ p @ f.T + model.step_noise(x, control, 0.1)
         s = h @ p @ h.T + 0.04
         residual, gain = y - h @ x, p @ h.T / s
         x, p = x + gain @ residual, p - gain @ s @ gain.T
-
         belief = filter_.predict(belief, model, control, 0.1)
         belief, innovation = filter_.update(belief, Observation(Ruler(y, np.array([[0.04]]), ("x",)), model))
-        for got, expected in zip((*belief, *innovation), (x, p, residual, s), strict=True):
-            assert_allclose(got, expected, atol=1e-9)
+        for got, expected in zip((belief.gaussian(), innovation), ((x, p), (residual, s)), strict=True):
+            stddev = np.sqrt(expected[1].diagonal())
+            assert_allclose((got[0] - expected[0]) / stddev, 0, atol=tolerance)
+            assert_allclose((got[1] - expected[1]) / np.outer(stddev, stddev), 0, atol=tolerance)
 
 
 def test_the_ekf_recentres_its_covariance_on_the_new_mean():
@@ -164,9 +125,106 @@ def test_the_ukf_is_the_papers(side, alpha, tolerance, kind):
     assert_allclose(in_papers_frame(belief), covariance, atol=10 * tolerance)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", [name for name in FILTERS if name != "fpf"])  # particles wrap round
 def test_a_heading_variance_past_a_full_turn_survives_prediction(name):
     covariance = np.diag([1e-4, 1e-4, 25.0, 1, 1, 1])
     still = Control(np.zeros(6), np.zeros((6, 6)))
     belief = make(name).predict(Gaussian(START, covariance), Driven(), still, 0.1)
     assert_allclose(belief.covariance, covariance, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("start", "density", "rate", "first_order_error"),
+    [((0.5, 0.01, 0.01), (0.01, 0.5, 0.01), (0, 0, 0), 0.12), ((0.01,) * 3, (0.5,) * 3, (0.3, -0.5, 1), 0.035)],
+    ids=["expectations", "C(R)"],
+)
+def test_the_cd_ekf_follows_sampled_paths_where_first_order_does_not(start, density, rate, first_order_error):
+    model, control, steps = Driven(SO3), Control(np.array(rate, float), np.diag(density)), 20
+    random = np.random.default_rng(0)
+    paths = SO3.exp(random.normal(0, np.sqrt(start), (100_000, 3)))
+    for _ in range(steps):
+        paths = SO3.plus(paths, random.normal(control.value / steps, np.sqrt(np.divide(density, steps)), (100_000, 3)))
+    errors = {}
+    for name in ("cd_ekf", "ekf"):
+        belief = Gaussian(np.eye(3), np.diag(start))
+        for _ in range(steps):
+            belief = make(name).predict(belief, model, control, 1 / steps)
+        errors[name] = relative_error(belief.covariance, np.cov(SO3.minus(paths, belief.mean).T))
+    assert errors["cd_ekf"] < 0.02
+    assert errors["ekf"] > first_order_error
+
+
+def test_the_cd_ekf_keeps_a_stiff_covariance_positive_where_eulers_rule_does_not():
+    start, control, dt = np.diag([1e-2, 1e4]), Control(np.zeros(2), np.diag([0.0, 1.0])), 0.04
+    covariance = make("cd_ekf").predict(Gaussian(np.zeros(2), start), Cart(), control, dt).covariance
+    exact = make("ekf").predict(Gaussian(np.zeros(2), start), Coasting(), control, dt).covariance
+    assert_allclose(np.linalg.eigvalsh(covariance), np.linalg.eigvalsh(exact), rtol=0.05)
+    drift, euler = np.eye(2, k=1), start
+    for _ in range(100):
+        euler = euler + (drift @ euler + euler @ drift.T + control.covariance) * dt / 100
+    assert np.linalg.eigvalsh(euler)[0] < 0
+
+
+class Top(Driven):
+    """A free rigid body, whose axis of rotation wanders. Its angular momentum in the world is constant."""
+
+    group = Product(SO3, Rn(3))
+    inertia = np.array([1.0, 2.0, 2.5])
+
+    def velocity(self, state, control):
+        rate = self.group.part(state, 1)
+        return np.concatenate([rate, np.cross(rate * self.inertia, rate) / self.inertia], axis=-1)
+
+    def momentum(self, state):
+        return self.group.part(state, 0) @ (self.inertia * self.group.part(state, 1))
+
+
+def test_the_log_ekf_is_of_fourth_order_on_a_motion_that_does_not_commute():
+    model, control = Top(), Control(np.zeros(6), np.zeros((6, 6)))
+    start = Gaussian(model.group.exp(np.array([0, 0, 0, 1.0, 1.5, -1.0])), random_covariance(6, 0.1))
+
+    def after_two_seconds(name, steps):
+        belief = start
+        for _ in range(steps):
+            belief = make(name).predict(belief, model, control, 2 / steps)
+        return belief
+
+    def drift(belief):
+        return np.linalg.norm(model.momentum(belief.mean) - model.momentum(start.mean))
+
+    coarse, fine = after_two_seconds("log_ekf", 20), after_two_seconds("log_ekf", 40)
+    assert drift(coarse) / drift(fine) > 13  # 16 at fourth order, 8 at third
+    assert drift(coarse) < 0.01 * drift(after_two_seconds("ekf", 20))
+    assert relative_error(coarse.covariance, after_two_seconds("ekf", 400).covariance) < 0.005
+
+
+def _position(pose):
+    return pose[..., :3, 3]
+
+
+def _landmark(pose):
+    return (SE3.inverse(pose) @ [1.0, 2.0, 3.0, 1.0])[..., :3]
+
+
+@pytest.mark.parametrize(("side", "function"), [("left", _position), ("right", _landmark)])
+def test_an_invariant_filters_covariance_does_not_depend_on_its_estimate(side, function):
+    model, control, prior = Driven(), Control(np.arange(6) / 10, np.zeros((6, 6))), random_covariance(6, 0.3)
+
+    def covariance_after(name, mean):
+        """Of the error in the body frame for the left side, and in the world for the right."""
+
+        def to_own_frame(state):
+            return np.eye(6) if side == "left" else SE3.adjoint(state)
+
+        back = np.linalg.inv(to_own_frame(mean))
+        belief = Gaussian(mean, back @ prior @ back.T)
+        for seen in np.eye(3):
+            belief = make(name).predict(belief, model, control, 1.0)
+            belief, _ = make(name).update(belief, seeing(function, seen, 0.1, model))
+        return to_own_frame(belief.mean) @ belief.covariance @ to_own_frame(belief.mean).T
+
+    def dependence(name):
+        return relative_error(covariance_after(name, START), covariance_after(name, np.eye(4)))
+
+    assert dependence(f"iekf_{side}") < 1e-6
+    assert min(dependence("ekf"), dependence("iekf_right" if side == "left" else "iekf_left")) > 0.1

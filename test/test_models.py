@@ -9,20 +9,26 @@ from numpy.testing import assert_allclose
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.measurements.direction import Compass, Gravity
+from lg_estimator.measurements.landmarks import Landmarks
 from lg_estimator.measurements.motion import FixedFrameVelocity, Gyro, SpecificForce, Twist
 from lg_estimator.measurements.pose import pose_measurement
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ACCELERATION, POSE, TWIST
+from lg_estimator.plugins.registry import plugin_names
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.motion import flight, pose_from, truth_at
-from support import FILTERS, IMU, WHEELS
+from support import FILTERS, FIX, IMU, WHEELS
 
+# Each has a sensor named imu, since a measurement may ask for its bias.
 SETUPS = {
-    "planar driven": ("planar", {"wheels": WHEELS}),
+    "planar driven": ("planar", {"imu": WHEELS}),
     "planar with gyros": ("planar", {"wheels": WHEELS, "imu": IMU, "other": IMU}),
     "rigid_body": ("rigid_body", {"imu": IMU}),
-    "inertial": ("inertial", {"imu": IMU}),
+    "rigid_body 1 driven": ("rigid_body", {"imu": {"type": "twist", "topic": "/twist"}}, 1),
+    **{f"rigid_body {order}": ("rigid_body", {"imu": IMU, "fix": FIX}, order) for order in (1, 3, 4)},
+    **{name: (name, {"imu": IMU}) for name in ("inertial", "attitude", "heading", "camera")},
 }
 MOUNT, FRAME = pose_from((0.3, -0.2, 0.5), (0.4, -1.0, 0.3)), pose_from((5, 1, 0), (0, 0, 0.7))
 MEASUREMENTS = {
@@ -33,11 +39,16 @@ MEASUREMENTS = {
     "twist": Twist(np.zeros(6), np.eye(6), TWIST, MOUNT),
     "velocity": FixedFrameVelocity(np.zeros(2), np.eye(2), ("vx", "vy"), FRAME, MOUNT),
     "force": SpecificForce(np.zeros(3), np.eye(3), ACCELERATION),
+    "gravity": Gravity(np.zeros(3), np.eye(3), SO3.hat(np.array([1.0, 2.0, 9.0])), "imu", 1.0),
+    "compass": Compass(np.array([0.6, 0.64, -0.48]), 1.0, 0.1),
+    "landmarks": Landmarks(np.zeros((2, 3)), np.array([[1.0, 2, 0], [-2, 0, 1]]), np.ones(3), [0, 1, 2], MOUNT, 25),
 }
 
 
-def settings_for(model, sensors, **others):
-    return build_settings(flatten({"model": model, "sensors": sensors, **others}))
+def settings_for(model, sensors, order=2, **others):
+    return build_settings(
+        flatten({"model": model, "order": order, "angular_acceleration_noise": 0.1, "sensors": sensors, **others})
+    )
 
 
 @pytest.fixture(params=SETUPS.values(), ids=SETUPS)
@@ -79,6 +90,7 @@ def test_the_step_noise_follows_the_density(model, state, control):
 
 
 def test_the_analytic_view_jacobians_are_the_numerical_ones(model, state, control):
+    assert_allclose(model.velocity_jacobian(state, control), Model.velocity_jacobian(model, state, control), atol=1e-7)
     assert_allclose(model.pose_jacobian(state), Model.pose_jacobian(model, state), atol=1e-7)
     assert_allclose(model.twist_jacobian(state, control), Model.twist_jacobian(model, state, control), atol=1e-7)
 
@@ -90,16 +102,26 @@ def test_a_batch_of_states_equals_its_members(model, control):
         assert_allclose(view(states), [view(state) for state in states], atol=1e-13)
 
 
+def test_the_twist_rate_is_the_twists_derivative(model, state):
+    change = model.twist(model.step(state, None, 1e-6), None) - model.twist(state, None)
+    assert_allclose(model.twist_rate(state), change / 1e-6, atol=1e-4)
+
+
+def test_the_setups_cover_every_model():
+    assert {setup[0] for setup in SETUPS.values()} == set(plugin_names(Model))
+
+
 def test_moving_a_state_keeps_its_twist(model, state, control):
     moved = model.moved(state, FRAME)
-    assert_allclose(model.pose(moved), FRAME, atol=1e-13)
+    position = FRAME[:3, 3] * ("x" in model.axes)
+    assert_allclose(model.pose(moved), SE3.from_parts(FRAME[:3, :3], position), atol=1e-13)
     assert_allclose(model.twist(moved, control), model.twist(state, control), atol=1e-13)
 
 
 @pytest.mark.parametrize("measurement", MEASUREMENTS.values(), ids=MEASUREMENTS)
 def test_the_analytic_measurement_jacobian_is_the_numerical_one(model, state, control, measurement):
     numerical = Measurement.jacobian(measurement, model, state, control)
-    assert numerical.shape == (len(measurement.axes), model.group.dim)
+    assert numerical.shape == (len(measurement.covariance), model.group.dim)
     assert_allclose(measurement.jacobian(model, state, control), numerical, atol=1e-6)
 
 
