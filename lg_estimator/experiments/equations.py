@@ -1,11 +1,14 @@
-"""Models and measurements that are no more than a paper's equations."""
+"""Models and measurements that are no more than a paper's equations, and how to run them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NoReturn
 
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.filters.mef import Mef
 from lg_estimator.groups import Group
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.models import Control, Model
@@ -54,3 +57,18 @@ def sample_path(model: Model, start: Array, step: float, count: int, random: np.
     for noise in random.normal(size=(count, model.group.dim)) * stddev:
         states.append(model.group.plus(states[-1], model.velocity(states[-1], None) * step + noise))
     return np.array(states)
+
+
+def sampled_means(filter_: Filter, start: Gaussian, observations: Sequence[Observation], period: float) -> Array:
+    """The estimate after each observation; the first comes one period after the start."""
+    belief, means = filter_.belief_from(start, observations[0].model), []
+    for observation in observations:
+        belief, _ = filter_.update(filter_.predict(belief, observation.model, None, period), observation)
+        means.append(belief.gaussian().mean)
+    return np.array(means)
+
+
+def held_means(filter_: Mef, start: Gaussian, observations: Sequence[Observation], period: float, steps: int) -> Array:
+    """The same for Berger's Algorithm 1: each observation holds through the period that it ends."""
+    beliefs = accumulate(observations, lambda belief, seen: filter_.observe(belief, seen, period, steps), initial=start)
+    return np.array([belief.mean for belief in beliefs][1:])

@@ -26,6 +26,11 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
+def line_style(index: int) -> dict[str, Any]:
+    """Every other line is dashed, so that it does not hide an equal one before it."""
+    return {"color": colour(index), "linewidth": 1.3, "linestyle": "--" if index % 2 else "-"}
+
+
 def curves(plot: Any, table: Table, abscissae: Sequence[float]) -> None:
     """A line for each row, over logarithmic abscissae; each is shifted a little, so that equal rows stay visible."""
     spacing = np.diff(np.log(abscissae)).min()

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 # A name, and the module of this package that defines its EXPERIMENT.
 EXPERIMENTS = {
     "wifibot": "wifibot",
+    "camera-pose": "camera_pose",
+    "minimum-energy": "minimum_energy",
+    "particles": "particles",
 }
 
 

@@ -1,6 +1,6 @@
 """Brossard et al., section V: a wheeled robot with a poor start, and position fixes or landmarks once a second."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -98,19 +98,25 @@ class Drive:
 
 def trial(drive: Drive, random: np.random.Generator) -> Array:
     """Mean squared errors: (sensor, filter, variance, whole run or settled, quantity)."""
-    scores = [drive.mean_squares(poses) for poses in _estimates(drive, random)]
+    scores = [drive.mean_squares(poses) for poses in estimates(drive, random, SENSORS, FILTERS, VARIANCES)]
     return np.reshape(scores, (len(SENSORS), len(FILTERS), len(VARIANCES), 2, 2))
 
 
-def _estimates(drive: Drive, random: np.random.Generator) -> Iterator[Array]:
-    """All filters and noise levels share one run's draws."""
+def estimates(
+    drive: Drive,
+    random: np.random.Generator,
+    sensors: Iterable[str],
+    filters: Collection[str],
+    variances: Collection[float],
+) -> Iterator[Array]:
+    """The poses for each sensor, filter and variance in turn. Filters and variances share the run's draws."""
     start = random.normal(size=3) * np.sqrt(START_COVARIANCE.diagonal())
-    for sensor in SENSORS.values():
+    for sensor in (SENSORS[name] for name in sensors):
         exact = sensor(drive.recording.poses[drive.measured])
         noise = random.normal(size=exact.shape)
-        for filter_, model in FILTERS.values():
+        for filter_, model in (FILTERS[name] for name in filters):
             prior = Gaussian(model.state_at(start), START_COVARIANCE)
-            for variance in VARIANCES:
+            for variance in variances:
                 yield drive.follow(filter_, model, prior, sensor, exact + np.sqrt(variance) * noise, variance)
 
 
