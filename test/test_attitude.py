@@ -44,7 +44,7 @@ def waved(shake=0.05, offset=0.0):
 
 
 # The accelerometer is calibrated: the model takes its bias for a tilt.
-GYRO = Imu(topic="/imu", rate=50, initial_bias=(0.01, 0.02))
+GYRO = Imu(topic="/imu", rate=100, initial_bias=(0.01, 0.02))
 MAGNETOMETER = Magnetometer(topic="/mag", rate=20)
 HELD = variant(DRONE, GYRO, MAGNETOMETER, motion=waved(), model="attitude", sensors={"imu": IMU, "mag": COMPASS})
 
@@ -75,7 +75,8 @@ def test_it_starts_in_the_middle_of_shaking_at_twice_gravity(offset):
 def test_without_a_magnetometer_it_stays_level_and_learns_the_bias():
     result = run(variant(HELD, replace(GYRO, initial_bias=(0.03, 0)), sensors={"imu": IMU}), 30)
     assert tilt_error(result, 15) < 0.015
-    assert np.linalg.norm(list(result.final().other_states.values())) > 0.02
+    bias = np.random.default_rng([0, 0]).normal(0, 0.03, 3)  # the first draw of the first device
+    assert_allclose(list(result.final().other_states.values()), bias, atol=0.003)
 
 
 def test_declination_turns_the_heading():
@@ -102,9 +103,9 @@ def test_a_magnet_is_left_out_and_named():
 
 def test_a_start_beside_a_magnet_is_put_right():
     near = replace(MAGNETOMETER, field_at=lambda time: EARTH + np.array([20e-6, 0, -15e-6]) * (time < 4))
-    result = run(variant(HELD, GYRO, near), 40)
+    result = run(variant(HELD, GYRO, near), 20)
     assert result.angle_error(3, 4) > 0.5
-    assert result.angle_error(35) < 0.06
+    assert result.angle_error(13) < 0.04
 
 
 @pytest.mark.parametrize(("value", "reason"), [(np.nan, "not_finite"), (0.0, "implausible")])

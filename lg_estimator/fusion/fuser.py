@@ -56,6 +56,8 @@ class Fuser:
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
         stamp, measurements = reading.stamp, reading.measurements
+        if reading.relocates and snapshot.hypotheses:
+            return self.set_pose(snapshot, reading), Outcome()
         if (force := reading.specific_force) is not None:
             level = snapshot.level.averaged_with(force, stamp) if snapshot.level else Level(force, 1, stamp, stamp)
             snapshot = snapshot._replace(level=level)

@@ -20,6 +20,7 @@ class Reading(NamedTuple):
     measurements: tuple[Measurement, ...] = ()
     control: Control | None = None
     specific_force: Array | None = None  # along the base's axes, for levelling
+    relocates: bool = False  # its one measurement replaces those axes: the sensor disowns what it said before
 
 
 class Verdict(NamedTuple):

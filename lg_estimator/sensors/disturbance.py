@@ -36,6 +36,7 @@ class FieldWatch:
         self._earth, self._rival = _Field(strength, dip), _Field(strength, dip)
         self._strength, self._dip = strength, dip
         self._recent, self._calm = 0j, inf
+        self.has_changed = False  # its mind about which field is the Earth's
 
     def disturbance(self, strength: float, dip: float, dip_doubt: float, interval: float, is_moving: bool) -> float:
         """The recent disturbance as a share of the field; infinite while it is too large for any use."""
@@ -55,6 +56,7 @@ class FieldWatch:
         self._rival.learn(strength, dip, interval, is_moving)
         if self._rival.travelled >= (_PROOF if self._earth.travelled >= _FIRST_PROOF else _FIRST_PROOF):
             self._earth, self._rival, self._recent = self._rival, _Field(self._strength, self._dip), 0j
+            self.has_changed = True
         return inf
 
     def _resembles(self, field: _Field, dip_doubt: float) -> bool:

@@ -47,6 +47,6 @@ class GravityTracker:
 
     def measurement(self, least_noise: float, period: float, sensor: str) -> Gravity:
         # An average that is still short has cancelled little, and its error is shared by all that follow it.
-        young = self._activity * exp(-self._age / self._memory) * self._memory
+        young = self._error**2 * exp(-self._age / self._memory) * self._memory
         variance = (least_noise**2 + _LEAK**2 * self._activity + young) / period
         return Gravity(self._force, variance * np.eye(3), self._by_bias, sensor, max(self._error, _LEVEL_ENOUGH))

@@ -71,7 +71,11 @@ class MagnetometerSensor(Sensor):
             variance += ((_LAG * turn_rate) ** 2 + disturbance**2 * _DISTURBANCE_TIME) / interval
         else:
             variance += _UNKNOWN_TURN**2
-        return Reading(stamp, (Compass(direction, variance, self.options.declination),))
+        # Fused as usual, the step to a new field's heading would pass for a gyro bias.
+        is_new_field = False
+        if self._watch:
+            is_new_field, self._watch.has_changed = self._watch.has_changed, False
+        return Reading(stamp, (Compass(direction, variance, self.options.declination),), relocates=is_new_field)
 
     def _variance(self, message: Any, strength: float) -> float:
         """Of the direction. A stated one leaves out what calibration missed, so it can only raise the default."""
