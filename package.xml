@@ -3,7 +3,7 @@
 <package format="3">
   <name>lg_estimator</name>
   <version>0.1.0</version>
-  <description>State estimation on Lie groups: fuses odometry, IMU, poses and GNSS.</description>
+  <description>State estimation on Lie groups: fuses odometry, IMU, poses, GNSS and a crane's wire.</description>
   <maintainer email="maintainers@lg-estimator.example">lg_estimator maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -22,10 +22,12 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

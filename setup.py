@@ -7,7 +7,7 @@ PACKAGE = "lg_estimator"
 setup(
     name=PACKAGE,
     version="0.1.0",
-    description="State estimation on Lie groups: fuses odometry, IMU, poses and GNSS.",
+    description="State estimation on Lie groups: fuses odometry, IMU, poses, GNSS and a crane's wire.",
     maintainer="lg_estimator maintainers",
     maintainer_email="maintainers@lg-estimator.example",
     license="Apache-2.0",
@@ -25,6 +25,7 @@ setup(
         "scipy>=1.8",
         "PyYAML>=5.4",
         "pymap3d>=2.5",
+        "opencv-python-headless>=4.5",
         "matplotlib>=3.5",
         "jinja2>=3.0",
         "rich>=11",
@@ -35,6 +36,7 @@ setup(
         "console_scripts": [
             "lg-estimator = lg_estimator.cli.main:main",
             "estimator_node = lg_estimator.nodes.estimator:main",
+            "wire_line_node = lg_estimator.nodes.wire_line:main",
             "simulator_node = lg_estimator.nodes.simulator:main",
         ],
         "lg_estimator.filters": [
@@ -55,6 +57,7 @@ setup(
             "attitude = lg_estimator.models.attitude:Attitude",
             "heading = lg_estimator.models.heading:Heading",
             "camera = lg_estimator.models.camera:Camera",
+            "pendulum = lg_estimator.models.pendulum:Pendulum",
         ],
         "lg_estimator.sensors": [
             "odometry = lg_estimator.sensors.odometry:OdometrySensor",
@@ -65,6 +68,9 @@ setup(
             "gnss = lg_estimator.sensors.gnss:GnssSensor",
             "magnetometer = lg_estimator.sensors.magnetometer:MagnetometerSensor",
             "landmarks = lg_estimator.sensors.landmarks:LandmarkSensor",
+            "wire_line = lg_estimator.sensors.wire_line:WireLineSensor",
+            "hoist = lg_estimator.sensors.hoist:HoistSensor",
+            "pivot = lg_estimator.sensors.pivot:PivotSensor",
         ],
     },
     zip_safe=False,

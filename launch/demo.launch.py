@@ -8,15 +8,13 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from lg_estimator.nodes.launching import argument, estimator_node, filter_argument, filter_override
-from lg_estimator.settings.parameter_file import flatten
-from lg_estimator.settings.settings import build_settings
+from lg_estimator.nodes.launching import argument, filter_argument, filter_override, node_for
 from lg_estimator.simulation.scenarios import SCENARIOS, find_scenario
 
 
 def _actions(context: LaunchContext) -> list[Action]:
     scenario = argument(context, "scenario")
-    settings = build_settings(flatten(find_scenario(scenario).parameters) | filter_override(context))
+    estimators, wire_lines = find_scenario(scenario).settings(filter_override(context))
     simulator = Node(
         package="lg_estimator",
         executable="simulator_node",
@@ -24,13 +22,15 @@ def _actions(context: LaunchContext) -> list[Action]:
         output="screen",
         on_exit=[Shutdown(reason="the simulation has ended")],
     )
-    actions = [estimator_node(settings, "estimator_node", "", use_sim_time=False), simulator]
+    actions = [node_for(settings, name[1:], "", False) for name, settings in (*wire_lines.items(), *estimators.items())]
+    actions.append(simulator)
     if argument(context, "rviz").lower() != "true":
         return actions
     if shutil.which("rviz2") is None:
         return [*actions, LogInfo(msg="RViz is not installed; try `ros2 topic echo /pose`.")]
+    world = next(iter(estimators.values())).options.world_frame
     view = Path(get_package_share_directory("lg_estimator"), "config", "estimator.rviz")
-    return [*actions, ExecuteProcess(cmd=["rviz2", "-d", str(view)])]
+    return [*actions, ExecuteProcess(cmd=["rviz2", "-d", str(view), "-f", world])]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -3,8 +3,8 @@
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from lg_estimator.nodes.launching import estimator_arguments, estimator_nodes
+from lg_estimator.nodes.launching import estimator_arguments, nodes_of_file
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*estimator_arguments(use_sim_time=False), OpaqueFunction(function=estimator_nodes)])
+    return LaunchDescription([*estimator_arguments(use_sim_time=False), OpaqueFunction(function=nodes_of_file)])

@@ -6,7 +6,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
 
 from lg_estimator.errors import InputError
-from lg_estimator.nodes.launching import argument, estimator_arguments, estimator_nodes
+from lg_estimator.nodes.launching import argument, estimator_arguments, nodes_of_file
 
 _HEAD_START = 3.0  # s for the estimator to subscribe before the first message plays
 
@@ -21,7 +21,7 @@ def _actions(context: LaunchContext) -> list[Action]:
         output="screen",
         on_exit=[Shutdown(reason="the bag has ended")],
     )
-    return [*estimator_nodes(context), TimerAction(period=_HEAD_START, actions=[player])]
+    return [*nodes_of_file(context), TimerAction(period=_HEAD_START, actions=[player])]
 
 
 def generate_launch_description() -> LaunchDescription:

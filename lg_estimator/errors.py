@@ -11,6 +11,15 @@ class InputError(Exception):
         return "\n".join(self.args)
 
 
+class DropError(Exception):
+    """Raised for a message that cannot be used. `reason` is counted; `remedy` is logged once."""
+
+    def __init__(self, reason: str, remedy: str) -> None:
+        super().__init__(reason, remedy)
+        self.reason = reason
+        self.remedy = remedy
+
+
 def suggest(wrong: str, valid: Iterable[str]) -> str:
     """A remedy for a misspelt name: the nearest valid one, else all of them."""
     names = sorted(valid)

@@ -1,4 +1,4 @@
-"""Runs simulator_node and estimator_node as processes, records them, and scores what the estimator published."""
+"""Runs simulator_node and the nodes that it feeds as processes, records them, and scores what the estimator published."""
 
 import argparse
 import os
@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,9 +22,8 @@ from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.simulated import write_simulation
 from lg_estimator.offline.truth import read_truth, track_of
 from lg_estimator.pipeline.messages import POSE
-from lg_estimator.settings.parameter_file import flatten
-from lg_estimator.settings.settings import build_settings
-from lg_estimator.simulation.scenarios import SCENARIOS, TRUTH_TOPIC
+from lg_estimator.simulation.scenario import TRUTH_TOPIC
+from lg_estimator.simulation.scenarios import SCENARIOS
 
 WARM_UP_SHARE = 0.4  # of the run: the robot starts at rest with its heading unknown
 START_TIMEOUT = 60.0  # s
@@ -58,7 +57,9 @@ def record_live(name: str, duration: float, folder: Path) -> None:
     parameters.write_text(scenario.parameter_file())
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     recorder = rclpy.create_node("recorder")
-    with write_bag(folder / "bag") as bag, process("estimator", "--params-file", str(parameters)) as estimator:
+    outputs = {"estimator": "/pose"} | ({"wire_line": scenario.wire_line["output"]} if scenario.wire_line else {})
+    with write_bag(folder / "bag") as bag, ExitStack() as stack:
+        nodes = [stack.enter_context(process(module, "--params-file", str(parameters))) for module in outputs]
 
         def record(topic: str, kind: str, data: bytes) -> None:
             bag.write_raw(topic, kind, recorder.get_clock().now().nanoseconds, data)
@@ -67,14 +68,14 @@ def record_live(name: str, duration: float, folder: Path) -> None:
             qos = LATCHED if topic == "/tf_static" else 1000
             recorder.create_subscription(message_class(kind), topic, partial(record, topic, kind), qos, raw=True)
         deadline = time.monotonic() + START_TIMEOUT
-        while not recorder.count_publishers("/pose"):
-            if estimator.poll() is not None or time.monotonic() > deadline:
-                raise InputError("estimator_node did not start.")
+        while not all(map(recorder.count_publishers, outputs.values())):
+            if any(node.poll() is not None for node in nodes) or time.monotonic() > deadline:
+                raise InputError("A node did not start; see its output above.")
             rclpy.spin_once(recorder, timeout_sec=0.1)
         with process("simulator", "-p", f"scenario:={name}", "-p", f"duration:={duration}") as simulator:
             while simulator.poll() is None:
                 rclpy.spin_once(recorder, timeout_sec=0.1)
-        if simulator.returncode or estimator.poll() is not None:
+        if simulator.returncode or any(node.poll() is not None for node in nodes):
             raise InputError("A node ended early; see its output above.")
     rclpy.shutdown()
 
@@ -91,23 +92,28 @@ def live_scores(path: Path, axes: tuple[str, ...], warm_up: float) -> dict[str, 
 
 
 def demo(name: str, duration: float, output: Path) -> None:
-    settings, warm_up = build_settings(flatten(SCENARIOS[name].parameters)), WARM_UP_SHARE * duration
+    nodes, warm_up = SCENARIOS[name].settings(), WARM_UP_SHARE * duration
+    (settings,) = nodes.estimators.values()
     is_live = all(find_spec(module) for module in ("rclpy", "tf2_msgs"))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, name)
         if is_live:
-            print(f"Running simulator_node ({name}) and estimator_node over DDS for {duration:g} s...", flush=True)
+            names = " and ".join(node[1:] for node in (*nodes.wire_lines, *nodes.estimators))
+            print(f"Running simulator_node ({name}) with {names} over DDS for {duration:g} s...", flush=True)
             folder.mkdir()
             record_live(name, duration, folder)
         else:
             print("ROS 2 is not available here, so the demo replays a simulated bag instead of running the nodes.")
             write_simulation(SCENARIOS[name], folder, duration)
-        summary = replay(folder / "bag", {"/estimator_node": settings}, output, truth=TRUTH_TOPIC, warm_up=warm_up)
+        summary = replay(folder / "bag", nodes, output, truth=TRUTH_TOPIC, warm_up=warm_up)
         found = live_scores(folder / "bag", settings.model.axes, warm_up) if is_live else summary["scores"]
-    print(
-        f"{'Live' if is_live else 'Replayed'} error after the first {warm_up:g} s: {found['position_m']:.3f} m and "
-        f"{found['attitude_deg']:.2f} deg RMS; NEES {found['nees']:.2f} (1 is an honest covariance)."
+    error = (
+        f"{found['wire_rad']:.4f} rad RMS in the wire's direction"
+        if "wire_rad" in found
+        else f"{found['position_m']:.3f} m and {found['attitude_deg']:.2f} deg RMS; "
+        f"NEES {found['nees']:.2f} (1 is an honest covariance)"
     )
+    print(f"{'Live' if is_live else 'Replayed'} error after the first {warm_up:g} s: {error}.")
     print(f"Report{', from a replay of the same messages' if is_live else ''}: {output.resolve() / 'report.html'}")
 
 

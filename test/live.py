@@ -15,10 +15,10 @@ rclpy = require_ros()
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import qos_profile_sensor_data  # noqa: E402
 
-from lg_estimator.nodes.ros import LATCHED, message_class, message_constructor  # noqa: E402
-from lg_estimator.pipeline.messages import OUTPUT_TYPES, Messages  # noqa: E402
+from lg_estimator.nodes.ros import LATCHED, message_class, messages  # noqa: E402
+from lg_estimator.pipeline.messages import OUTPUT_TYPES  # noqa: E402
 
-ROS_MESSAGES = Messages(message_constructor)
+ROS_MESSAGES = messages()
 TIMEOUT = 60.0  # s; only ever reached by a failure
 
 

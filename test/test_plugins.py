@@ -12,7 +12,7 @@ import pytest
 
 from lg_estimator.offline.simulated import START
 from lg_estimator.offline.tables import read_estimates
-from lg_estimator.simulation.scenarios import Emission
+from lg_estimator.simulation.scenario import Emission
 from support import MESSAGES, ROOT, WHEELED, emit, summary_in, variant, write_emissions
 
 PAGE = (ROOT / "docs" / "plugins.md").read_text()

@@ -153,7 +153,7 @@ def test_wildcards_in_namespaces_are_separate_estimators(check):
 def test_a_plugin_by_module_and_class(tmp_path):
     path = tmp_path / "params.yaml"
     path.write_text(GOOD.replace("ukf_left", "lg_estimator.filters.ukf:RightUkf\n    alpha: 0.7"))
-    (settings,) = read_parameter_file(path).settings().values()
+    (settings,) = read_parameter_file(path).settings().estimators.values()
     assert (type(settings.filter).__name__, settings.filter.options.alpha) == ("RightUkf", 0.7)
 
 

@@ -20,8 +20,9 @@ def run(arguments: Namespace) -> None:
     file = read_parameter_file(arguments.params)
     for warning in file.warnings:
         warn(warning)
-    sections = {}
-    for node, settings in file.settings().items():
+    nodes = file.settings()
+    sections = {node: {"ros__parameters": _nested(wire.ros_values())} for node, wire in nodes.wire_lines.items()}
+    for node, settings in nodes.estimators.items():
         for warning in (*settings.warnings, *feedback_loops(settings, partial(resolve, node=node))):
             warn(warning)
         sections[node] = {"ros__parameters": _nested(settings.ros_values())}

@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> None:
         overrides["filter"] = arguments.filter
     file = read_parameter_file(arguments.config)
     nodes = file.settings(overrides)
-    for warning in (*file.warnings, *(text for settings in nodes.values() for text in settings.warnings)):
+    for warning in (*file.warnings, *(text for settings in nodes.estimators.values() for text in settings.warnings)):
         warn(warning)
     with progress_bar("Replaying") as progress:
         summary = replay(
@@ -45,14 +45,24 @@ def run(arguments: Namespace) -> None:
             log=warn,
             progress=progress,
         )
+    for name, counts in summary.get("wire_lines", {}).items():
+        print(
+            f"{name}: {counts['both_cameras']} lines from both cameras, {counts['one_camera']} from one{_drops(counts)}"
+        )
+    if not nodes.estimators:
+        return
     for name, counts in summary["sensors"].items():
-        drops = ", ".join(f"{count} {reason}" for reason, count in counts["dropped"].items())
-        print(f"{name}: used {counts['used']} of {counts['received']}" + (f"; dropped {drops}" if drops else ""))
+        print(f"{name}: used {counts['used']} of {counts['received']}{_drops(counts)}")
     if scores := summary.get("scores"):
         print("scores: " + ", ".join(f"{name} {value:.3g}" for name, value in scores.items()))
     print(f"{summary['estimates']} estimates in {arguments.output}")
     if not arguments.no_report:
         print(f"report: {arguments.output / 'report.html'}")
+
+
+def _drops(counts: dict[str, Any]) -> str:
+    drops = ", ".join(f"{count} {reason}" for reason, count in counts["dropped"].items())
+    return f"; dropped {drops}" if drops else ""
 
 
 def _overrides(assignments: list[str]) -> dict[str, Any]:

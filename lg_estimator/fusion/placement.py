@@ -23,7 +23,7 @@ def fixes_position(measurement: Measurement) -> bool:
 
 def with_pose_noise(gaussian: Gaussian, model: Model, covariance: Array) -> Gaussian:
     """Adds a 6x6 covariance, given in the base's own frame, to the pose."""
-    from_pose = np.linalg.pinv(model.pose_jacobian(gaussian.mean))
+    from_pose = model.from_pose(gaussian.mean)
     return Gaussian(gaussian.mean, gaussian.covariance + propagate(from_pose, covariance))
 
 
@@ -36,7 +36,7 @@ def place(gaussian: Gaussian, model: Model, measurement: Measurement) -> Gaussia
         state = model.moved(state, model.pose(state) @ SE3.from_parts(SO3.exp(step[:3]), step[3:]))
 
     # A new tilt changes which of the body's axes are vertical; the pose's covariance has to follow.
-    from_pose = np.linalg.pinv(model.pose_jacobian(state))
+    from_pose = model.from_pose(state)
     retilt = partial_axes_from_body(_levelled(model.pose(state))).T @ partial_axes_from_body(
         _levelled(model.pose(gaussian.mean))
     )
@@ -51,7 +51,7 @@ def _pose_gain(observation: Observation, state: Array) -> Array:
     """From a residual to the step of the base, along the measured axes only, that removes it."""
     model = observation.model
     allowed = partial_axes_from_body(model.pose(state)).T[:, indices(observation.measurement.axes, POSE)]
-    return allowed @ np.linalg.pinv(observation.jacobian(state) @ np.linalg.pinv(model.pose_jacobian(state)) @ allowed)
+    return allowed @ np.linalg.pinv(observation.jacobian(state) @ model.from_pose(state) @ allowed)
 
 
 def _levelled(pose: Array) -> Array:

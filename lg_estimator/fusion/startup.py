@@ -69,8 +69,8 @@ class Startup:
 
     def missing(self, clues: Clues, level: Level | None) -> str:
         """What it cannot start without."""
-        if (self._expected & {"x", "y"}) - clues.axes:
-            return "a first position"
+        if (self._expected & self._model.essential_axes) - clues.axes:
+            return "a first sight of the wire from both cameras" if self._model.hangs else "a first position"
         if self._model.needs_level and not self._is_level(clues, level):
             return "IMU samples to level from"
         return ""

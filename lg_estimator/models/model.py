@@ -54,6 +54,8 @@ class Model(Plugin, ABC):
     holds_other_axes: bool = True  # at zero, as a floor does; else it knows nothing about them
     drivers: frozenset[str] = frozenset()  # the sensors whose samples are controls, not measurements
     control_axes: tuple[str, ...] = ()
+    essential_axes: frozenset[str] = frozenset("xy")  # it waits for a first value of these, if a sensor has them
+    hangs: bool = False  # from the world frame's origin, on a wire along the base's z axis
     needs_level: bool = False  # cannot start before it knows which way is up
     gravity: float = 9.80665
     gyro_noise: float = 0.0  # the least noise density that a gyro is believed to have
@@ -106,6 +108,10 @@ class Model(Plugin, ABC):
         return derivative_at_zero(
             lambda error: SE3.minus(self.pose(self.group.plus(state, error)), pose), self.group.dim
         )
+
+    def from_pose(self, state: Array) -> Array:
+        """The step of the state that makes a given step of the pose, as far as one can."""
+        return np.linalg.pinv(self.pose_jacobian(state))
 
     @abstractmethod
     def twist(self, state: Array, control: Control | None) -> Array:

@@ -10,20 +10,17 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 # isort: split
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
 from lg_estimator.errors import InputError
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.parameters import on_filter_change, settings_of
 from lg_estimator.pipeline import diagnostics
-from lg_estimator.pipeline.messages import OUTPUT_TYPES, POSE, TF, Messages, feedback_loops
+from lg_estimator.pipeline.messages import POSE, TF, feedback_loops, output_types
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.settings import SensorSettings, Settings
 
-# Best effort matches every publisher; the depth rides out a stall of seconds.
-_SENSOR_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _CHORES_PER_SECOND = 5
 _SETTLING_CHORES = 5 * _CHORES_PER_SECOND  # for other nodes to start, before their absence is logged
 
@@ -39,13 +36,14 @@ class EstimatorNode:
         for warning in settings.warnings:
             self._pipeline.notify(warning)
         self._diagnostics = diagnostics.Diagnostics(self._pipeline)
-        self._messages = Messages(ros.message_constructor)
+        self._messages = ros.messages()
         self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, 100) for topic, kind in OUTPUT_TYPES.items()
+            topic: node.create_publisher(ros.message_class(kind), topic, 100)
+            for topic, kind in output_types(settings).items()
         }
 
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
-        self._tf = Inbox(node, ros.message_class(TF), "/tf", _SENSOR_QOS)
+        self._tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS)
         self._inboxes: dict[str, Inbox] = {}
         self._unsubscribed = list(settings.sensors)
         self._subscribe()
@@ -84,7 +82,7 @@ class EstimatorNode:
 
     def _publish(self, stamp: int | None) -> None:
         if output := self._pipeline.output(stamp):
-            messages = self._messages.outputs(*output, self._options.world_frame, self._options.base_frame)
+            messages = self._messages.outputs(*output, self._pipeline.settings)
             for topic, message in messages.items():
                 self._publishers[topic].publish(message)
 
@@ -117,9 +115,9 @@ class EstimatorNode:
 
     def _listen(self, sensor: str, message_class: Any, topic: str) -> None:
         if self._options.frequency:
-            self._inboxes[sensor] = Inbox(self._node, message_class, topic, _SENSOR_QOS)
+            self._inboxes[sensor] = Inbox(self._node, message_class, topic, ros.SENSOR_QOS)
         else:
-            self._node.create_subscription(message_class, topic, partial(self._on_message, sensor), _SENSOR_QOS)
+            self._node.create_subscription(message_class, topic, partial(self._on_message, sensor), ros.SENSOR_QOS)
 
     def _message_type(self, sensor: SensorSettings) -> str | None:
         """A sensor that takes several types has to wait for its publisher to say which."""
@@ -127,8 +125,7 @@ class EstimatorNode:
         return accepted[0] if len(accepted) == 1 else next((k for k in self._published(sensor) if k in accepted), None)
 
     def _published(self, sensor: SensorSettings) -> list[str]:
-        topic = self._node.resolve_topic_name(sensor.options.topic)
-        return [publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(topic)]
+        return [publisher.topic_type for publisher in ros.publishers_of(self._node, sensor.options.topic)]
 
     def _chores(self) -> None:
         self._subscribe()

@@ -1,6 +1,6 @@
 """Subscriptions that are emptied in one go, because rclpy's executor costs more per message than the filter."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -16,11 +16,23 @@ class _NeverExecuted(MutuallyExclusiveCallbackGroup):
 
 
 class Inbox:
-    def __init__(self, node: Node, message_class: Any, topic: str, qos: QoSProfile, batched: bool = True) -> None:
-        """Falls back to callbacks if `batched` is false, or on a distribution without `take_message`."""
+    def __init__(
+        self,
+        node: Node,
+        message_class: Any,
+        topic: str,
+        qos: QoSProfile,
+        batched: bool = True,
+        wake: Callable[[], None] | None = None,
+    ) -> None:
+        """Falls back to callbacks if `batched` is false, or on a distribution without `take_message`.
+
+        With `wake`, the executor does wait for the first message, and then calls that.
+        """
+        self._wake = wake
         self._class, self._depth = message_class, qos.depth
         self._queue: list[Any] = []
-        self._group = _NeverExecuted()  # rclpy may hold it only weakly
+        self._group = None if wake else _NeverExecuted()  # rclpy may hold it only weakly
         self._subscription = node.create_subscription(
             message_class, topic, self._enqueue, qos, callback_group=self._group
         )
@@ -32,9 +44,9 @@ class Inbox:
 
     def take(self) -> Iterator[Any]:
         """What has come since the last call, oldest first."""
+        queue, self._queue = self._queue, []
+        yield from queue
         if not self._is_batched:
-            queue, self._queue = self._queue, []
-            yield from queue
             return
         handle = self._subscription.handle
         with handle:
@@ -46,3 +58,5 @@ class Inbox:
     def _enqueue(self, message: Any) -> None:
         self._queue.append(message)
         del self._queue[: -self._depth]
+        if self._wake:
+            self._wake()

@@ -12,6 +12,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from lg_estimator.errors import InputError
 from lg_estimator.settings.parameter_file import read_parameter_file
 from lg_estimator.settings.settings import Settings
+from lg_estimator.settings.wire_line import WireSettings
 
 
 def argument(context: LaunchContext, name: str) -> str:
@@ -26,17 +27,19 @@ def filter_override(context: LaunchContext) -> dict[str, str]:
     return {"filter": name} if (name := argument(context, "filter")) else {}
 
 
-def estimator_arguments(use_sim_time: bool) -> list[DeclareLaunchArgument]:
+def estimator_arguments(use_sim_time: bool, params_file: str | None = None) -> list[DeclareLaunchArgument]:
     return [
-        DeclareLaunchArgument("params_file", description="The parameter file; see share/lg_estimator/config."),
+        DeclareLaunchArgument(
+            "params_file", default_value=params_file, description="The parameter file; see share/lg_estimator/config."
+        ),
         filter_argument(),
         DeclareLaunchArgument("namespace", default_value="", description="For the node and its relative topics."),
         DeclareLaunchArgument("use_sim_time", default_value=str(use_sim_time).lower(), description="Follow /clock."),
     ]
 
 
-def estimator_nodes(context: LaunchContext) -> list[Node]:
-    """A node for each estimator in the file.
+def nodes_of_file(context: LaunchContext) -> list[Node]:
+    """A node for each section of the file that is an estimator's or a wire_line_node's.
 
     The file is read here rather than by ROS 2, so that it means what it means to `replay`: a section still
     applies under a namespace, and a mistake is named before anything starts.
@@ -44,26 +47,28 @@ def estimator_nodes(context: LaunchContext) -> list[Node]:
     file = read_parameter_file(Path(argument(context, "params_file")).expanduser())
     if (use_sim_time := argument(context, "use_sim_time").lower()) not in ("true", "false"):
         raise InputError(f"use_sim_time: expected true or false, got '{use_sim_time}'.")
-    nodes = []
-    for full_name, settings in file.settings(filter_override(context)).items():
+    nodes, (estimators, wire_lines) = [], file.settings(filter_override(context))
+    sections: dict[str, Settings | WireSettings] = {**wire_lines, **estimators}
+    for full_name, settings in sections.items():
         own_namespace, _, name = full_name.rpartition("/")
-        simulated = use_sim_time == "true" or file.estimators[full_name].get("use_sim_time") is True
+        simulated = use_sim_time == "true" or (file.estimators | file.wire_lines)[full_name].get("use_sim_time") is True
         outer, own = argument(context, "namespace").strip("/"), own_namespace.strip("/")
         namespace = own if own == outer else f"{outer}/{own}".strip("/")
-        nodes.append(estimator_node(settings, name, namespace, simulated))
+        nodes.append(node_for(settings, name, namespace, simulated))
     return nodes
 
 
-def estimator_node(settings: Settings, name: str, namespace: str, use_sim_time: bool) -> Node:
+def node_for(settings: Settings | WireSettings, name: str, namespace: str, use_sim_time: bool) -> Node:
+    executable, spare = ("estimator_node", settings.spare) if isinstance(settings, Settings) else ("wire_line_node", {})
     # Without ParameterValue, launch would read a string such as "1" or "on" as YAML once more.
     parameters: dict[str, Any] = {
         key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for key, value in (settings.ros_values() | dict(settings.spare)).items()
+        for key, value in (settings.ros_values() | dict(spare)).items()
         if value != ""
     }
     return Node(
         package="lg_estimator",
-        executable="estimator_node",
+        executable=executable,
         name=name,
         namespace=namespace or None,
         parameters=[parameters | {"use_sim_time": use_sim_time}],

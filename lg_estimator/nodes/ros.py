@@ -2,25 +2,29 @@
 
 import signal
 import sys
+from array import array
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from lg_estimator.errors import InputError
+from lg_estimator.pipeline.messages import Messages
 
 try:
     import rclpy
     from rclpy.clock import Clock, ClockType
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.node import Node
-    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
     from rclpy.signals import SignalHandlerOptions
 except ImportError as error:
     print(f"error: the nodes need ROS 2 ({error}). Source it, or use `lg-estimator replay`.", file=sys.stderr)
     raise SystemExit(2) from None
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Best effort matches every publisher; the depth rides out a stall of seconds.
+SENSOR_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 @cache
@@ -37,6 +41,18 @@ def message_constructor(type_name: str) -> Callable[..., Any]:
     if type_name == "diagnostic_msgs/msg/DiagnosticStatus":  # rclpy wants a `byte` field as bytes
         return lambda level, **fields: constructor(level=bytes([level]), **fields)
     return constructor
+
+
+def messages() -> Messages:
+    return Messages(message_constructor, lambda values: array(values.dtype.char, values.tobytes()))
+
+
+def publishers_of(node: Node, topic: str) -> list[Any]:
+    return list(node.get_publishers_info_by_topic(node.resolve_topic_name(topic)))
+
+
+def are_reliable(publishers: list[Any]) -> bool:
+    return all(publisher.qos_profile.reliability == ReliabilityPolicy.RELIABLE for publisher in publishers)
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:

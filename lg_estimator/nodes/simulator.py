@@ -12,7 +12,6 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 from rclpy.node import Node
 
 from lg_estimator.nodes.parameters import given_parameters
-from lg_estimator.pipeline.messages import Messages
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import build_options
 from lg_estimator.simulation.scenarios import find_scenario
@@ -36,7 +35,7 @@ class SimulatorNode:
             topic: node.create_publisher(ros.message_class(kind), topic, ros.LATCHED if topic == "/tf_static" else 100)
             for topic, kind in scenario.topics.items()
         }
-        messages, start = Messages(ros.message_constructor), self._clock.now().nanoseconds
+        messages, start = ros.messages(), self._clock.now().nanoseconds
         self._emissions = scenario.emissions(messages, start, options.duration or math.inf, options.seed)
         self._next = next(self._emissions, None)
         ros.steady_timer(node, _PERIOD, self._publish_due)

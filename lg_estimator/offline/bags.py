@@ -1,10 +1,12 @@
 """Reads ROS 1 and ROS 2 bags, and writes ROS 2 bags."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lg_estimator.errors import InputError
 from lg_estimator.pipeline.messages import TF, Messages
@@ -26,7 +28,26 @@ def _standard_types() -> Any:
 
 
 def bag_messages() -> Messages:
-    return Messages(_standard_types().types.__getitem__)
+    return Messages(_constructor)
+
+
+@cache
+def _constructor(type_name: str) -> Callable[..., Any]:
+    """Fields that are left out are zero or empty, as with rclpy's classes."""
+    types = _standard_types()
+    blanks = {name: _blank(*description) for name, description in types.fielddefs[type_name][1]}
+    return partial(types.types[type_name], **blanks)
+
+
+def _blank(kind: interfaces.Nodetype, details: Any) -> Any:
+    if kind == interfaces.Nodetype.NAME:
+        return _constructor(details)()
+    if kind == interfaces.Nodetype.BASE:
+        return "" if details[0] == "string" else 0
+    (item_kind, item), length = details[0], details[1] if kind == interfaces.Nodetype.ARRAY else 0
+    if item_kind == interfaces.Nodetype.BASE and item[0] != "string":
+        return np.zeros(length, "uint8" if item[0] in ("char", "byte", "octet") else item[0])
+    return [_blank(item_kind, item) for _ in range(length)]
 
 
 class BagReader:

@@ -1,7 +1,7 @@
 """One node section of a replay, and the files that it writes."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from lg_estimator.offline.player import Player
 from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
+from lg_estimator.offline.wire_run import WireRun
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.settings.parameter_file import resolve
@@ -19,6 +20,10 @@ from lg_estimator.settings.settings import Settings
 
 SUMMARY, REPORT, BAG = "summary.json", "report.html", "bag"
 FORMAT = "lg_estimator replay 1"
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
 class NodeRun:
@@ -37,24 +42,24 @@ class NodeRun:
         folder.mkdir(parents=True, exist_ok=True)
         other_states = list(settings.model.other_states(settings.model.initial()[0]))
         self._tables = files.enter_context(write_tables(folder, other_states))
-        self._bag = files.enter_context(write_bag(folder / BAG)) if report else None
+        self.bag = files.enter_context(write_bag(folder / BAG)) if report else None
 
     def advance(self, arrival: int) -> None:
         self._arrival = arrival
         self.player.advance(arrival)
-        if self._bag and arrival >= self._next_diagnostics and (now := self._pipeline.clock.now(arrival)):
+        if self.bag and arrival >= self._next_diagnostics and (now := self._pipeline.clock.now(arrival)):
             self._next_diagnostics = arrival + diagnostics.PERIOD
             statuses = self._diagnostics.report(arrival)
-            self._bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
+            self.bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
 
-    def finish(self, bag: Path, truth: Track | None, warm_up: float) -> dict[str, Any]:
+    def finish(self, bag: Path, truth: Track | None, warm_up: float, wires: Sequence[WireRun]) -> dict[str, Any]:
         """Writes the summary and the report, once the other files are closed."""
         pipeline, settings = self._pipeline, self._pipeline.settings
         waiting_for = pipeline.estimator.waiting_for()
         pipeline.estimator.reset()
         sensors = {sensor.name: self._sensor_summary(sensor.name, sensor.options.topic) for sensor in settings.sensors}
         if not self._tables.rows:
-            raise InputError(self._why_nothing_came(waiting_for, sensors))
+            raise InputError(self._why_nothing_came(waiting_for, sensors), *(wire.causes() for wire in wires))
         if self._tables.rows_left_out:
             pipeline.notify(
                 f"{self._tables.rows_left_out} estimates after the clock jumped back are not in the tables."
@@ -66,6 +71,8 @@ class NodeRun:
             "estimates": self._tables.rows,
             "sensors": sensors,
         }
+        if wires:
+            summary["wire_lines"] = {wire.node: wire.summary() for wire in wires}
         errors = None
         if truth is not None:
             estimates = read_estimates(self.folder)
@@ -78,22 +85,24 @@ class NodeRun:
         if pipeline.context.datum:
             summary["datum"] = list(pipeline.context.datum)
         summary |= {"warnings": [*settings.warnings, *pipeline.notices], "parameters": settings.ros_values()}
-        (self.folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        write_summary(self.folder, summary)
         if self._sensor_log:
             from lg_estimator.offline.report import write_report  # matplotlib takes a second to import
 
-            write_report(self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors)
+            pictures = [picture for wire in wires for picture in wire.pictures]
+            write_report(
+                self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors, pictures
+            )
         return summary
 
     def _publish(self, output: Output) -> None:
         self._tables.write(output.estimate)
-        if not (self._bag or self.listeners):
+        if not (self.bag or self.listeners):
             return
-        options = self._pipeline.settings.options
-        for name, message in self._messages.outputs(*output, options.world_frame, options.base_frame).items():
+        for name, message in self._messages.outputs(*output, self._pipeline.settings).items():
             topic = resolve(name, self.node)
-            if self._bag:
-                self._bag.write(topic, output.estimate.stamp, message)
+            if self.bag:
+                self.bag.write(topic, output.estimate.stamp, message)
             for listener in self.listeners:
                 listener.receive(topic, message, self._arrival)
 

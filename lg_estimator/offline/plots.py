@@ -18,6 +18,7 @@ MOST_POINTS = 3000
 _AXES = POSITION + ORIENTATION
 _UNITS = ("m",) * 3 + ("deg",) * 3
 _SCALES = (1.0,) * 3 + (180 / np.pi,) * 3
+_STATE_UNITS = {"gyro_bias": "rad/s", "accel_bias": "m/s²", "swing_roll": "rad", "swing_pitch": "rad", "length": "m"}
 _BLUE, _RED, _GREY = "#1f6fb2", "#c8352b", "#555555"
 _COLOURS = (_BLUE, "#e08a00", "#2a9160")
 
@@ -63,7 +64,7 @@ def states(estimates: Estimates) -> bytes:
     }
     for name, values in estimates.other_states.items():
         quantity, axis = (name[:-2], name[-1]) if name.endswith(("_x", "_y", "_z")) else (name, "")
-        unit = " (rad/s)" if quantity.endswith("gyro_bias") else " (m/s²)" if quantity == "accel_bias" else ""
+        unit = next((f" ({unit})" for ending, unit in _STATE_UNITS.items() if quantity.endswith(ending)), "")
         label = quantity.replace("_", " ") + unit
         groups[label] = {**groups.get(label, {}), axis: values}
     figure, plots = _figure(len(groups))

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from lg_estimator.errors import InputError, suggest
-from lg_estimator.offline.bags import BagReader, read_bag
+from lg_estimator.offline.bags import BagReader, read_bag, write_bag
 from lg_estimator.offline.folder import staged
-from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun
+from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun, write_summary
 from lg_estimator.offline.tables import ESTIMATES, TRAJECTORY
 from lg_estimator.offline.truth import read_truth
-from lg_estimator.pipeline.messages import OUTPUT_TYPES
-from lg_estimator.settings.parameter_file import resolve
+from lg_estimator.offline.wire_run import WireRun
+from lg_estimator.pipeline.messages import POSE, TF, output_types
+from lg_estimator.settings.parameter_file import Nodes, resolve
 from lg_estimator.settings.settings import Settings
 
 _OTHER_NODES = "nodes"
@@ -21,7 +22,7 @@ _OTHER_NODES = "nodes"
 
 def replay(
     bag_path: Path,
-    nodes: Mapping[str, Settings],
+    nodes: Nodes,
     folder: Path,
     *,
     truth: str | None = None,
@@ -30,55 +31,90 @@ def replay(
     log: Callable[[str], None] = lambda text: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Any]:
-    """Writes the last node's results in `folder`, and returns its summary. The others' go in folder/nodes."""
+    """Writes the last estimator's results in `folder`, and returns its summary. The others' go in folder/nodes."""
     names = (TRAJECTORY, ESTIMATES, SUMMARY, REPORT, BAG, _OTHER_NODES)
     inputs = [bag_path, *([Path(truth)] if truth else [])]
     with read_bag(bag_path) as bag:
-        _check_topics(bag, nodes, log)
+        wires = [WireRun(node, settings, log) for node, settings in nodes.wire_lines.items()]
+        wires = [wire for wire in wires if _has_its_cameras(bag, wire, bool(nodes.estimators), log)]
+        _check_topics(bag, nodes.estimators, wires, log)
         reference = read_truth(truth, bag) if truth else None
         with staged(folder, names, _holds_a_replay, inputs) as scratch:
             with ExitStack() as files:
-                folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes}
-                folders[list(nodes)[-1]] = scratch
-                runs = [NodeRun(node, settings, folders[node], files, report, log) for node, settings in nodes.items()]
+                folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes.estimators}
+                folders |= dict.fromkeys(list(folders)[-1:], scratch)
+                runs = [NodeRun(node, own, folders[node], files, report, log) for node, own in nodes.estimators.items()]
                 for index, run in enumerate(runs):
                     run.listeners = [later.player for later in runs[index + 1 :]]
-                _play(bag, runs, progress)
-            return [run.finish(bag_path, reference, warm_up) for run in runs][-1]
+                output = runs[-1].bag if runs else files.enter_context(write_bag(scratch / BAG)) if report else None
+                for wire in wires:
+                    wire.listeners, wire.bag = [run.player for run in runs], output
+                _play(bag, runs, wires, progress)
+            if runs:
+                return [run.finish(bag_path, reference, warm_up, wires) for run in runs][-1]
+            summary = {"format": FORMAT, "wire_lines": {wire.node: wire.summary() for wire in wires}}
+            write_summary(scratch, summary)
+            return summary
 
 
-def _play(bag: BagReader, runs: list[NodeRun], progress: Callable[[int, int], None]) -> None:
-    topics = {topic for run in runs for topic in run.player.sensors}
+def _play(bag: BagReader, runs: list[NodeRun], wires: list[WireRun], progress: Callable[[int, int], None]) -> None:
+    topics = {topic for run in runs for topic in run.player.sensors} - {wire.output for wire in wires}
     topics |= {topic for run in runs for topic, kind in run.player.other_inputs.items() if bag.types.get(topic) == kind}
+    topics |= {topic for wire in wires for topic, _ in wire.inputs().values()}
+    topics |= {topic for topic in ("/tf", "/tf_static") if bag.types.get(topic) == TF}
     total = sum(bag.counts.get(topic, 0) for topic in topics)
     for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
         for run in runs:
             run.advance(arrival)
             run.player.receive(topic, message, arrival)
-        if done % 256 == 0:
+        for wire in wires:
+            wire.receive(topic, message, arrival)
+        if done % (16 if wires else 256) == 0:
             progress(done, total)
     progress(total, total)
 
 
-def _check_topics(bag: BagReader, nodes: Mapping[str, Settings], log: Callable[[str], None]) -> None:
+def _has_its_cameras(bag: BagReader, wire: WireRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
+    """A bag that has the node's lines rather than its images is replayed from those."""
+    mistakes, absent = _unfit(wire.inputs(), bag.types)
+    if absent and has_estimator and wire.output in bag.types:
+        log(f"{wire.node} is not run, since the bag lacks its cameras; the recorded {wire.output} is used.")
+        return False
+    if mistakes or absent:
+        raise InputError(*mistakes, *absent, bag.contents())
+    return True
+
+
+def _check_topics(
+    bag: BagReader, estimators: Mapping[str, Settings], wires: list[WireRun], log: Callable[[str], None]
+) -> None:
     """A topic of the wrong type is a mistake. An absent one is only that if the node then has no input."""
-    available = dict(bag.types)
-    for node, settings in nodes.items():
-        mistakes, absent = [], []
-        for sensor in settings.sensors:
-            topic, key = resolve(sensor.options.topic, node), f"sensors.{sensor.name}.topic"
-            fitting = [name for name, kind in available.items() if kind in sensor.type.message_types]
-            hint = f"; {suggest(topic, fitting)}" if fitting else "."
-            if topic not in available:
-                absent.append(f"{key}: {topic} is not in the bag{hint}")
-            elif topic not in fitting:
-                expected = " or ".join(sensor.type.message_types)
-                mistakes.append(f"{key}: {topic} is {available[topic]}, but {sensor.type_name} takes {expected}{hint}")
+    available = bag.types | {wire.output: POSE for wire in wires}
+    for node, settings in estimators.items():
+        inputs = {
+            f"sensors.{s.name}.topic": (resolve(s.options.topic, node), s.type.message_types) for s in settings.sensors
+        }
+        mistakes, absent = _unfit(inputs, available)
         if mistakes or len(absent) == len(settings.sensors):
             raise InputError(*mistakes, *absent, bag.contents())
         if absent:
             log("\n".join([*absent, bag.contents()]))
-        available |= {resolve(topic, node): kind for topic, kind in OUTPUT_TYPES.items()}
+        available |= {resolve(topic, node): kind for topic, kind in output_types(settings).items()}
+
+
+def _unfit(
+    inputs: Mapping[str, tuple[str, tuple[str, ...]]], available: Mapping[str, str]
+) -> tuple[list[str], list[str]]:
+    """Of parameters that each name a topic and take some types: those of the wrong type, and those that are absent."""
+    mistakes, absent = [], []
+    for key, (topic, kinds) in inputs.items():
+        fitting = [name for name, kind in available.items() if kind in kinds]
+        hint = f"; {suggest(topic, fitting)}" if fitting else "."
+        if topic not in available:
+            absent.append(f"{key}: {topic} is not in the bag{hint}")
+        elif topic not in fitting:
+            mistakes.append(f"{key}: {topic} is {available[topic]}, but it takes {' or '.join(kinds)}{hint}")
+    return mistakes, absent
 
 
 def _holds_a_replay(folder: Path) -> bool:

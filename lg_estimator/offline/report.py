@@ -7,6 +7,7 @@ from typing import Any
 
 from jinja2 import Environment
 
+from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline import plots
 from lg_estimator.offline.scores import Errors
 from lg_estimator.offline.sensor_log import SensorLog
@@ -21,6 +22,7 @@ def write_report(
     log: SensorLog,
     truth: Track | None,
     errors: Errors | None,
+    pictures: list[tuple[int, bytes]],
 ) -> None:
     """Plots the estimates.csv that lies beside `path`."""
     estimates = read_estimates(path.parent, every=1 + summary["estimates"] // plots.MOST_POINTS)
@@ -33,7 +35,8 @@ def write_report(
         summary=summary,
         duration=span[1] - span[0],
         has_truth=errors is not None,
-        path=plots.path(estimates.track, truth),
+        path=plots.path(estimates.track, truth) if estimates.track.positions.any() else None,
+        pictures=[(stamp / SECOND - span[0], b64encode(jpeg).decode()) for stamp, jpeg in pictures],
         uncertainty=plots.uncertainty(estimates, errors, model_axes),
         states=plots.states(estimates),
         sensor_plots={name: plots.sensor(log, name, span) for name in summary["sensors"]},

@@ -10,6 +10,7 @@ from lg_estimator.models.axes import POSITION
 from lg_estimator.offline.tables import Track
 
 _WIDEST_GAP = 5  # usual periods between two estimates that may be interpolated
+_Z = [0.0, 0.0, 1.0]
 
 
 class Errors(NamedTuple):
@@ -20,10 +21,13 @@ class Errors(NamedTuple):
     covariances: Array
     has_orientation: bool  # a truth of positions alone repeats one quaternion
     coverage: float
+    tilts: Array  # the turn from the true z axis to the estimated one
 
     def after(self, time: float) -> "Errors":
         kept = self.times >= time
-        return self._replace(times=self.times[kept], values=self.values[kept], covariances=self.covariances[kept])
+        return self._replace(
+            **{name: getattr(self, name)[kept] for name in ("times", "values", "covariances", "tilts")}
+        )
 
 
 def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | None:
@@ -39,10 +43,14 @@ def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | N
     t = truth.times[covered]
     positions = np.column_stack([np.interp(t, times, axis) for axis in track.positions[distinct].T])
     rotations = Slerp(times, Rotation.from_quat(track.quaternions[distinct]))(t)
-    turns = (rotations * Rotation.from_quat(truth.quaternions[covered]).inv()).as_rotvec()
+    true_rotations = Rotation.from_quat(truth.quaternions[covered])
+    turns, tilts = (
+        (rotations * true_rotations.inv()).as_rotvec(),
+        np.cross(true_rotations.apply(_Z), rotations.apply(_Z)),
+    )
     has_orientation = bool((truth.quaternions != [0, 0, 0, 1]).any())
     values = np.hstack([positions - truth.positions[covered], turns])
-    return Errors(t, values, covariances[distinct[later[covered]]], has_orientation, float(covered.mean()))
+    return Errors(t, values, covariances[distinct[later[covered]]], has_orientation, float(covered.mean()), tilts)
 
 
 def scores(errors: Errors, model_axes: tuple[str, ...]) -> dict[str, float]:
@@ -52,7 +60,9 @@ def scores(errors: Errors, model_axes: tuple[str, ...]) -> dict[str, float]:
         error, covariance = errors.values[:, rows], errors.covariances[:, rows][:, :, rows]
         found["position_m"] = _rms(error)
         found["nees"] = float(np.mean(error * np.linalg.solve(covariance, error[..., None])[..., 0]))
-    if errors.has_orientation:
+    if model_axes == ("roll", "pitch"):  # a wire's twist is neither estimated nor scored
+        found["wire_rad"] = _rms(errors.tilts)
+    elif errors.has_orientation:
         found["attitude_deg"] = float(np.degrees(_rms(errors.values[:, 3:])))
     return found
 

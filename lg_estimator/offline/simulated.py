@@ -9,7 +9,8 @@ from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.folder import staged
 from lg_estimator.offline.tables import tum_line
-from lg_estimator.simulation.scenarios import SCENARIOS, Scenario
+from lg_estimator.simulation.scenario import Scenario
+from lg_estimator.simulation.scenarios import SCENARIOS
 
 START = 1_700_000_000 * SECOND
 _TRUTH_PERIOD = 0.05  # s

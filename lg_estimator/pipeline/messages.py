@@ -9,6 +9,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
+from lg_estimator.models.swing import swing_angles, swing_rates
 from lg_estimator.pipeline.diagnostics import Status
 from lg_estimator.pipeline.transform import Transform
 from lg_estimator.settings.settings import Settings
@@ -18,11 +19,16 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
+SWING = "sensor_msgs/msg/JointState"
+
+
+def output_types(settings: Settings) -> dict[str, str]:
+    return OUTPUT_TYPES | ({"swing": SWING} if settings.model.hangs else {})
 
 
 def feedback_loops(settings: Settings, resolve: Callable[[str], str]) -> list[str]:
     """A mistake for each sensor that would hear the node's own output. `resolve` gives a topic's full name."""
-    outputs = {resolve(topic) for topic in OUTPUT_TYPES}
+    outputs = {resolve(topic) for topic in output_types(settings)}
     return [
         f"sensors.{sensor.name}.topic: the node itself publishes {topic}, and would fuse its own estimate. "
         "Run it in a namespace, or rename the sensor's topic."
@@ -32,9 +38,12 @@ def feedback_loops(settings: Settings, resolve: Callable[[str], str]) -> list[st
 
 
 class Messages:
-    def __init__(self, message_class: Callable[[str], Callable[..., Any]]) -> None:
+    def __init__(
+        self, message_class: Callable[[str], Callable[..., Any]], sequence: Callable[[Array], Any] = np.asarray
+    ) -> None:
         """`message_class` finds the class of a type name such as nav_msgs/msg/Odometry."""
         self._class = message_class
+        self._sequence = sequence
 
     def make(self, type_name: str, /, **fields: Any) -> Any:
         return self._class(type_name)(**fields)
@@ -44,6 +53,10 @@ class Messages:
         time = self.make("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
         return self.make("std_msgs/msg/Header", stamp=time, frame_id=frame)
 
+    def numbers(self, values: Any, kind: type = np.float64) -> Any:
+        """For a field that is a list of any length."""
+        return self._sequence(np.ascontiguousarray(values, kind).ravel())
+
     def vector(self, values: Array, type_name: str = "geometry_msgs/msg/Vector3") -> Any:
         x, y, z = values.tolist()
         return self.make(type_name, x=x, y=y, z=z)
@@ -52,10 +65,27 @@ class Messages:
         x, y, z, w = SO3.to_quaternion(rotation).tolist()
         return self.make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
 
-    def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
+    def bare_pose(self, pose: Array) -> Any:
         position = self.vector(pose[:3, 3], "geometry_msgs/msg/Point")
-        bare = self.make("geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3]))
-        field = self.make("geometry_msgs/msg/PoseWithCovariance", pose=bare, covariance=np.ravel(covariance))
+        return self.make("geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3]))
+
+    def image(self, stamp: int, frame: str, pixels: Array) -> Any:
+        """From 8-bit grey or BGR."""
+        return self.make(
+            "sensor_msgs/msg/Image",
+            header=self.header(stamp, frame),
+            height=pixels.shape[0],
+            width=pixels.shape[1],
+            encoding="mono8" if pixels.ndim == 2 else "bgr8",
+            is_bigendian=0,
+            step=pixels[0].size,
+            data=self.numbers(pixels, np.uint8),
+        )
+
+    def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
+        field = self.make(
+            "geometry_msgs/msg/PoseWithCovariance", pose=self.bare_pose(pose), covariance=np.ravel(covariance)
+        )
         return self.make(POSE, header=self.header(stamp, frame), pose=field)
 
     def odometry(self, pose_message: Any, child_frame: str, twist: Array, covariance: Array) -> Any:
@@ -94,13 +124,28 @@ class Messages:
         ]
         return self.make(DIAGNOSTICS, header=self.header(stamp, ""), status=entries)
 
-    def outputs(self, estimate: Estimate, transform: Transform | None, world: str, base: str) -> dict[str, Any]:
-        """By their topics in OUTPUT_TYPES."""
+    def swing(self, estimate: Estimate, frame: str) -> Any:
+        rotation, (_, _, rising, about_x, about_y, _) = estimate.pose[:3, :3], estimate.twist
+        direction, change = rotation[:, 2], rotation @ [about_y, -about_x, 0.0]
+        return self.make(
+            SWING,
+            header=self.header(estimate.stamp, frame),
+            name=["roll", "pitch", "length"],
+            position=self.numbers([*swing_angles(direction), np.linalg.norm(estimate.pose[:3, 3])]),
+            velocity=self.numbers([*swing_rates(direction, change), -rising]),
+            effort=self.numbers([]),
+        )
+
+    def outputs(self, estimate: Estimate, transform: Transform | None, settings: Settings) -> dict[str, Any]:
+        """By their topics in `output_types`."""
+        world, base = settings.options.world_frame, settings.options.base_frame
         pose = self.pose(estimate.stamp, world, estimate.pose, estimate.pose_covariance)
         outputs = {
             "pose": pose,
             "odometry/filtered": self.odometry(pose, base, estimate.twist, estimate.twist_covariance),
         }
+        if settings.model.hangs:
+            outputs["swing"] = self.swing(estimate, world)
         if transform is not None:
             outputs["/tf"] = self.transforms([transform])
         return outputs

@@ -31,7 +31,7 @@ class TransformSource:
     def transform(self, estimate: Estimate) -> Transform | None:
         context = self._context
         world, odom, base = context.world_frame, context.odom_frame, context.base_frame
-        if world == odom:
+        if world == odom or context.model.hangs:
             return Transform(estimate.stamp, world, base, estimate.pose)
 
         self._served = self._served or estimate.stamp

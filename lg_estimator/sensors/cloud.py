@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.sensors.context import DropError
+from lg_estimator.errors import DropError
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 

@@ -4,18 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.models import Model
 from lg_estimator.sensors.frames import FrameTree, frame_name
-
-
-class DropError(Exception):
-    """Raised by a sensor for a message that it cannot use. `reason` is counted; `remedy` is logged once."""
-
-    def __init__(self, reason: str, remedy: str) -> None:
-        super().__init__(reason, remedy)
-        self.reason = reason
-        self.remedy = remedy
 
 
 @dataclass

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
 from lg_estimator.groups import SO3
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, POSITION, swap_order
-from lg_estimator.sensors.context import DropError
 
 # Past the range of common sensors (2000 deg/s, 40 g) and of the vehicles that this is for.
 LIMITS = {

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pymap3d
 
+from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.sensors.context import DropError
 from lg_estimator.sensors.fields import square
 from lg_estimator.sensors.locating import LocatingSensor
 from lg_estimator.sensors.pose import PointOptions

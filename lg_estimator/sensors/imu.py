@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
+from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SE3, SO3
@@ -16,7 +17,7 @@ from lg_estimator.measurements.motion import Gyro, SpecificForce
 from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import rotation, square, vector
 from lg_estimator.sensors.gravity import GravityTracker
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.errors import InputError
+from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.gate import chi_square_limit
 from lg_estimator.measurements.landmarks import Landmarks
@@ -14,7 +14,7 @@ from lg_estimator.models.axes import POSE, POSITION
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.sensors.cloud import cloud_columns
-from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 
 _FARTHEST = 1e5  # m

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.errors import InputError
+from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
@@ -16,7 +16,7 @@ from lg_estimator.measurements.pose import pose_measurement
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor, SensorOptions
 from lg_estimator.sensors.twist import observable_axes, reading_of

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements.direction import Compass
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.disturbance import FieldWatch
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 

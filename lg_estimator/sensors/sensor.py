@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lg_estimator.arrays import Array, symmetric
-from lg_estimator.errors import InputError, suggest
+from lg_estimator.errors import DropError, InputError, suggest
 from lg_estimator.fusion import Reading
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
 from lg_estimator.plugins import Options, Plugin, parameter
 from lg_estimator.plugins.parameters import Numbers, Words
-from lg_estimator.sensors.context import Context, DropError
+from lg_estimator.sensors.context import Context
 
 UNUSED_VARIANCE = 9e4  # drivers mark an axis that they do not measure with 99999, 1e6 or more
 _SMALLEST_VARIANCE = 1e-12

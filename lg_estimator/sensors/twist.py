@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.groups import SE3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
-from lg_estimator.sensors.context import DropError
 from lg_estimator.sensors.fields import split_covariance, vector
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 

@@ -1,39 +1,58 @@
 """The node sections of a ROS 2 parameter file."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lg_estimator.errors import InputError
+from lg_estimator.settings.checks import collect
 from lg_estimator.settings.settings import Settings, build_settings
+from lg_estimator.settings.wire_line import WireSettings, build_wire_settings, is_wire_parameter
 from lg_estimator.settings.yaml_text import read_yaml
 
-DEFAULT_NODE = "/estimator_node"
+DEFAULT_NODE, _WIRE_NODE = "/estimator_node", "/wire_line_node"
 _MARKER = "ros__parameters"
 _MOST_ENTRIES = 20_000  # aliases can make a small file expand without end
 _DEEPEST = 20
+
+
+class Nodes(NamedTuple):
+    """Checked settings, by each node's full name."""
+
+    estimators: dict[str, Settings]
+    wire_lines: dict[str, WireSettings]
 
 
 @dataclass(frozen=True)
 class ParameterFile:
     path: Path
     estimators: dict[str, dict[str, Any]]  # the dotted parameters of each estimator node, by its full name
+    wire_lines: dict[str, dict[str, Any]]  # the same of each wire_line_node
     warnings: tuple[str, ...]
 
-    def settings(self, overrides: Mapping[str, Any] | None = None) -> dict[str, Settings]:
-        found, mistakes = {}, []
+    def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
+        """An override goes to the kind of node that has such a parameter."""
+        given = dict(overrides or {})
+        for_wires = {key: given.pop(key) for key in list(given) if self.wire_lines and is_wire_parameter(key)}
+        nodes = Nodes({}, {})
+        mistakes: list[str] = []
+        for node, parameters in self.wire_lines.items():
+            with collect(mistakes, self._where(node)):
+                nodes.wire_lines[node] = build_wire_settings(
+                    parameters | for_wires | ({} if self.estimators else given)
+                )
         for node, parameters in self.estimators.items():
-            try:
-                found[node] = build_settings({**parameters, **(overrides or {})})
-            except InputError as error:
-                where = f"{self.path}, {node}" if len(self.estimators) > 1 else self.path
-                mistakes += [f"{where}: {mistake}" for mistake in error.args]
+            with collect(mistakes, self._where(node)):
+                nodes.estimators[node] = build_settings(parameters | given)
         if mistakes:
             raise InputError(*mistakes)
-        return found
+        return nodes
+
+    def _where(self, node: str) -> str:
+        return f"{self.path}, {node}: " if len(self.estimators) + len(self.wire_lines) > 1 else f"{self.path}: "
 
 
 def read_parameter_file(path: Path) -> ParameterFile:
@@ -53,10 +72,20 @@ def read_parameter_file(path: Path) -> ParameterFile:
         if value is not None:
             section[".".join(keys[split + 1 :]) or _MARKER] = value
 
+    wires = {
+        _node_name(name, _WIRE_NODE): name
+        for name, parameters in sections.items()
+        if name.endswith(_WIRE_NODE) or ("pivot_frame" in map(str.lower, parameters) and not _has_sensors(parameters))
+    }
+    wire_lines = {node: _merged(sections, node, own, is_wire_parameter) for node, own in wires.items()}
+    sections = {name: parameters for name, parameters in sections.items() if name not in wires.values()}
     patterns = _estimator_patterns(sections)
+    if not (patterns or wires):  # with no sensors anywhere, the first section's mistakes say why
+        patterns = {_node_name(name): name for name in list(sections)[:1]}
     skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
     warnings += [f"The section {name} is not an estimator's; skipped." for name in skipped]
-    return ParameterFile(path, {node: _merged(sections, node, own) for node, own in patterns.items()}, tuple(warnings))
+    estimators = {node: _merged(sections, node, own) for node, own in patterns.items()}
+    return ParameterFile(path, estimators, wire_lines, tuple(warnings))
 
 
 def resolve(topic: str, node: str) -> str:
@@ -92,22 +121,23 @@ def _estimator_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, str
     for pattern in sorted((name for name in sections if name.endswith("*")), key=lambda name: name == "/**"):
         if _has_sensors(sections[pattern]) and not any(_matches(pattern, node) for node in found):
             found[_node_name(pattern)] = pattern
-    first = next(iter(sections))  # with no sensors anywhere, its mistakes say why
-    return found or {_node_name(first): first}
+    return found
 
 
-def _node_name(pattern: str) -> str:
-    return re.sub(r"/\*+", "", pattern) + (DEFAULT_NODE if pattern.endswith("*") else "")
+def _node_name(pattern: str, default: str = DEFAULT_NODE) -> str:
+    return re.sub(r"/\*+", "", pattern) + (default if pattern.endswith("*") else "")
 
 
 def _matches(pattern: str, node: str) -> bool:
     return bool(re.fullmatch(re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"/\*", "/[^/]+"), node))
 
 
-def _merged(sections: Mapping[str, dict[str, Any]], node: str, own: str) -> dict[str, Any]:
-    """Wildcard sections that match the node, then its own."""
+def _merged(
+    sections: Mapping[str, dict[str, Any]], node: str, own: str, takes: Callable[[str], bool] = bool
+) -> dict[str, Any]:
+    """What it `takes` of the wildcard sections that match the node, then its own."""
     shared = {key: value for name in sections if _matches(name, node) for key, value in sections[name].items()}
-    return shared | sections[own]
+    return {key: value for key, value in shared.items() if takes(key) or key == "use_sim_time"} | sections[own]
 
 
 def _has_sensors(parameters: Mapping[str, Any]) -> bool:

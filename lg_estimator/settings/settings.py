@@ -1,25 +1,21 @@
 """From one node's parameters to checked settings."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lg_estimator.errors import InputError, suggest
+from lg_estimator.errors import InputError
 from lg_estimator.filters import Filter
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, rates_of
-from lg_estimator.plugins import Options
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
 from lg_estimator.plugins.registry import installed_plugins, load_plugin, plugin_names
 from lg_estimator.sensors import Sensor, SensorOptions
+from lg_estimator.settings.checks import ROS_OWN, collect, declared, topic_mistakes, unknown
 from lg_estimator.settings.options import EstimatorOptions
 
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _SENSOR_TYPE = Declaration("type", str, "", "The sensor's type.", "", float("-inf"), float("inf"))
 
 
@@ -46,9 +42,9 @@ class Settings:
 
     def parameters(self) -> dict[str, tuple[Declaration, Any]]:
         """Every parameter in use, by its full name, with its value."""
-        found = _declared(self.options) | _declared(self.model.options) | _declared(self.filter.options)
+        found = declared(self.options) | declared(self.model.options) | declared(self.filter.options)
         for sensor in self.sensors:
-            own = {"type": (_SENSOR_TYPE, sensor.type_name)} | _declared(sensor.options)
+            own = {"type": (_SENSOR_TYPE, sensor.type_name)} | declared(sensor.options)
             own["fuse"] = own["fuse"][0], sensor.options.axes
             found |= {f"sensors.{sensor.name}.{key}": entry for key, entry in own.items()}
         return found
@@ -73,7 +69,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     """`parameters` have ROS's dotted names. Raises InputError with every mistake."""
     own, by_sensor = _split(parameters)
     mistakes: list[str] = []
-    with _collect(mistakes):
+    with collect(mistakes):
         options = build_options(EstimatorOptions, own)
     warnings, plugins = [], {}
     known, elsewhere = set(declarations(EstimatorOptions)), {}
@@ -81,12 +77,12 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     for base in (Filter, Model):
         for name, other in installed_plugins(base).items():
             elsewhere.update(dict.fromkeys(declarations(other.options_type), f"{base.kind} {name}"))
-        with _collect(mistakes, f"{base.kind}: "):
+        with collect(mistakes, f"{base.kind}: "):
             plugin = load_plugin(base, str(own.get(base.kind, getattr(EstimatorOptions, base.kind))).strip())
             known |= set(declarations(plugin.options_type))
-            with _collect(mistakes):
+            with collect(mistakes):
                 plugins[base] = plugin, build_options(plugin.options_type, own)
-    mistakes += _unknown(own, known | set(elsewhere))
+    mistakes += unknown(own, known | set(elsewhere))
     # Left-over options are no mistake, so that changing the filter or the model takes one line.
     warnings += [
         f"{key}: no effect here; it is for {elsewhere[key]}." for key in own if key in elsewhere.keys() - known
@@ -94,7 +90,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
 
     sensors = []
     for name, values in by_sensor.items():
-        with _collect(mistakes, f"sensors.{name}."):
+        with collect(mistakes, f"sensors.{name}."):
             sensors.append(_sensor(name, values))
     if not by_sensor:
         mistakes.append("sensors: none given; add one, such as `sensors: {wheels: {type: odometry, topic: /odom}}`.")
@@ -118,7 +114,7 @@ def _split(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, dic
             values = by_sensor.setdefault(rest[0], {})
             if rest[1:]:
                 values[rest[1].lower()] = value
-        elif first not in _ROS_OWN and first.lower() != "sensors":
+        elif first not in ROS_OWN and first.lower() != "sensors":
             own[name.lower()] = value
     return own, by_sensor
 
@@ -129,15 +125,14 @@ def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
         raise InputError(f"type: missing; choose from {', '.join(plugin_names(Sensor))}.")
     mistakes: list[str] = []
     base: Any = Sensor
-    with _collect(mistakes, "type: "):
+    with collect(mistakes, "type: "):
         sensor_type = load_plugin(base, type_name)
     if mistakes:
         raise InputError(*mistakes)
-    mistakes += _unknown(values, {"type", *declarations(sensor_type.options_type)})
-    with _collect(mistakes):
+    mistakes += unknown(values, {"type", *declarations(sensor_type.options_type)})
+    with collect(mistakes):
         options = build_options(sensor_type.options_type, values)
-        if not _TOPIC.fullmatch(options.topic):
-            mistakes.append(f"topic: '{options.topic}' is not a ROS name; use letters, digits, _ and /.")
+        mistakes += topic_mistakes({"topic": options.topic})
     if mistakes:
         raise InputError(*mistakes)
     return SensorSettings(name, type_name, sensor_type, options)
@@ -163,23 +158,3 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
             yield f"sensors.{feed.name}: no effect, since the model has only {' '.join(model.axes)}."
         elif not sees_twist and (unused := [axis for axis in rates if axis in feed.axes]):
             yield f"sensors.{feed.name}: {' '.join(unused)} has no effect, since the twist is no state of this model."
-
-
-def _unknown(values: Mapping[str, Any], known: Collection[str]) -> list[str]:
-    return [
-        f"{key}: no such parameter; {suggest(key.partition('.')[0], [*known, *(['sensors'] if '.' in key else [])])}"
-        for key in values
-        if key not in known
-    ]
-
-
-def _declared(options: Options) -> dict[str, tuple[Declaration, Any]]:
-    return {name: (entry, getattr(options, name)) for name, entry in declarations(type(options)).items()}
-
-
-@contextmanager
-def _collect(mistakes: list[str], prefix: str = "") -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        mistakes.extend(prefix + mistake for mistake in error.args)

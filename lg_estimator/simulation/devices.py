@@ -35,6 +35,11 @@ class Device(ABC):
     def topics(self) -> dict[str, str]:
         return {self.topic: self.message_type}
 
+    @property
+    def mounts(self) -> dict[tuple[str, str], Array]:
+        """The static transforms that it needs, by parent and child."""
+        return {} if self.frame == BASE else {(BASE, self.frame): self.mount}
+
     @abstractmethod
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter: ...
 
@@ -152,10 +157,11 @@ class Gnss(Device):
 @dataclass(frozen=True, kw_only=True)
 class GroundTruth(Device):
     message_type = ODOMETRY
+    world: str = MAP
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
-            pose = messages.pose(stamp, MAP, truth.pose, np.zeros((6, 6)))
+            pose = messages.pose(stamp, self.world, truth.pose, np.zeros((6, 6)))
             return [(self.topic, messages.odometry(pose, self.frame, np.roll(truth.twist, 3), np.zeros((6, 6))))]
 
         return emit

@@ -1,7 +1,7 @@
 """True motions, as functions from times to poses, and what ideal sensors would feel along them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,14 @@ class Truth(NamedTuple):
     pose: Array
     twist: Array  # angular, then linear, in the frame itself
     specific_force: Array
+    time: Any  # s from the start
 
 
 def truth_at(motion: Motion, times: Array, mount: Array) -> Truth:
     before, pose, after = (motion(times + offset) @ mount for offset in (-_STEP, 0.0, _STEP))
     acceleration = (after[:, :3, 3] - 2 * pose[:, :3, 3] + before[:, :3, 3]) / _STEP**2
     force = apply(transpose(pose[:, :3, :3]), acceleration + np.array([0.0, 0.0, GRAVITY]))
-    return Truth(pose, SE3.minus(after, before) / (2 * _STEP), force)
+    return Truth(pose, SE3.minus(after, before) / (2 * _STEP), force, times)
 
 
 def pose_from(position: tuple[float, float, float], rotation_vector: tuple[float, float, float] = (0, 0, 0)) -> Array:

@@ -1,74 +1,12 @@
-"""A motion, the sensors that ride along, and parameters that suit them."""
-
-import heapq
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count, takewhile
-from typing import Any, NamedTuple
+"""The scenarios that can be chosen by name."""
 
 import numpy as np
-import yaml
 
-from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError, suggest
-from lg_estimator.fusion.reading import nanoseconds
-from lg_estimator.pipeline.messages import TF, Messages
-from lg_estimator.pipeline.transform import Transform
-from lg_estimator.simulation.devices import BASE, Device, Emitter, Gnss, GroundTruth, Imu, Localiser, Odometry
-from lg_estimator.simulation.motion import Motion, Truth, figure_eight, flight, pose_from, truth_at
-
-TRUTH_TOPIC = "/truth"
-_BLOCK = 256  # samples whose truth is computed in one call
-
-
-class Emission(NamedTuple):
-    arrival: int
-    topic: str
-    message: Any
-
-
-@dataclass(frozen=True)
-class Scenario:
-    motion: Motion
-    origin: Array  # where the motion is set down in the map; it must be level
-    devices: tuple[Device, ...]
-    parameters: dict[str, Any]
-
-    @property
-    def topics(self) -> dict[str, str]:
-        return {"/tf_static": TF} | {topic: kind for d in self.devices for topic, kind in d.topics.items()}
-
-    def parameter_file(self) -> str:
-        return yaml.safe_dump({"/**": {"ros__parameters": self.parameters}}, sort_keys=False, default_flow_style=None)
-
-    def poses(self, times: Array) -> Array:
-        return self.origin @ self.motion(times)
-
-    def emissions(self, messages: Messages, start: int, duration: float, seed: int) -> Iterator[Emission]:
-        """In the order of their arrival. `duration` may be infinite."""
-        mounts = {device.frame: device.mount for device in self.devices if device.frame != BASE}
-        static = [Transform(start, BASE, frame, mount) for frame, mount in mounts.items()]
-        yield Emission(start, "/tf_static", messages.transforms(static))
-        streams = [
-            self._stream(device, device.switch_on(messages, np.random.default_rng([seed, index])), start, duration)
-            for index, device in enumerate(self.devices)
-        ]
-        yield from heapq.merge(*streams, key=lambda emission: emission.arrival)
-
-    def _stream(self, device: Device, emit: Emitter, start: int, duration: float) -> Iterator[Emission]:
-        for time, truth in takewhile(lambda sample: sample[0] <= duration, self._samples(device)):
-            if not any(begin <= time < end for begin, end in device.outages):
-                stamp = start + nanoseconds(time)
-                for topic, message in emit(stamp, truth):
-                    yield Emission(stamp + nanoseconds(device.delay), topic, message)
-
-    def _samples(self, device: Device) -> Iterator[tuple[float, Truth]]:
-        for first in count(0, _BLOCK):
-            times = np.arange(first, first + _BLOCK) / device.rate
-            # Differentiated before it is moved to the origin, whose coordinates may swamp the differences.
-            poses, twists, forces = truth_at(self.motion, times, device.mount)
-            yield from zip(times.tolist(), map(Truth, self.origin @ poses, twists, forces), strict=True)
-
+from lg_estimator.simulation.crane_scenario import crane
+from lg_estimator.simulation.devices import Gnss, GroundTruth, Imu, Localiser, Odometry
+from lg_estimator.simulation.motion import figure_eight, flight, pose_from
+from lg_estimator.simulation.scenario import TRUTH_TOPIC, Scenario
 
 _TRUTH = GroundTruth(topic=TRUTH_TOPIC, rate=20)
 _DATUM = (63.4184, 10.4028, 85.0)
@@ -129,6 +67,7 @@ SCENARIOS = {
             "sensors": {"imu": _IMU, "gnss": {"type": "gnss", "topic": "/fix"}},
         },
     ),
+    "crane": crane(),
 }
 
 

@@ -1,0 +1,38 @@
+"""A load that swings in gusts while the trolley travels and the winch pays out."""
+
+import numpy as np
+
+from lg_estimator.simulation.crane import PIVOT, StereoCamera, TrolleyEncoders, Winch
+from lg_estimator.simulation.devices import GroundTruth
+from lg_estimator.simulation.scenario import TRUTH_TOPIC, Scenario
+from lg_estimator.simulation.swinging import Swing, move
+
+
+def crane() -> Scenario:
+    trolley = move(np.zeros(3), np.array([0.5, 2.0, 0.0]), begin=4, duration=4)
+    cameras = {
+        side: {"image": f"/{side}/image/compressed", "camera_info": f"/{side}/camera_info"}
+        for side in ("left", "right")
+    }
+    return Scenario(
+        Swing(move(1.3, 0.4, begin=9, duration=3), (0.05, -0.15, 1.0), (0.25, 0.0, 0.0), trolley, gusts=0.03),
+        np.eye(4),
+        (
+            StereoCamera(rate=17, hidden=((6.0, 6.6),)),
+            Winch(topic="/hoist", rate=10),
+            TrolleyEncoders(topic="/trolley", rate=25, trolley=trolley),
+            GroundTruth(topic=TRUTH_TOPIC, rate=20, world=PIVOT),
+        ),
+        {
+            "filter": "ekf",
+            "model": "pendulum",
+            "world_frame": PIVOT,
+            "base_frame": "load",
+            "sensors": {
+                "wire": {"type": "wire_line", "topic": "/wire/line"},
+                "winch": {"type": "hoist", "topic": "/hoist"},
+                "trolley": {"type": "pivot", "topic": "/trolley"},
+            },
+        },
+        wire_line=cameras | {"pivot_frame": PIVOT, "output": "/wire/line"},
+    )

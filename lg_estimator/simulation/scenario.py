@@ -1,0 +1,84 @@
+"""A motion, the sensors that ride along, and parameters that suit them."""
+
+import heapq
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from lg_estimator.arrays import Array
+from lg_estimator.fusion.reading import nanoseconds
+from lg_estimator.pipeline.messages import TF, Messages
+from lg_estimator.pipeline.transform import Transform
+from lg_estimator.settings.parameter_file import DEFAULT_NODE, Nodes, ParameterFile, flatten
+from lg_estimator.simulation.devices import Device, Emitter
+from lg_estimator.simulation.motion import Motion, Truth, truth_at
+
+TRUTH_TOPIC = "/truth"
+_BLOCK = 256  # samples whose truth is computed in one call
+
+
+class Emission(NamedTuple):
+    arrival: int
+    topic: str
+    message: Any
+
+
+@dataclass(frozen=True)
+class Scenario:
+    motion: Motion
+    origin: Array  # where the motion is set down in the map; it must be level
+    devices: tuple[Device, ...]
+    parameters: dict[str, Any]
+    wire_line: dict[str, Any] | None = None  # the parameters of a wire_line_node, if it needs one
+
+    @property
+    def topics(self) -> dict[str, str]:
+        return {"/tf_static": TF} | {topic: kind for d in self.devices for topic, kind in d.topics.items()}
+
+    def parameter_file(self) -> str:
+        nodes = (
+            {"wire_line_node": self.wire_line, "estimator_node": self.parameters}
+            if self.wire_line
+            else {"/**": self.parameters}
+        )
+        sections = {node: {"ros__parameters": parameters} for node, parameters in nodes.items()}
+        return yaml.safe_dump(sections, sort_keys=False, default_flow_style=None)
+
+    def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
+        wire_lines = {"/wire_line_node": flatten(self.wire_line)} if self.wire_line else {}
+        return ParameterFile(Path("scenario"), {DEFAULT_NODE: flatten(self.parameters)}, wire_lines, ()).settings(
+            overrides
+        )
+
+    def poses(self, times: Array) -> Array:
+        return self.origin @ self.motion(times)
+
+    def emissions(self, messages: Messages, start: int, duration: float, seed: int) -> Iterator[Emission]:
+        """In the order of their arrival. `duration` may be infinite."""
+        mounts = {frames: mount for device in self.devices for frames, mount in device.mounts.items()}
+        static = [Transform(start, *frames, mount) for frames, mount in mounts.items()]
+        yield Emission(start, "/tf_static", messages.transforms(static))
+        streams = [
+            self._stream(device, device.switch_on(messages, np.random.default_rng([seed, index])), start, duration)
+            for index, device in enumerate(self.devices)
+        ]
+        yield from heapq.merge(*streams, key=lambda emission: emission.arrival)
+
+    def _stream(self, device: Device, emit: Emitter, start: int, duration: float) -> Iterator[Emission]:
+        for time, truth in takewhile(lambda sample: sample[0] <= duration, self._samples(device)):
+            if not any(begin <= time < end for begin, end in device.outages):
+                stamp = start + nanoseconds(time)
+                for topic, message in emit(stamp, truth):
+                    yield Emission(stamp + nanoseconds(device.delay), topic, message)
+
+    def _samples(self, device: Device) -> Iterator[tuple[float, Truth]]:
+        for first in count(0, _BLOCK):
+            times = np.arange(first, first + _BLOCK) / device.rate
+            # Differentiated before it is moved to the origin, whose coordinates may swamp the differences.
+            poses, twists, forces, _ = truth_at(self.motion, times, device.mount)
+            yield from zip(times.tolist(), map(Truth, self.origin @ poses, twists, forces, times.tolist()), strict=True)

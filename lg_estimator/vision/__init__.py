@@ -1,0 +1,1 @@
+"""Cameras, Plücker lines and the wire detector."""

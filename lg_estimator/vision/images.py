@@ -1,0 +1,77 @@
+"""From Image and CompressedImage messages to 8-bit grey."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
+
+IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+
+# Bytes in a channel, channels, and the conversion to grey. OpenCV names a Bayer pattern from its second row.
+_ENCODINGS: dict[str, tuple[int, int, int | None]] = {
+    **dict.fromkeys(("mono8", "8uc1"), (1, 1, None)),
+    **dict.fromkeys(("mono16", "16uc1"), (2, 1, None)),
+    **dict.fromkeys(("bgr8", "8uc3"), (1, 3, cv2.COLOR_BGR2GRAY)),
+    "rgb8": (1, 3, cv2.COLOR_RGB2GRAY),
+    "bgra8": (1, 4, cv2.COLOR_BGRA2GRAY),
+    "rgba8": (1, 4, cv2.COLOR_RGBA2GRAY),
+    **dict.fromkeys(("yuv422", "uyvy"), (1, 2, cv2.COLOR_YUV2GRAY_UYVY)),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv"), (1, 2, cv2.COLOR_YUV2GRAY_YUY2)),
+    "bayer_rggb8": (1, 1, cv2.COLOR_BayerBG2GRAY),
+    "bayer_bggr8": (1, 1, cv2.COLOR_BayerRG2GRAY),
+    "bayer_gbrg8": (1, 1, cv2.COLOR_BayerGR2GRAY),
+    "bayer_grbg8": (1, 1, cv2.COLOR_BayerGB2GRAY),
+}
+_JPEG_START, _JPEG_SCAN, _JPEG_END = b"\xff\xd8", b"\xff\xda", b"\xff\xd9"
+
+
+def grey_image(message: Any, size: tuple[int, int]) -> Array:
+    """`size` is the width and height that the calibration is for."""
+    image = _decompressed(bytes(message.data)) if hasattr(message, "format") else _unpacked(message)
+    if (found := image.shape[::-1]) != size:
+        raise DropError(
+            "wrong_size",
+            f"its image is {found[0]}x{found[1]}, but its CameraInfo is for {size[0]}x{size[1]}; calibrate it so.",
+        )
+    if image.dtype != np.uint8:  # many cameras fill only 10 or 12 of the 16 bits
+        image = cv2.convertScaleAbs(image, alpha=255 / max(float(image.max()), 255.0))
+    return image
+
+
+def use_one_thread() -> None:
+    """OpenCV's threads cost more CPU than they save time on work this small."""
+    cv2.setNumThreads(0)
+
+
+def compressed(image: Array, quality: int = 85) -> Array:
+    return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].ravel()
+
+
+def _decompressed(data: bytes) -> Array:
+    # OpenCV would fill the rest of a truncated JPEG with grey.
+    is_cut = data.startswith(_JPEG_START) and data.rfind(_JPEG_END) <= data.rfind(_JPEG_SCAN)
+    flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
+    try:
+        image = None if is_cut else cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    except cv2.error:
+        image = None
+    if image is None:
+        raise DropError("corrupt_image", "its data is no whole JPEG or PNG; check the camera's driver and its link.")
+    return image
+
+
+def _unpacked(message: Any) -> Array:
+    if message.encoding.lower() not in _ENCODINGS:
+        raise DropError("unknown_encoding", f"its encoding is '{message.encoding}'; use {', '.join(_ENCODINGS)}.")
+    depth, channels, conversion = _ENCODINGS[message.encoding.lower()]
+    height, width, row = message.height, message.width, message.width * channels * depth
+    step, data = message.step or row, np.frombuffer(message.data, np.uint8)
+    if min(height, width) < 2 or step < row or len(data) < (height - 1) * step + row:
+        raise DropError("corrupt_image", f"its {len(data)} bytes are no {width}x{height} image with rows of {step}.")
+    kind = np.dtype(f"{'>' if message.is_bigendian else '<'}u{depth}")
+    image = np.ndarray((height, width, channels), kind, data, 0, (step, channels * depth, depth))
+    image = np.ascontiguousarray(image, kind.newbyteorder("="))
+    return image[..., 0] if conversion is None else cv2.cvtColor(image, conversion)

@@ -1,0 +1,148 @@
+"""Finds the wire in a stereo pair, and follows it from then on in a narrow band of each image."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.errors import DropError
+from lg_estimator.vision.candidates import candidates
+from lg_estimator.vision.centre_line import fit_centre_line
+from lg_estimator.vision.plucker import Line, line_in, unit
+from lg_estimator.vision.ridge import strongest_line
+from lg_estimator.vision.stereo_wire import PIVOT, Sight, hangs_from_pivot, is_scenery, look_alike, triangulated
+from lg_estimator.vision.strip import Frame, Strip
+
+_MEMORY = 0.5  # s after which a track is too old to follow
+_LEAST_REACH, _MOST_REACH = 8, 80  # pixels to each side
+_FASTEST_TURN, _SHARPEST_TURN = 1.0, 6.0  # rad/s and rad/s^2 that the band allows for
+_CALIBRATION = 0.02  # rad by which a camera may be wrong about where the pivot is
+_SHEAVE_CREEP = 4.0  # pixels by which the wire's place at the pivot may change while it is followed
+_SHORTEST_SHARE = 0.12  # of the image's shorter side
+
+
+class Wire(NamedTuple):
+    line: Line
+    sights: tuple[Sight | None, ...]  # left and right
+
+
+class _Track(NamedTuple):
+    sight: Sight
+    rate: Array | None = None  # of its plane's normal
+
+    def normal_at(self, stamp: int) -> Array:
+        normal = self.sight.plane.normal
+        return normal if self.rate is None else unit(normal + self.rate * self.age(stamp))
+
+    def age(self, stamp: int) -> float:
+        return (stamp - self.sight.frame.stamp) * 1e-9
+
+
+class WireTracker:
+    def __init__(self, pivot_tolerance: float, pixel_stddev: float) -> None:
+        self._pivot_tolerance, self._pixel_stddev = pivot_tolerance, pixel_stddev
+        self._tracks: list[_Track | None] = [None, None]
+        self._direction = np.array([0.0, 0.0, 1.0])
+        self.searches = 0  # of a whole image
+
+    def find(self, frames: list[Frame | None]) -> Wire:
+        """Only both cameras together can start a lock; either can carry it on. Raises DropError without a wire."""
+        followed = [frame and self._follow(frame, track) for frame, track in zip(frames, self._tracks, strict=True)]
+        left, right = frames
+        if left and right:
+            if wire := self._best_pair([[sight] if sight else [] for sight in followed], is_new=False):
+                return wire
+            if sum(sight is None for sight in followed) != 1:  # two that disagree prove nothing
+                followed = [None, None]
+            choices = [self._search(frame, followed[side]) for side, frame in enumerate((left, right))]
+            if wire := self._best_pair(choices, is_new=not any(followed)):
+                return wire
+        if not any(followed):
+            raise DropError(
+                "no_wire",
+                "no wire that passes the pivot is seen by both cameras. Check the view, the light, and the cameras' "
+                "transforms; `overlay` shows where the pivot is taken to be.",
+            )
+        return self._accept(followed)
+
+    def join(self, sights: list[Sight | None]) -> Wire:
+        """For lines that someone else has detected."""
+        if any(sight and not self._passes_pivot(sight) for sight in sights):
+            raise DropError(
+                "misses_pivot", "its line does not pass the pivot; check the transforms, or raise `pivot_tolerance`."
+            )
+        return self._accept(sights)
+
+    def _tolerance(self, frame: Frame) -> float:
+        return max(self._pivot_tolerance, _CALIBRATION * float(np.linalg.norm(frame.pivot)))
+
+    def _passes_pivot(self, sight: Sight) -> bool:
+        return abs(sight.miss) < self._tolerance(sight.frame) + 3 * sight.plane.stddev_at(PIVOT)
+
+    def _continues(self, sight: Sight, track: _Track) -> bool:
+        creep = _SHEAVE_CREEP * sight.distance / sight.frame.camera.focal_length + 3 * sight.plane.stddev_at(PIVOT)
+        is_alike = sight.segment.look.resembles(track.sight.segment.look)
+        return is_alike and abs(sight.miss - track.sight.miss) < creep and self._passes_pivot(sight)
+
+    def _follow(self, frame: Frame, track: _Track | None) -> Sight | None:
+        if track is None or not 0 < (age := track.age(frame.stamp)) < _MEMORY:
+            return None
+        expected = track.normal_at(frame.stamp) @ frame.pivot_from_camera[:3, :3]
+        if (strip := Strip.along(frame, expected, 4, 64)) is None:
+            return None
+        look, turn = track.sight.segment.look, _FASTEST_TURN * age if track.rate is None else _SHARPEST_TURN * age**2
+        reach = int(min(_LEAST_REACH + turn * max(frame.camera.size), _MOST_REACH))
+        segment = fit_centre_line(frame, strongest_line(strip, look, reach), look, _shortest(frame))
+        sight = segment and Sight.of(frame, segment, self._pixel_stddev)
+        return sight if sight and self._continues(sight, track) else None
+
+    def _search(self, frame: Frame, followed: Sight | None) -> list[Sight]:
+        if followed:
+            return [followed]
+        self.searches += 1
+        found = candidates(frame, self._tolerance(frame), _shortest(frame))
+        return [sight for s in found if self._passes_pivot(sight := Sight.of(frame, s, self._pixel_stddev))]
+
+    def _best_pair(self, choices: list[list[Sight]], is_new: bool) -> Wire | None:
+        pairs = sorted(product(*choices), key=lambda pair: -min(sight.segment.support for sight in pair))
+        for rank, (left, right) in enumerate(pairs):
+            try:
+                line = triangulated(left, right)
+            except DropError:
+                if rank == 0 and left.segment.look.resembles(right.segment.look) and self._is_upright_rig(left, right):
+                    raise
+                continue
+            is_wire = hangs_from_pivot(line, left, right, self._tolerance(left.frame)) and look_alike(line, left, right)
+            if is_wire and not (is_new and is_scenery(line, left, right)):
+                if is_new:
+                    self._tracks = [None, None]
+                return self._accept([left, right])
+        return None
+
+    @staticmethod
+    def _is_upright_rig(left: Sight, right: Sight) -> bool:
+        """Whether a hanging wire could be parallel to the baseline. If not, what is so is a roof or a rail."""
+        return abs(unit(left.plane.centre - right.plane.centre)[2]) > 0.2
+
+    def _accept(self, sights: list[Sight | None]) -> Wire:
+        for side, (sight, track) in enumerate(zip(sights, self._tracks, strict=True)):
+            if sight and track and 0 < (age := track.age(sight.frame.stamp)) < _MEMORY:
+                self._tracks[side] = _Track(sight, (sight.plane.normal - track.sight.plane.normal) / age)
+            elif sight:
+                self._tracks[side] = _Track(sight)
+        (left, right), right_track = sights, self._tracks[1]
+        if left and right and right_track:
+            # Depth magnifies whatever the wire moved between two exposures, so both are taken at the left one's.
+            line = triangulated(
+                left, right._replace(plane=right.plane._replace(normal=right_track.normal_at(left.frame.stamp)))
+            )
+        else:
+            sight = next(sight for sight in sights if sight)
+            line = line_in(sight.plane, sight.rays.sum(axis=0), self._direction)
+        self._direction = line.direction
+        return Wire(line, tuple(sights))
+
+
+def _shortest(frame: Frame) -> float:
+    return _SHORTEST_SHARE * min(frame.camera.size)
