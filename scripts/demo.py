@@ -1,4 +1,4 @@
-"""Runs simulator_node and the nodes that it feeds as processes, records them, and scores what the estimator published."""
+"""Runs simulator_node and the nodes that it feeds as processes, records them, and scores the estimate."""
 
 import argparse
 import os

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,8 +37,9 @@ class StereoCamera(Device):
     distortion: tuple[float, ...] = (-0.1, 0.02, 0.0, 0.0, 0.0)
     wire_diameter: float = 0.01  # m; 0 is no wire
     wire_grey: float = 30.0
-    backdrop: Callable[[], Array] = partial(street, 0)
+    backdrop: Callable[[], Array] = field(default=lambda: street(0))
     scenery: tuple[Rod, ...] = field(default_factory=lambda: poles(0, 5))
+    blur: float = 0.5  # pixels
     noise: float = 3.0  # grey levels
     hidden: tuple[tuple[float, float], ...] = ()  # from and to, in s: something covers the right camera
 
@@ -92,7 +92,7 @@ class StereoCamera(Device):
                     renderer.draw(image, Rod(np.zeros(3), truth.pose[:3, 3], self.wire_diameter, self.wire_grey))
                 if side == "right" and any(begin <= truth.time < end for begin, end in self.hidden):
                     image[:] = 40
-                jpeg = compressed(exposed(image, grain[y : y + self.size[1], x : x + self.size[0]]))
+                jpeg = compressed(exposed(image, self.blur, grain[y : y + self.size[1], x : x + self.size[0]]))
                 info = self.camera_info(messages, stamp, side)
                 frame = messages.make(
                     COMPRESSED, header=info.header, format="jpeg", data=messages.numbers(jpeg, np.uint8)

@@ -11,7 +11,6 @@ from lg_estimator.vision.camera import Camera
 
 _BACKDROP_DISTANCE = 40.0  # m along x
 _BACKDROP_SIZE = 1024  # pixels, which span 120 degrees
-_LENS_BLUR = 0.5  # pixels
 
 
 class Rod(NamedTuple):
@@ -90,5 +89,5 @@ class Renderer:
         image.flat[near] += cover * (rod.grey - image.flat[near])
 
 
-def exposed(image: Array, noise: Array) -> Array:
-    return np.clip(cv2.GaussianBlur(image, (3, 3), _LENS_BLUR) + noise + 0.5, 0, 255).astype(np.uint8)
+def exposed(image: Array, blur: float, noise: Array) -> Array:
+    return np.clip(cv2.GaussianBlur(image, (0, 0), blur) + noise + 0.5, 0, 255).astype(np.uint8)

@@ -6,7 +6,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.vision.centre_line import Segment, fit_centre_line
 from lg_estimator.vision.plucker import unit
-from lg_estimator.vision.ridge import looks_beside, strongest_line
+from lg_estimator.vision.ridge import bands_beside
 from lg_estimator.vision.strip import Frame, Strip
 
 _CANNY = 18, 40
@@ -15,7 +15,6 @@ _HOUGH_STEP = np.radians(0.5)
 _MOST_LINES = 8
 _DISTINCT = 6.0  # pixels
 _HALF_WIDEST = 10.0  # pixels: Hough finds an edge, not the centre
-_LEAST_EVIDENCE = 0.03
 
 
 def candidates(frame: Frame, tolerance: float, shortest: float) -> list[Segment]:
@@ -24,10 +23,8 @@ def candidates(frame: Frame, tolerance: float, shortest: float) -> list[Segment]
     for line in _straight_edges(frame, tolerance, shortest):
         if (strip := Strip.along(frame, line, 4, 96)) is None:
             continue
-        for strength, look in looks_beside(strip):
-            if strength < _LEAST_EVIDENCE:
-                break
-            segment = fit_centre_line(frame, strongest_line(strip, look, look.flank + 2), look, shortest)
+        for centre, look in bands_beside(strip):
+            segment = fit_centre_line(frame, centre, look, shortest)
             # Once more, now that its width is known.
             segment = segment and fit_centre_line(frame, segment.line, segment.look, shortest)
             if segment and not any(_is_same(segment, other, frame) for other in found):

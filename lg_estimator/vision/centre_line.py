@@ -20,6 +20,8 @@ _FARTHEST_STRAY = 0.7  # pixels from the line, for a station to count as seeing 
 _LEAST_SUPPORT = 0.5  # of the stations between its ends
 _OUTLIER = 4.685  # standard deviations: Tukey's
 _BLOCKS = 10  # within which the stations' errors are alike, as those of compression and background are
+_LEAST_DOUBT = 0.003  # pixels^2
+_SHOULDER, _MOST_BLUR = 0.04, 4  # a share of the contrast, and pixels
 _WIDEST = 22.0  # pixels
 
 
@@ -37,6 +39,7 @@ class _Stations(NamedTuple):
     offsets: Array  # of the centre, in pixels
     widths: Array
     weights: Array  # zero where it does not stand out
+    shoulders: Array  # the cover that is left in the edge's last pixel, and in the background's first, on both sides
 
 
 def fit_centre_line(frame: Frame, line: Array, look: Look, shortest: float) -> Segment | None:
@@ -54,7 +57,10 @@ def fit_centre_line(frame: Frame, line: Array, look: Look, shortest: float) -> S
             return None
         weights = stations.weights[sees]
         fit, covariance = _robust_fit(design[sees], stations.offsets[sees], weights)
-        look = Look(float(np.clip(weights @ stations.widths[sees] / weights.sum(), 1.0, _WIDEST)), look.polarity)
+        width = float(np.clip(weights @ stations.widths[sees] / weights.sum(), 1.0, _WIDEST))
+        inner, outer = np.sort(stations.shoulders[sees], axis=0)[len(weights) // 2].tolist()
+        blur = look.blur + (outer > _SHOULDER) - (inner < _SHOULDER / 2)
+        look = Look(width, look.polarity, min(max(blur, 0), _MOST_BLUR))
     places = strip.places[[span.start, span.stop - 1]]
     ends = strip.points(places, fit[0] + fit[1] * places)
     covariance = propagate(strip.line_jacobian(*fit), covariance)
@@ -62,7 +68,8 @@ def fit_centre_line(frame: Frame, line: Array, look: Look, shortest: float) -> S
 
 
 def _measure(strip: Strip, look: Look, offsets: Array) -> _Stations:
-    zone, core = ceil(look.width / 2 + 0.8), max(0, int(look.width / 2 - 1.5))
+    # The background is read as near to the edge as it can be: farther out it may be something else.
+    zone, core = ceil(look.width / 2 - 0.1) + look.blur, max(0, int(look.width / 2 - 1.5) - look.blur)
     middle = zone + 2
     samples = strip.samples(middle, offsets) * look.polarity
     wire = samples[:, middle - core : middle + core + 1].mean(axis=1)
@@ -70,10 +77,13 @@ def _measure(strip: Strip, look: Look, offsets: Array) -> _Stations:
     background = (sides[..., -1] + sides[..., -2]) / 2
     contrast = np.maximum(wire - background, 1e-3)
     cover = np.clip((sides[..., core + 1 : zone + 1] - background[..., None]) / contrast[..., None], -0.3, 1.3)
+    shoulders = ((sides[..., -3:-1] - sides[..., -1:]) / contrast[..., None]).min(axis=0)
     left, right = core + 0.5 + cover.sum(axis=-1)
     doubt = ((_PIXEL_NOISE**2 + 4 * (sides[..., -1] - sides[..., -2]) ** 2) / contrast**2).sum(axis=0)
     stands_out = (contrast.min(axis=0) > _LEAST_CONTRAST) & (np.abs(left + right - look.width) < 1.5 + 0.3 * look.width)
-    return _Stations(offsets + (right - left) / 2, left + right, stands_out / (doubt + 0.01))
+    # Background that passes for wire on one side moves the centre by half of what it adds to the width.
+    doubt += (left + right - look.width) ** 2
+    return _Stations(offsets + (right - left) / 2, left + right, stands_out / (doubt + _LEAST_DOUBT), shoulders)
 
 
 def _longest_run(sees: Array) -> slice:

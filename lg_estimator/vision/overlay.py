@@ -21,8 +21,8 @@ def overlay(frames: Sequence[Frame | None], sights: Sequence[Sight | None], capt
         if frame:
             drawn = _drawn(frame, sight)
             canvas[: len(drawn), side * width :][:, : drawn.shape[1]] = drawn
-    for colour, thickness in (((0, 0, 0), 4), (_WHITE, 1)):
-        cv2.putText(canvas, caption, (10, height - 12), cv2.FONT_HERSHEY_SIMPLEX, 0.7, colour, thickness, cv2.LINE_AA)
+    canvas[-32:, : 20 + 13 * len(caption)] //= 4
+    cv2.putText(canvas, caption, (10, height - 10), cv2.FONT_HERSHEY_SIMPLEX, 0.7, _WHITE, 1, cv2.LINE_AA)
     return canvas
 
 

@@ -1,6 +1,5 @@
 """Finds a thin dark or bright band in a strip, to about a pixel."""
 
-from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -11,16 +10,18 @@ from lg_estimator.vision.strip import Strip
 
 _WIDTHS = (1.5, 3.0, 5.0, 7.0, 10.0, 13.0, 16.0)  # pixels
 _NOISE, _HALF_SURE = 3.0, 15.0  # grey levels of contrast
+_LEAST_EVIDENCE = 0.03
 
 
 class Look(NamedTuple):
     width: float  # pixels
     polarity: int  # 1 if it is brighter than what is behind it, else -1
+    blur: int = 0  # pixels by which its edges reach farther than sharp ones
 
     @property
     def flank(self) -> int:
         """Pixels from its centre to where the background is clear of it."""
-        return round(self.width / 2 + 2.2)
+        return round(self.width / 2 + 2.2) + self.blur
 
     def resembles(self, other: "Look", magnification: float = 1.0) -> bool:
         """`magnification` is how much larger this camera sees it than the other."""
@@ -38,43 +39,28 @@ def evidence(samples: Array, look: Look) -> Array:
     return contrast / (contrast + _HALF_SURE)
 
 
-def looks_beside(strip: Strip) -> list[tuple[float, Look]]:
-    """The best dark band and the best bright one that this line may be an edge of, each with its mean evidence."""
+def bands_beside(strip: Strip) -> list[tuple[Array, Look]]:
+    """The best dark band and the best bright one that this line may be an edge of."""
     reach = int(max(_WIDTHS) * 1.5)
-    samples, best = strip.samples(reach), []
+    samples, bands = strip.samples(reach), []
     for polarity in (-1, 1):
         found = []
         for look in (Look(width, polarity) for width in _WIDTHS):
             near = evidence(samples, look).mean(axis=0)[reach - look.flank : reach + look.flank + 1]
-            found.append((float(near.max() - np.median(near)), look))
-        best.append(max(found))
-    return sorted(best, reverse=True)
+            found.append((float(near.max() - np.median(near)), look, int(near.argmax()) - look.flank))
+        strength, look, offset = max(found)
+        if strength > _LEAST_EVIDENCE:
+            bands.append((strip.line(offset / strip.scales.mean(), 0.0), look))
+    return bands
 
 
-def strongest_line(strip: Strip, look: Look, reach: int) -> Array:
-    """The line within `reach` pixels with the most evidence: of those through two stations' peaks, then refitted."""
-    reach += look.flank
-    found = evidence(strip.samples(reach), look)
-    stations = np.arange(len(found))
-    found *= 1 - 0.2 * np.abs(np.linspace(-1, 1, found.shape[1], dtype=np.float32))  # of equals, the nearest
-    peaks = np.where(found.any(axis=1), found.argmax(axis=1) - reach, 0) / strip.scales
-    first, second = _pairs(len(found))
-    slopes = (peaks[second] - peaks[first]) / (strip.places[second] - strip.places[first])
-    lines = peaks[first, None] + slopes[:, None] * (strip.places - strip.places[first, None])
-    columns = np.clip(np.rint(lines * strip.scales).astype(int) + reach, 0, 2 * reach)
-    best = found[stations, columns].sum(axis=1).argmax()
-
-    agrees = np.abs(peaks - lines[best]) * strip.scales < 1.5 + 0.15 * look.width
-    weights = found[stations, columns[best]] * agrees + 1e-6
-    design = np.column_stack([np.ones(len(found)), strip.places])
-    return strip.line(
-        *np.linalg.solve(design.T * weights @ design, design.T * weights @ np.where(agrees, peaks, lines[best]))
-    )
-
-
-@cache
-def _pairs(count: int) -> tuple[Array, Array]:
-    """Far apart for a long wire, and near for one that crosses little of the image."""
-    pairs = [(i, i + gap) for gap in (count // 2, count // 4, count // 8) for i in range(0, count - gap, 2)]
-    first, second = np.transpose(pairs)
-    return first, second
+def strongest_turn(strip: Strip, look: Look, reach: int) -> Array:
+    """The strip's line, turned about the pivot to where the band is. Its far end moves by `reach` pixels at most."""
+    middle = reach + look.flank
+    found, levers = evidence(strip.samples(middle), look), strip.levers() * strip.scales
+    moves = np.arange(-reach, reach + 1)
+    columns = np.rint(np.outer(moves, levers / levers.max()) + middle).astype(int)
+    scores = found[np.arange(len(found)), columns].sum(axis=1) / (1 + (moves / reach) ** 2)  # of equals, the nearest
+    turn, (first, last) = moves[scores.argmax()] / levers.max(), strip.levers()[[0, -1]]
+    slope = (last - first) / (strip.places[-1] - strip.places[0])
+    return strip.line(turn * (first - slope * strip.places[0]), turn * slope)

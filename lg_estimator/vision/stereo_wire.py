@@ -8,15 +8,12 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.vision.centre_line import Segment
 from lg_estimator.vision.plucker import Line, Plane, back_projected, cross, image_line, intersection, unit
-from lg_estimator.vision.ridge import evidence
-from lg_estimator.vision.strip import Frame, Strip
+from lg_estimator.vision.strip import Frame
 
 PIVOT = np.zeros(3)
 _LEAST_PARALLAX = 0.2  # of what a wire square to the baseline would have; 12 degrees from parallel
 _DEPTH_TOLERANCE = 0.1  # of the pivot's distance
 _WIDEST_SWING = 1.35  # rad
-_UPRIGHT = 0.03  # rad
-_ALIKE = 0.6  # of the band's own evidence
 
 
 class Sight(NamedTuple):
@@ -45,6 +42,9 @@ class Sight(NamedTuple):
     @property
     def distance(self) -> float:
         return float(np.linalg.norm(self.plane.centre))
+
+    def with_ends(self, ends: Array) -> "Sight":
+        return self._replace(segment=self.segment._replace(ends=ends))
 
     def depths_below_pivot(self, line: Line) -> Array:
         return np.array([-line.direction @ line.nearest_to_ray(self.plane.centre, ray) for ray in self.rays])
@@ -81,55 +81,3 @@ def hangs_from_pivot(line: Line, left: Sight, right: Sight, tolerance: float) ->
 def look_alike(line: Line, left: Sight, right: Sight) -> bool:
     sizes = [s.frame.camera.focal_length / np.linalg.norm(line.point - s.plane.centre) for s in (left, right)]
     return left.segment.look.resembles(right.segment.look, sizes[0] / sizes[1])
-
-
-def is_scenery(line: Line, left: Sight, right: Sight) -> bool:
-    """Two different poles, one in each image, can line up with the pivot by chance."""
-    if all(_starts_far_down(sight) for sight in (left, right)):
-        return True
-    goes_on = all(_goes_past_pivot(sight) for sight in (left, right))
-    if goes_on and max(abs(sight.plane.normal[2]) for sight in (left, right)) < _UPRIGHT:
-        return True
-    # Each would then show in the other image too, on opposite sides of the supposed wire.
-    (left_before, left_after), (right_before, right_after) = _twins(left, right), _twins(right, left)
-    if goes_on:
-        return left_before or left_after or right_before or right_after
-    return (left_before and right_after) or (left_after and right_before)
-
-
-def _starts_far_down(sight: Sight) -> bool:
-    strip = Strip.along(sight.frame, sight.segment.line, 4, 96)
-    if strip is None:
-        return True
-    top, bottom = sight.segment.ends
-    first = strip.points(strip.places[:1], np.zeros(1))[0]
-    return bool(np.linalg.norm(top - first) > np.linalg.norm(bottom - top))
-
-
-def _evidence_across(sight: Sight, reach: int, above: bool = False) -> Array:
-    """For each offset from the line: the mean along the segment, or along the nearest stretch above the pivot."""
-    look, strip = sight.segment.look, Strip.along(sight.frame, sight.segment.line, 2, 200, above)
-    if strip is None:
-        return np.zeros(2 * reach + 1)
-    found = evidence(strip.samples(reach + look.flank), look)[:, look.flank : -look.flank]
-    if above:
-        return found[-30:].mean(axis=0)
-    points, (top, bottom) = strip.points(strip.places, 0 * strip.places), sight.segment.ends
-    between = ((points - top) * (points - bottom)).sum(axis=1) <= 0
-    return found[between].sum(axis=0) / max(between.sum(), 1)
-
-
-def _goes_past_pivot(sight: Sight) -> bool:
-    return bool(_evidence_across(sight, 1, above=True).max() > _ALIKE * _evidence_across(sight, 1).max())
-
-
-def _twins(sight: Sight, other: Sight) -> tuple[bool, bool]:
-    """Whether a like band runs beside this one, within the disparity, on the one side and on the other."""
-    disparity = (
-        sight.frame.camera.focal_length * np.linalg.norm(sight.plane.centre - other.plane.centre) / sight.distance
-    )
-    own = sight.segment.look.flank
-    reach = int(min(1.1 * disparity, max(sight.frame.camera.size))) + own + 1
-    across = _evidence_across(sight, reach)
-    least = _ALIKE * across[reach - 1 : reach + 2].max()
-    return bool(across[: reach - own].max() > least), bool(across[reach + own + 1 :].max() > least)

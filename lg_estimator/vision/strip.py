@@ -36,6 +36,7 @@ class Strip:
         camera = frame.camera
         self._image = frame.image
         self._foot, self._along, self._across = _axes(line)
+        self._past = _past_pivot(frame, line)
         points = self._foot + np.outer(places, self._along)
         pixels = camera.pixels(np.concatenate([points, points + self._across / camera.focal_length]))
         centres, steps = pixels[: len(places)], pixels[len(places) :] - pixels[: len(places)]
@@ -55,10 +56,10 @@ class Strip:
         along_or_nearly = np.where(np.abs(along) < 1e-9, 1e-9, along)
         limits = np.sort([(low - foot) / along_or_nearly, (high - foot) / along_or_nearly], axis=0)
         start, stop = float(limits[0].max()), float(limits[1].min())
-        # A ray r has passed the pivot p where line . (p x r) > 0, which is linear along the line.
-        past = cross(line, frame.pivot) * (-1 if above else 1)
-        at_foot, slope = past[:2] @ foot + past[2], (past[:2] @ along) or 1e-12
-        start, stop = (max(start, -at_foot / slope), stop) if slope > 0 else (start, min(stop, -at_foot / slope))
+        at_foot, slope = _past_pivot(frame, line)
+        start, stop = (
+            (max(start, -at_foot / slope), stop) if (slope > 0) != above else (start, min(stop, -at_foot / slope))
+        )
         count = min(most, int((stop - start) * frame.camera.focal_length / spacing))
         if count < _FEWEST_STATIONS:
             return None
@@ -71,6 +72,10 @@ class Strip:
         centres, steps = (self._centres + offsets * self._steps).astype(np.float32), self._steps.astype(np.float32)
         x, y = centres[..., None] + steps[..., None] * across
         return cv2.remap(self._image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).astype(np.float32)
+
+    def levers(self) -> Array:
+        """In proportion to how far each station moves when the wire swings sideways."""
+        return np.abs(self._past[0] + self._past[1] * self.places)
 
     def points(self, places: Array, offsets: Array) -> Array:
         """Normalised points, from places along the line and offsets across it in the same units."""
@@ -85,6 +90,23 @@ class Strip:
         line = self.line(offset, slope)
         change = np.array([[0.0, 0.0, -1.0], [*-self._along, 0.0]]).T * (line[:2] @ self._across)
         return change - np.outer(line, line @ change)
+
+
+def sampled(frame: Frame, rays: Array) -> tuple[Array, Array]:
+    """The grey along a grid of rays in the pivot's frame, and which of them are in view."""
+    x, y, z = (rays @ frame.pivot_from_camera[:3, :3]).reshape(-1, 3).T
+    points = np.column_stack([x, y]) / np.maximum(z, 1e-6)[:, None]
+    pixels = frame.camera.pixels(np.clip(points, *frame.camera.bounds)).astype(np.float32).reshape((*rays.shape[:2], 2))
+    inside = ((pixels > _BORDER) & (pixels < np.subtract(frame.camera.size, _BORDER + 1))).all(axis=-1)
+    inside &= (np.clip(points, *frame.camera.bounds) == points).all(axis=1).reshape(inside.shape)
+    grey = cv2.remap(frame.image, pixels[..., 0], pixels[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return grey.astype(np.float32), inside
+
+
+def _past_pivot(frame: Frame, line: Array) -> tuple[float, float]:
+    """A ray r has passed the pivot p where line . (p x r) > 0. This is that at place 0, and its slope."""
+    past, (foot, along, _) = cross(line, frame.pivot), _axes(line)
+    return float(past[:2] @ foot + past[2]), float(past[:2] @ along) or 1e-12
 
 
 def _axes(line: Array) -> tuple[Array, Array, Array]:

@@ -9,9 +9,11 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.vision.candidates import candidates
 from lg_estimator.vision.centre_line import fit_centre_line
+from lg_estimator.vision.pivot import PivotPoint
 from lg_estimator.vision.plucker import Line, line_in, unit
-from lg_estimator.vision.ridge import strongest_line
-from lg_estimator.vision.stereo_wire import PIVOT, Sight, hangs_from_pivot, is_scenery, look_alike, triangulated
+from lg_estimator.vision.ridge import strongest_turn
+from lg_estimator.vision.scenery import is_scenery
+from lg_estimator.vision.stereo_wire import PIVOT, Sight, hangs_from_pivot, look_alike, triangulated
 from lg_estimator.vision.strip import Frame, Strip
 
 _MEMORY = 0.5  # s after which a track is too old to follow
@@ -29,6 +31,7 @@ class Wire(NamedTuple):
 
 class _Track(NamedTuple):
     sight: Sight
+    pivot: PivotPoint
     rate: Array | None = None  # of its plane's normal
 
     def normal_at(self, stamp: int) -> Array:
@@ -56,7 +59,7 @@ class WireTracker:
             if sum(sight is None for sight in followed) != 1:  # two that disagree prove nothing
                 followed = [None, None]
             choices = [self._search(frame, followed[side]) for side, frame in enumerate((left, right))]
-            if wire := self._best_pair(choices, is_new=not any(followed)):
+            if wire := self._best_pair(choices, is_new=True):
                 return wire
         if not any(followed):
             raise DropError(
@@ -93,7 +96,7 @@ class WireTracker:
             return None
         look, turn = track.sight.segment.look, _FASTEST_TURN * age if track.rate is None else _SHARPEST_TURN * age**2
         reach = int(min(_LEAST_REACH + turn * max(frame.camera.size), _MOST_REACH))
-        segment = fit_centre_line(frame, strongest_line(strip, look, reach), look, _shortest(frame))
+        segment = fit_centre_line(frame, strongest_turn(strip, look, reach), look, _shortest(frame))
         sight = segment and Sight.of(frame, segment, self._pixel_stddev)
         return sight if sight and self._continues(sight, track) else None
 
@@ -116,7 +119,11 @@ class WireTracker:
             is_wire = hangs_from_pivot(line, left, right, self._tolerance(left.frame)) and look_alike(line, left, right)
             if is_wire and not (is_new and is_scenery(line, left, right)):
                 if is_new:
-                    self._tracks = [None, None]
+                    # What it has learned holds only for the same wire.
+                    self._tracks = [
+                        t if t and self._continues(s, t) else None
+                        for s, t in zip((left, right), self._tracks, strict=True)
+                    ]
                 return self._accept([left, right])
         return None
 
@@ -126,22 +133,27 @@ class WireTracker:
         return abs(unit(left.plane.centre - right.plane.centre)[2]) > 0.2
 
     def _accept(self, sights: list[Sight | None]) -> Wire:
-        for side, (sight, track) in enumerate(zip(sights, self._tracks, strict=True)):
-            if sight and track and 0 < (age := track.age(sight.frame.stamp)) < _MEMORY:
-                self._tracks[side] = _Track(sight, (sight.plane.normal - track.sight.plane.normal) / age)
-            elif sight:
-                self._tracks[side] = _Track(sight)
-        (left, right), right_track = sights, self._tracks[1]
-        if left and right and right_track:
+        tracks = [sight and self._extended(track, sight) for sight, track in zip(sights, self._tracks, strict=True)]
+        self._tracks = [new or old for new, old in zip(tracks, self._tracks, strict=True)]
+        left, right = tracks
+        if left and right:
             # Depth magnifies whatever the wire moved between two exposures, so both are taken at the left one's.
-            line = triangulated(
-                left, right._replace(plane=right.plane._replace(normal=right_track.normal_at(left.frame.stamp)))
-            )
+            plane = right.sight.plane._replace(normal=right.normal_at(left.sight.frame.stamp))
+            line = triangulated(left.sight, right.sight._replace(plane=plane))
         else:
-            sight = next(sight for sight in sights if sight)
+            sight = next(track.sight for track in tracks if track)
             line = line_in(sight.plane, sight.rays.sum(axis=0), self._direction)
         self._direction = line.direction
         return Wire(line, tuple(sights))
+
+    def _extended(self, track: _Track | None, sight: Sight) -> _Track:
+        age = track.age(sight.frame.stamp) if track else 0.0
+        pixel = sight.distance / sight.frame.camera.focal_length
+        pivot = track.pivot if track and age > 0 else PivotPoint(self._tolerance(sight.frame), pixel)
+        sight = sight._replace(plane=pivot.held(sight.plane, max(age, 0.0)))
+        if track and 0 < age < _MEMORY:
+            return _Track(sight, pivot, (sight.plane.normal - track.sight.plane.normal) / age)
+        return _Track(sight, pivot)
 
 
 def _shortest(frame: Frame) -> float:
