@@ -11,8 +11,8 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.experiments.equations import Dynamics
-from lg_estimator.experiments.recording import ODOMETRY_STDDEV, Recording, planar_coordinates, planar_poses
-from lg_estimator.groups import SE2, Group, Rn
+from lg_estimator.experiments.recording import ODOMETRY_STDDEV, Recording, planar_poses
+from lg_estimator.groups import SE2, SO2, Group, Rn
 from lg_estimator.models import Control
 
 
@@ -74,9 +74,8 @@ class OnCoordinates(OnGroup):
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         assert control is not None
         # The heading is summed, never wrapped, so that sigma points stay together.
-        turn, forward, left = planar_coordinates(control.value)
-        cosine, sine = np.cos(state[..., :1]), np.sin(state[..., :1])
-        return state + np.array([turn, 0, 0]) + cosine * [0, forward, left] + sine * [0, -left, forward]
+        end = planar_poses(state) @ control.value
+        return np.concatenate([state[..., :1] + SO2.log(control.value), end[..., :2, 2]], axis=-1)
 
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
         assert control is not None

@@ -25,7 +25,8 @@ class Recording(NamedTuple):
 
 def planar_poses(coordinates: Array) -> Array:
     """From heading, x and y."""
-    return SE2.from_parts(SO2.exp(coordinates[..., :1]), coordinates[..., 1:])
+    # Old NumPy rounds the sine of a strided array by where it lies in memory, and alpha 0.001 magnifies that.
+    return SE2.from_parts(SO2.exp(coordinates[..., :1].copy()), coordinates[..., 1:])
 
 
 def planar_coordinates(poses: Array) -> Array:

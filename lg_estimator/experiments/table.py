@@ -60,6 +60,8 @@ def _cell(value: float, error: float) -> str:
     """Rounded to the error's second digit."""
     if not (isfinite(value) and isfinite(error)):
         return "diverged"
+    if error <= 1e-12 * abs(value):  # the same in every run
+        return f"{value:.{_MOST_DIGITS}g}"
     last_place = max(error / 10, abs(value) / 10 ** (_MOST_DIGITS - 1), 1e-6)
     decimals = max(0, -floor(log10(last_place)))
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"

@@ -61,7 +61,8 @@ CASES = {
 
 def posterior_angles(case: Case, random: np.random.Generator) -> Array:
     """(row, particle), all from one sample of the prior."""
-    angles = np.resize(case.peaks, PARTICLES) + case.stddev * random.normal(size=PARTICLES)
+    # One peak after the other: were they to alternate, the comb of systematic resampling would beat against them.
+    angles = np.repeat(case.peaks, PARTICLES // len(case.peaks)) + case.stddev * random.normal(size=PARTICLES)
     prior = Particles(SO2, SO2.exp(angles[:, None]), SO2.identity())
     filters = {modes: Fpf(FpfOptions(fourier_modes=modes)) for modes in _MODES}
     resampling = Bootstrap(FpfOptions(seed=int(random.integers(2**32))))

@@ -165,11 +165,10 @@ def _draw(recording: Recording, tables: list[Table], figure: Any) -> None:
         sensor, quantity = table.title.split(", ")
         plot.set(title=sensor, xlabel="measurement variance (m²)", ylabel=f"RMS error of {quantity}")
     arena = plots[0, 2]
-    arena.plot(*position(recording.poses).T, label="true path", **TRUTH | {"linewidth": 1.5})
-    arena.plot(*LANDMARKS.T, "k*", markersize=10, label="landmarks")
-    arena.set(title="The drive", xlabel="x (m)", ylabel="y (m)")
+    arena.plot(*position(recording.poses).T, **TRUTH | {"linewidth": 1.5})
+    arena.plot(*LANDMARKS.T, "k*", markersize=10)
+    arena.set(title="The true path, and the landmarks", xlabel="x (m)", ylabel="y (m)")
     arena.set_aspect("equal", adjustable="datalim")
-    arena.legend()
     legend_panel(plots[1, 2], plots[0, 0])
 
 
