@@ -73,7 +73,7 @@ def detect(scenario, emissions, **overrides):
             for result in pipeline.results():
                 results.append(result)
                 passed_on += [
-                    Emission(arrival, *out) for out in wire_outputs(MESSAGES, settings, result, False).items()
+                    Emission(arrival, *out) for out in wire_outputs(MESSAGES, settings, result, lambda _: False).items()
                 ]
     return Detection(scenario, pipeline, results, passed_on, log)
 

@@ -17,7 +17,9 @@ from lg_estimator.arrays import Array, apply, transpose
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Group, Product
 
 _ROTATIONS: dict[Group, Group] = {SO2: SO2, SE2: SO2, SO3: SO3, SE3: SO3, SE23: SO3}
-_RIDGE = 1e-9  # of A's mean diagonal; in a tight cloud the basis functions are nearly dependent
+# Of A's mean diagonal. In a tight cloud the basis functions are nearly dependent, and with higher Fourier modes an
+# exact solution would scatter the particles at its edge.
+_RIDGE, _RIDGE_WITH_MODES = 1e-9, 1e-4
 # Each function of eq. 29 is an inner product with R, up to a sign and a constant; so is its row of Table I.
 _EQ_29 = np.concatenate([SO3.generators, np.eye(3)[None]]) / 2
 _TABLE_1 = (_EQ_29[None] @ transpose(SO3.generators)[:, None]).reshape(12, 9)
@@ -59,7 +61,8 @@ def _turns(group: Group, rotations: Array, sources: Array, errors: Array, modes:
     values, gradients = basis(group, rotations, modes)
     stacked = gradients.reshape(-1, values.shape[1])
     stiffness = stacked.T @ stacked / len(values)  # eq. 18
-    stiffness += _RIDGE * stiffness.diagonal().mean() * np.eye(len(stiffness))
+    ridge = _RIDGE_WITH_MODES if group is SO2 and modes > 1 else _RIDGE
+    stiffness += ridge * stiffness.diagonal().mean() * np.eye(len(stiffness))
     weights = errors @ np.linalg.solve(stiffness, _covariance(sources, values).T).T  # eq. 17 and 19
     # Eq. 14 is of Stratonovich's form, so eq. 15 is evaluated halfway along the particle's own move.
     halfway = group.plus(rotations, apply(gradients, weights) / 2)

@@ -5,11 +5,12 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.groups import SO3
 
+_TO_QUATERNION = np.array([[0.0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 0, 1]])  # (z x direction, z . direction)
+
 
 def untwisted(direction: Array) -> Array:
     """The least rotation that takes z to the direction: Rodrigues' formula, Sjøberg's eq. 63."""
-    x, y, z = np.moveaxis(direction, -1, 0)
-    return SO3.from_quaternion(np.stack([-y, x, 0 * z, 1 + z], axis=-1))
+    return SO3.from_quaternion(direction @ _TO_QUATERNION + [0.0, 0.0, 0.0, 1.0])
 
 
 def swing_angles(direction: Array) -> Array:

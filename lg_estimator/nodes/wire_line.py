@@ -17,7 +17,7 @@ from lg_estimator.pipeline.wire_line import CAMERA_INFO, WirePipeline
 from lg_estimator.pipeline.wire_outputs import WireDiagnostics, wire_output_types, wire_outputs
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.wire_line import SIDES, build_wire_settings
-from lg_estimator.vision.images import use_one_thread
+from lg_estimator.vision.images import IMAGE, use_one_thread
 
 # Deep enough to find the newest pair after a stall, and no deeper, since images are large.
 _CAMERA_QOS = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -33,9 +33,8 @@ class WireLineNode:
         self._pipeline = WirePipeline(settings, node.get_logger().warning)
         self._diagnostics, self._messages = WireDiagnostics(self._pipeline), ros.messages()
         outputs = wire_output_types(settings)
-        *_, self._overlay_topic = outputs
         self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, 1 if topic == self._overlay_topic else 20)
+            topic: node.create_publisher(ros.message_class(kind), topic, 1 if kind == IMAGE else 20)
             for topic, kind in (outputs | {"/diagnostics": DIAGNOSTICS}).items()
         }
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
@@ -79,9 +78,11 @@ class WireLineNode:
         for side, message in sorted(batch, key=lambda entry: stamp_of(entry[1].header)):
             pipeline.receive(side, message)
         for result in pipeline.results(only_newest=True):
-            wanted = self._settings.options.overlay or self._publishers[self._overlay_topic].get_subscription_count()
-            for topic, message in wire_outputs(self._messages, self._settings, result, bool(wanted)).items():
+            for topic, message in wire_outputs(self._messages, self._settings, result, self._is_wanted).items():
                 self._publishers[topic].publish(message)
+
+    def _is_wanted(self, topic: str) -> bool:
+        return bool(self._publishers[topic].get_subscription_count())
 
     def _chores(self) -> None:
         self._subscribe()

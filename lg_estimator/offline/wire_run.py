@@ -74,8 +74,7 @@ class WireRun:
         return "\n".join([f"  {self.node}: {tally.published} lines published.", *lines])
 
     def _publish(self, result: Result, arrival: int) -> None:
-        settings = self.pipeline.settings
-        outputs = wire_outputs(self._messages, settings, result, settings.options.overlay and self.bag is not None)
+        outputs = wire_outputs(self._messages, self.pipeline.settings, result, self._is_wanted)
         for name, message in outputs.items():
             topic = resolve(name, self.node)
             if self.bag:
@@ -89,6 +88,9 @@ class WireRun:
                 self._next_diagnostics = arrival + diagnostics.PERIOD
                 report = self._messages.diagnostics(result.stamp, self.node, self._diagnostics.report())
                 self.bag.write("/diagnostics", result.stamp, report)
+
+    def _is_wanted(self, topic: str) -> bool:
+        return self.bag is not None and (self.pipeline.settings.options.overlay or not topic.endswith("/overlay"))
 
     def _picture(self, result: Result) -> None:
         """The first of each kind of result, and a few more of any."""

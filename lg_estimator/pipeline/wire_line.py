@@ -13,12 +13,12 @@ from lg_estimator.pipeline.rig import Rig
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.wire_line import SIDES, WireSettings
 from lg_estimator.vision.centre_line import Segment
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.images import COMPRESSED, IMAGE, grey_image
 from lg_estimator.vision.pairing import PATIENCE, Pair, Pairing, Stamped
 from lg_estimator.vision.plucker import image_line
 from lg_estimator.vision.ridge import Look
 from lg_estimator.vision.stereo_wire import Sight
-from lg_estimator.vision.strip import Frame
 from lg_estimator.vision.tracker import Wire, WireTracker
 
 CAMERA_INFO, POLYGON = "sensor_msgs/msg/CameraInfo", "geometry_msgs/msg/PolygonStamped"
@@ -124,7 +124,7 @@ class WirePipeline:
         try:
             if self.has_images:
                 return self.tracker.find(frames)
-            sights = [f and e and self._sight(f, e.message) for f, e in zip(frames, pair, strict=True)]
+            sights = [self._sight(f, e.message) if f and e else None for f, e in zip(frames, pair, strict=True)]
             if not any(sights):
                 raise DropError("no_wire", "neither camera's polygon has two points.")
             return self.tracker.join(sights)

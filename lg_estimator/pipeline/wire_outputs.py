@@ -1,5 +1,6 @@
 """What wire_line_node publishes: the line, a marker, an overlay and its diagnostics."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
@@ -31,12 +32,16 @@ def overlay_of(result: Result) -> Array | None:
     return overlay(result.frames, result.wire.sights, "both cameras" if all(result.wire.sights) else "one camera")
 
 
-def wire_outputs(messages: Messages, settings: WireSettings, result: Result, with_overlay: bool) -> dict[str, Any]:
+def wire_outputs(
+    messages: Messages, settings: WireSettings, result: Result, is_wanted: Callable[[str], bool]
+) -> dict[str, Any]:
+    """The line always; the marker and the overlay only if their topics are wanted."""
     (line, marker, picture), frame, outputs = wire_output_types(settings), settings.options.pivot_frame, {}
     if wire := result.wire:
         outputs[line] = messages.pose(result.stamp, frame, wire.line.pose, wire.line.covariance)
+    if wire and is_wanted(marker):
         outputs[marker] = _marker(messages, result.stamp, frame, wire)
-    if with_overlay and (image := overlay_of(result)) is not None:
+    if is_wanted(picture) and (image := overlay_of(result)) is not None:
         outputs[picture] = messages.image(result.stamp, frame, image)
     return outputs
 
@@ -44,8 +49,8 @@ def wire_outputs(messages: Messages, settings: WireSettings, result: Result, wit
 def _marker(messages: Messages, stamp: int, frame: str, wire: Wire) -> Any:
     """The stretch that was seen: green from both cameras, orange from one."""
     sight = next(sight for sight in wire.sights if sight)
-    top, bottom = (wire.line.nearest_to_ray(sight.plane.centre, ray) for ray in sight.rays)
-    pose, length = wire.line._replace(point=(top + bottom) / 2).pose, float(np.linalg.norm(top - bottom))
+    top, bottom = sight.depths_below_pivot(wire.line)
+    pose, length = wire.line._replace(point=wire.line.at(-(top + bottom) / 2)).pose, abs(bottom - top)
     red, green = (0.2, 0.85) if all(wire.sights) else (1.0, 0.6)
     return messages.make(
         MARKER,

@@ -61,7 +61,7 @@ class WireOptions(Options):
     )
     line_stddev: float = parameter(0.5, "Of each pixel on a `line` topic.", unit="px", low=1e-3, high=100)
     overlay: bool = parameter(
-        False, "Publishes the overlay even while nothing subscribes to it, as for a replay's bag."
+        False, "Writes the overlay to a replay's bag. The node draws it while anything subscribes."
     )
 
     def __post_init__(self) -> None:

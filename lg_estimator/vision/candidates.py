@@ -4,10 +4,11 @@ import cv2
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.vision.centre_line import Segment, fit_centre_line
+from lg_estimator.vision.centre_line import Segment, fit_centre_line, strip_for_fit
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.plucker import unit
-from lg_estimator.vision.ridge import bands_beside
-from lg_estimator.vision.strip import Frame, Strip
+from lg_estimator.vision.ridge import Look, bands_beside
+from lg_estimator.vision.strip import Strip
 
 _CANNY = 18, 40
 _ALIGNED = 0.25  # the sine of the angle between an edge and the direction to the pivot
@@ -24,12 +25,16 @@ def candidates(frame: Frame, tolerance: float, shortest: float) -> list[Segment]
         if (strip := Strip.along(frame, line, 4, 96)) is None:
             continue
         for centre, look in bands_beside(strip):
-            segment = fit_centre_line(frame, centre, look, shortest)
-            # Once more, now that its width is known.
-            segment = segment and fit_centre_line(frame, segment.line, segment.look, shortest)
+            segment = _fitted(frame, centre, look, shortest)
+            segment = segment and _fitted(frame, segment.line, segment.look, shortest)  # now that its width is known
             if segment and not any(_is_same(segment, other, frame) for other in found):
                 found.append(segment)
     return found
+
+
+def _fitted(frame: Frame, line: Array, look: Look, shortest: float) -> Segment | None:
+    strip = strip_for_fit(frame, line)
+    return strip and fit_centre_line(strip, (0.0, 0.0), look, shortest)
 
 
 def _straight_edges(frame: Frame, tolerance: float, shortest: float) -> list[Array]:
@@ -52,7 +57,7 @@ def _straight_edges(frame: Frame, tolerance: float, shortest: float) -> list[Arr
     lines = np.column_stack([np.cos(angles), np.sin(angles), -distances]) @ matrix  # eq. 124 and 125
     lines /= np.linalg.norm(lines, axis=1, keepdims=True)
     pixel = 1 / frame.camera.focal_length
-    lines = lines[np.abs(lines @ frame.pivot) < tolerance + _HALF_WIDEST * pixel * np.linalg.norm(frame.pivot)]
+    lines = lines[np.abs(lines @ frame.pivot) < tolerance + _HALF_WIDEST * pixel * frame.distance]
     chosen: list[Array] = []
     while len(lines) and len(chosen) < _MOST_LINES:  # the most votes come first
         chosen.append(unit(lines[0]))

@@ -5,14 +5,16 @@ much of each pixel the wire covers. So neither the wire's width nor a background
 moves the centre. Stations where the background is busy count for less, and those that disagree for nothing.
 """
 
+from functools import cache
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.ridge import Look
-from lg_estimator.vision.strip import Frame, Strip
+from lg_estimator.vision.strip import Strip
 
 _SPACING, _MOST_STATIONS = 1.5, 320
 _LEAST_CONTRAST, _PIXEL_NOISE = 7.0, 4.0  # grey levels
@@ -22,6 +24,7 @@ _OUTLIER = 4.685  # standard deviations: Tukey's
 _BLOCKS = 10  # within which the stations' errors are alike, as those of compression and background are
 _LEAST_DOUBT = 0.003  # pixels^2
 _SHOULDER, _MOST_BLUR = 0.04, 4  # a share of the contrast, and pixels
+_SETTLED = 0.25  # pixels: a fit that moved less needs no second look
 _WIDEST = 22.0  # pixels
 
 
@@ -36,73 +39,94 @@ class Segment(NamedTuple):
 
 
 class _Stations(NamedTuple):
-    offsets: Array  # of the centre, in pixels
+    shifts: Array  # of the centre from where it was looked for, in pixels
     widths: Array
     weights: Array  # zero where it does not stand out
-    shoulders: Array  # the cover that is left in the edge's last pixel, and in the background's first, on both sides
+    shoulders: Array  # on both sides: the cover left in the edge's last pixel, and in the background's first
 
 
-def fit_centre_line(frame: Frame, line: Array, look: Look, shortest: float) -> Segment | None:
-    """`line` is right to about a pixel. None unless the band is straight and unbroken for `shortest` pixels."""
-    if (strip := Strip.along(frame, line, _SPACING, _MOST_STATIONS)) is None:
-        return None
-    design = np.column_stack([np.ones(len(strip.places)), strip.places]) * strip.scales[:, None]
-    spacing, fit = (strip.places[1:] - strip.places[:-1]).min() * frame.camera.focal_length, np.zeros(2)
-    for stray in (2.5 * _FARTHEST_STRAY, _FARTHEST_STRAY):
-        stations = _measure(strip, look, design @ fit)
-        sees = (stations.weights > 0) & (np.abs(stations.offsets - design @ fit) < stray + 0.03 * look.width)
-        span = _longest_run(sees)
-        sees[: span.start] = sees[span.stop :] = False
-        if sees.sum() < 8 or (span.stop - span.start) * spacing < shortest:
+def strip_for_fit(frame: Frame, line: Array) -> Strip | None:
+    return Strip.along(frame, line, _SPACING, _MOST_STATIONS)
+
+
+def fit_centre_line(strip: Strip, fit: tuple[float, float], look: Look, shortest: float) -> Segment | None:
+    """`fit` is right to about a pixel. None unless the band is straight and unbroken for `shortest` pixels."""
+    spacing = float((strip.places[1:] - strip.places[:-1]).min()) * strip.frame.camera.focal_length
+    for stray in (2 * _FARTHEST_STRAY, _FARTHEST_STRAY):
+        stations = _measure(strip, look, strip.offsets(fit))
+        sees = (stations.weights > 0) & (np.abs(stations.shifts) < stray + 0.03 * look.width)
+        first, stop = _longest_run(sees)
+        seen = first + np.flatnonzero(sees[first:stop])
+        if len(seen) < 8 or (stop - first) * spacing < shortest:
             return None
-        weights = stations.weights[sees]
-        fit, covariance = _robust_fit(design[sees], stations.offsets[sees], weights)
-        width = float(np.clip(weights @ stations.widths[sees] / weights.sum(), 1.0, _WIDEST))
-        inner, outer = np.sort(stations.shoulders[sees], axis=0)[len(weights) // 2].tolist()
-        blur = look.blur + (outer > _SHOULDER) - (inner < _SHOULDER / 2)
-        look = Look(width, look.polarity, min(max(blur, 0), _MOST_BLUR))
-    places = strip.places[[span.start, span.stop - 1]]
-    ends = strip.points(places, fit[0] + fit[1] * places)
-    covariance = propagate(strip.line_jacobian(*fit), covariance)
-    return Segment(strip.line(*fit), covariance, ends, look, float(sees.sum() * spacing))
+        places, scales, weights = strip.places[seen], strip.scales[seen], stations.weights[seen]
+        change, covariance, scatter = _robust_fit(np.array([scales, scales * places]), stations.shifts[seen], weights)
+        (offset, slope), ends = change.tolist(), places[[0, -1]]
+        fit, look = (fit[0] + offset, fit[1] + slope), _refined(look, stations, seen)
+        if max(abs(offset + slope * end) for end in ends.tolist()) * scales[0] < _SETTLED and scatter < _SETTLED:
+            break
+    line = strip.line(fit)
+    covariance = propagate(strip.line_jacobian(line), covariance)
+    return Segment(line, covariance, strip.axes.points(ends, fit[0] + fit[1] * ends), look, len(seen) * spacing)
 
 
 def _measure(strip: Strip, look: Look, offsets: Array) -> _Stations:
     # The background is read as near to the edge as it can be: farther out it may be something else.
     zone, core = ceil(look.width / 2 - 0.1) + look.blur, max(0, int(look.width / 2 - 1.5) - look.blur)
     middle = zone + 2
-    samples = strip.samples(middle, offsets) * look.polarity
-    wire = samples[:, middle - core : middle + core + 1].mean(axis=1)
-    sides = np.stack([samples[:, middle::-1], samples[:, middle:]])  # each from the centre outward
-    background = (sides[..., -1] + sides[..., -2]) / 2
-    contrast = np.maximum(wire - background, 1e-3)
-    cover = np.clip((sides[..., core + 1 : zone + 1] - background[..., None]) / contrast[..., None], -0.3, 1.3)
-    shoulders = ((sides[..., -3:-1] - sides[..., -1:]) / contrast[..., None]).min(axis=0)
-    left, right = core + 0.5 + cover.sum(axis=-1)
-    doubt = ((_PIXEL_NOISE**2 + 4 * (sides[..., -1] - sides[..., -2]) ** 2) / contrast**2).sum(axis=0)
-    stands_out = (contrast.min(axis=0) > _LEAST_CONTRAST) & (np.abs(left + right - look.width) < 1.5 + 0.3 * look.width)
+    samples = strip.samples(middle, offsets)
+    wire = samples[middle - core : middle + core + 1].sum(axis=0) / (2 * core + 1) if core else samples[middle]
+    sides = samples.take(_outward(middle, core), axis=0)  # (pixel, side, station), from the core's edge outward
+    background = (sides[-1] + sides[-2]) * 0.5
+    contrast = np.maximum((wire - background) * look.polarity, 1e-3)
+    cover = (sides - background) * (look.polarity / contrast)
+    left, right = np.minimum(np.maximum(cover[:-2], -0.3), 1.3).sum(axis=0)
+    widths = left + right + (2 * core + 1)
     # Background that passes for wire on one side moves the centre by half of what it adds to the width.
-    doubt += (left + right - look.width) ** 2
-    return _Stations(offsets + (right - left) / 2, left + right, stands_out / (doubt + _LEAST_DOUBT), shoulders)
+    swelling, doubts = (widths - look.width) ** 2, (_PIXEL_NOISE / contrast) ** 2 + 16 * cover[-1] ** 2
+    stands_out = (np.minimum(*contrast) > _LEAST_CONTRAST) & (swelling < (1.5 + 0.3 * look.width) ** 2)
+    weights = stands_out / (doubts[0] + doubts[1] + swelling + _LEAST_DOUBT)
+    return _Stations((right - left) * 0.5, widths, weights, (cover[-3:-1] - cover[-1]).min(axis=1))
 
 
-def _longest_run(sees: Array) -> slice:
+@cache
+def _outward(middle: int, core: int) -> Array:
+    return middle + np.outer(np.arange(core + 1, middle + 1), [-1, 1])
+
+
+def _refined(look: Look, stations: _Stations, seen: Array) -> Look:
+    weights = stations.weights[seen]
+    width = min(max(float(weights @ stations.widths[seen] / weights.sum()), 1.0), _WIDEST)
+    inner, outer = np.partition(stations.shoulders.take(seen, axis=1), len(seen) // 2)[:, len(seen) // 2].tolist()
+    blur = look.blur + (outer > _SHOULDER) - (inner < _SHOULDER / 2)
+    return Look(width, look.polarity, min(max(blur, 0), _MOST_BLUR))
+
+
+def _longest_run(sees: Array) -> tuple[int, int]:
     """The span whose support exceeds the least by the most."""
-    gained = np.concatenate([[0.0], np.cumsum(sees - _LEAST_SUPPORT)])
+    gained = np.zeros(len(sees) + 1)
+    (sees - _LEAST_SUPPORT).cumsum(out=gained[1:])
     stop = int((gained - np.minimum.accumulate(gained)).argmax())
-    return slice(int(gained[: stop + 1].argmin()), stop)
+    return int(gained[: stop + 1].argmin()), stop
 
 
-def _robust_fit(design: Array, offsets: Array, weights: Array) -> tuple[Array, Array]:
-    """Reweighted least squares, with a covariance from how the residuals add up over blocks of stations."""
-    roots, kept = np.sqrt(weights), weights
-    for _ in range(3):
-        weighted = design.T * kept
-        inverse = np.linalg.inv(weighted @ design)
-        fit = inverse @ (weighted @ offsets)
-        residuals = offsets - design @ fit
-        sizes = np.abs(residuals) * roots
-        scale = 1.48 * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + 1e-6
-        kept = weights * np.maximum(1 - (sizes / (_OUTLIER * scale)) ** 2, 1e-3) ** 2
-    pulls = np.add.reduceat(weighted * residuals, np.unique(np.arange(_BLOCKS) * len(offsets) // _BLOCKS), axis=1)
-    return fit, propagate(inverse, pulls @ pulls.T) + scale**2 * inverse
+def _robust_fit(design: Array, shifts: Array, weights: Array) -> tuple[Array, Array, float]:
+    """Least squares, weighted again by Tukey's rule. Also gives the median miss in pixels.
+
+    The covariance is from how the residuals add up over blocks of stations.
+    """
+    middle, weighted = len(shifts) // 2, design * weights
+    residuals = shifts - _inverse(weighted @ design.T) @ (weighted @ shifts) @ design
+    sizes = residuals * residuals * weights
+    variance = 2.2 * float(np.partition(sizes, middle)[middle]) + 1e-12
+    weighted = weighted * np.maximum(1 - sizes / (_OUTLIER**2 * variance), 1e-3) ** 2
+    inverse = _inverse(weighted @ design.T)
+    fit = inverse @ (weighted @ shifts)
+    residuals = shifts - fit @ design
+    pulls = inverse @ np.add.reduceat(weighted * residuals, range(0, len(shifts), ceil(len(shifts) / _BLOCKS)), axis=1)
+    return fit, pulls @ pulls.T + variance * inverse, float(np.partition(np.abs(residuals), middle)[middle])
+
+
+def _inverse(matrix: Array) -> Array:
+    (a, b), (_, d) = matrix.tolist()
+    return np.array([[d, -b], [-b, a]]) / max(a * d - b * b, 1e-300)

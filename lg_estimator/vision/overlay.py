@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.stereo_wire import Sight
-from lg_estimator.vision.strip import Frame
 
 _GREEN, _ORANGE, _WHITE = (60, 220, 60), (0, 160, 255), (255, 255, 255)
 _SUBPIXEL_BITS = 4

@@ -27,6 +27,6 @@ class PivotPoint:
             self._covariance = 1.5 * covariance
             return plane._replace(covariance=plane.covariance * miss**2 / variance)
         self._offset = self._offset - by_offset * (miss / variance)
-        self._covariance = covariance - np.outer(by_offset, by_offset) / variance
+        self._covariance = covariance - by_offset[:, None] * (by_offset / variance)
         normal = unit(plane.normal - by_plane * (miss / variance))
-        return Plane(normal, plane.centre, plane.covariance - np.outer(by_plane, by_plane) / variance)
+        return Plane(normal, plane.centre, plane.covariance - by_plane[:, None] * (by_plane / variance))

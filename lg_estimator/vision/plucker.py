@@ -1,11 +1,12 @@
 """Planes through a camera, and the line in which two of them meet (Sjøberg and Egeland, eq. 119 to 125)."""
 
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
-from lg_estimator.groups import SE3, SO3
+from lg_estimator.groups import SE3
 from lg_estimator.models.swing import untwisted
 
 UNSEEN_VARIANCE = 100.0  # m^2 and rad^2; far more would drown the seen directions in rounding
@@ -17,8 +18,12 @@ def cross(a: Array, b: Array) -> Array:
     return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
 
 
+def length(vector: Array) -> float:
+    return hypot(*vector.tolist())
+
+
 def unit(vector: Array) -> Array:
-    return vector / max(float(vector @ vector) ** 0.5, 1e-300)
+    return vector / max(length(vector), 1e-300)
 
 
 class Plane(NamedTuple):
@@ -38,11 +43,12 @@ class Plane(NamedTuple):
 
 def image_line(ends: Array, stddev: float) -> tuple[Array, Array]:
     """The unit vector l with l . (x, y, 1) = 0 through two normalised points, and its covariance from theirs."""
-    first, second = np.column_stack([ends, np.ones(2)])
-    line = cross(first, second)
-    across = (np.eye(3) - np.outer(unit(line), unit(line))) / np.linalg.norm(line)
-    jacobian = across @ np.hstack([SO3.hat(second)[:, :2], SO3.hat(first)[:, :2]])
-    return unit(line), stddev**2 * jacobian @ jacobian.T
+    (x1, y1), (x2, y2) = ends.tolist()
+    line = np.array([y1 - y2, x2 - x1, x1 * y2 - x2 * y1])
+    size, span = length(line), hypot(x2 - x1, y2 - y1)
+    # An end that moves across the line turns the plane about the ray to the other end.
+    turns = np.array([cross(line, np.array([x, y, 1.0])) for x, y in ((x1, y1), (x2, y2))]) * (stddev * span / size**3)
+    return line / size, turns.T @ turns
 
 
 def back_projected(line: Array, covariance: Array, frame_from_camera: Array) -> Plane:
@@ -67,9 +73,14 @@ class Line(NamedTuple):
     def pose(self) -> Array:
         return SE3.from_parts(untwisted(self.direction), self.point)
 
-    def nearest_to_ray(self, centre: Array, ray: Array) -> Array:
-        normal = cross(ray, cross(self.direction, ray))
-        return self.point + self.direction * (normal @ (centre - self.point) / max(normal @ self.direction, 1e-12))
+    def heights_of(self, centre: Array, rays: Array) -> Array:
+        """Where rays from a centre meet the line, in metres along it from its point nearest the origin."""
+        toward = self.point - centre
+        toward = toward - self.direction * (self.direction @ toward)
+        return self.direction @ centre + (rays @ self.direction) * (toward @ toward) / np.maximum(rays @ toward, 1e-12)
+
+    def at(self, height: float) -> Array:
+        return self.point + self.direction * (height - self.direction @ self.point)
 
 
 def intersection(first: Plane, second: Plane, ray: Array) -> Line:
@@ -83,21 +94,21 @@ def line_in(plane: Plane, ray: Array, guess: Array) -> Line:
     """All that one camera can say: of the lines in its plane that pass the origin, the one nearest a direction."""
     direction = unit(guess - plane.normal * (plane.normal @ guess))
     foot = -plane.normal * plane.distance_to(np.zeros(3))
-    point = Line(direction, foot, np.zeros((6, 6))).nearest_to_ray(plane.centre, ray)
-    return _with_covariance(direction, point, (plane,))
+    height = Line(direction, foot, np.zeros((6, 6))).heights_of(plane.centre, ray)
+    return _with_covariance(direction, foot + height * direction, (plane,))
 
 
 def _with_covariance(direction: Array, point: Array, planes: tuple[Plane, ...]) -> Line:
     """A plane that tips by dn pushes the point by -dn . (point - centre) and the direction by -dn . direction."""
-    normals = [plane.normal for plane in planes]
-    unseen = [direction] if len(planes) == 2 else [cross(normals[0], direction), direction]
-    # With planes at a small angle these are long, and point in depth.
-    pushes = np.linalg.inv(np.array(normals + unseen)).T
+    across = [cross(plane.normal, direction) for plane in planes]
     covariance = np.zeros((6, 6))
-    for plane, push in zip(planes, pushes, strict=False):
-        jacobian = np.vstack([np.outer(push, point - plane.centre), np.outer(cross(direction, push), direction)])
-        covariance += propagate(jacobian, plane.covariance)
-    covariance[:3, :3] += UNSEEN_VARIANCE * sum(np.outer(axis, axis) for axis in unseen)
-    turns = [direction] if len(planes) == 2 else [normals[0], direction]
-    covariance[3:, 3:] += UNSEEN_VARIANCE * sum(np.outer(axis, axis) for axis in turns)
+    for plane, free in zip(planes, across[::-1], strict=True):
+        # Each pushes along the other, which it leaves as it is. At a small angle that push is long, and in depth.
+        push = free / (plane.normal @ free) if len(planes) == 2 else plane.normal
+        effects = np.zeros((6, 2))
+        effects[:3, 0], effects[3:, 1] = push, cross(direction, push)
+        covariance += propagate(effects @ np.array([point - plane.centre, direction]), plane.covariance)
+    unseen = UNSEEN_VARIANCE * direction[:, None] * direction
+    covariance[:3, :3] += unseen if len(planes) == 2 else unseen + UNSEEN_VARIANCE * np.outer(across[0], across[0])
+    covariance[3:, 3:] += unseen if len(planes) == 2 else unseen + UNSEEN_VARIANCE * np.outer(push, push)
     return Line(direction, point, covariance)

@@ -30,37 +30,47 @@ class Look(NamedTuple):
 
 
 def evidence(samples: Array, look: Look) -> Array:
-    """From 0 to 1 for each sample: how clearly a band there stands out from both its sides. An edge has none."""
-    signed, flank = samples * look.polarity, look.flank
-    core, sides = (cv2.blur(signed, (size, 1)) for size in (int(look.width - 0.5) // 2 * 2 + 1, 3))
-    contrast = np.zeros_like(signed)
-    contrast[:, flank:-flank] = core[:, flank:-flank] - np.maximum(sides[:, : -2 * flank], sides[:, 2 * flank :])
-    contrast = np.maximum(contrast - _NOISE, 0)
-    return contrast / (contrast + _HALF_SURE)
+    """From 0 to 1: how clearly a band stands out from both its sides. An edge has none.
+
+    The samples run across the band down each column; `flank` rows are lost at each end.
+    """
+    flank, size = look.flank, int(look.width - 0.5) // 2 * 2 + 1
+    sides = cv2.blur(samples, (1, 3))
+    core = (samples if size == 1 else sides if size == 3 else cv2.blur(samples, (1, size)))[flank:-flank]
+    if look.polarity > 0:
+        contrast = core - np.maximum(sides[: -2 * flank], sides[2 * flank :])
+    else:
+        contrast = np.minimum(sides[: -2 * flank], sides[2 * flank :]) - core
+    return 1 - _HALF_SURE / np.maximum(contrast + (_HALF_SURE - _NOISE), _HALF_SURE)
 
 
 def bands_beside(strip: Strip) -> list[tuple[Array, Look]]:
     """The best dark band and the best bright one that this line may be an edge of."""
-    reach = int(max(_WIDTHS) * 1.5)
+    reach = 2 * Look(max(_WIDTHS), 1).flank
     samples, bands = strip.samples(reach), []
     for polarity in (-1, 1):
         found = []
         for look in (Look(width, polarity) for width in _WIDTHS):
-            near = evidence(samples, look).mean(axis=0)[reach - look.flank : reach + look.flank + 1]
+            near = evidence(samples[reach - 2 * look.flank : reach + 2 * look.flank + 1], look).mean(axis=1)
             found.append((float(near.max() - np.median(near)), look, int(near.argmax()) - look.flank))
         strength, look, offset = max(found)
         if strength > _LEAST_EVIDENCE:
-            bands.append((strip.line(offset / strip.scales.mean(), 0.0), look))
+            bands.append((strip.line((offset / strip.scales.mean(), 0.0)), look))
     return bands
 
 
-def strongest_turn(strip: Strip, look: Look, reach: int) -> Array:
-    """The strip's line, turned about the pivot to where the band is. Its far end moves by `reach` pixels at most."""
-    middle = reach + look.flank
-    found, levers = evidence(strip.samples(middle), look), strip.levers() * strip.scales
-    moves = np.arange(-reach, reach + 1)
-    columns = np.rint(np.outer(moves, levers / levers.max()) + middle).astype(int)
-    scores = found[np.arange(len(found)), columns].sum(axis=1) / (1 + (moves / reach) ** 2)  # of equals, the nearest
-    turn, (first, last) = moves[scores.argmax()] / levers.max(), strip.levers()[[0, -1]]
-    slope = (last - first) / (strip.places[-1] - strip.places[0])
-    return strip.line(turn * (first - slope * strip.places[0]), turn * slope)
+def strongest_turn(strip: Strip, look: Look, reach: int) -> tuple[tuple[float, float], float]:
+    """The fit that turns the strip's line about the pivot onto the band, and the pixels that its far end moves."""
+    found, (*_, past, rate) = evidence(strip.samples(reach + look.flank), look), strip.axes
+    levers = strip.offsets((past, rate))
+    longest = float(np.abs(levers).max())
+    moves = np.arange(-reach, reach + 1, dtype=np.float32)
+    rows = np.multiply.outer(moves, (levers / longest).astype(np.float32)) + reach
+    columns = np.arange(len(levers), dtype=np.float32) + 0 * rows
+    scores = cv2.remap(found, columns, rows, cv2.INTER_LINEAR).sum(axis=1)
+    best = int((scores / (1 + (moves / reach) ** 2)).argmax())  # of equals, the nearest
+    # Evidence saturates, so its peak is flat: take the middle of the top.
+    span = slice(max(best - look.flank, 0), best + look.flank + 1)
+    top = np.maximum(scores[span] - 0.6 * scores[best], 1e-9)
+    move = float(top @ moves[span] / top.sum())
+    return (past * move / longest, rate * move / longest), abs(move)

@@ -6,7 +6,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.vision.plucker import Line, cross, unit
 from lg_estimator.vision.ridge import evidence
 from lg_estimator.vision.stereo_wire import Sight
-from lg_estimator.vision.strip import Strip, sampled
+from lg_estimator.vision.strip import Strip
 
 _STATIONS = 48
 _UPRIGHT = 0.03  # rad
@@ -25,8 +25,7 @@ def is_scenery(line: Line, left: Sight, right: Sight) -> bool:
         return True
     if all(_goes_past_pivot(sight) and abs(sight.plane.normal[2]) < _UPRIGHT for sight in sights):
         return True
-    foot = line.point - line.direction * (line.direction @ line.point)
-    points = foot - np.outer(np.linspace(max(tops.min(), 0), bottoms.max(), _STATIONS), line.direction)
+    points = line.at(0.0) - np.outer(np.linspace(max(tops.min(), 0), bottoms.max(), _STATIONS), line.direction)
     if any(_contradicts(sight, points) for sight in sights):
         return True
     one, other = _twins(left, right), _twins(right, left)
@@ -42,7 +41,7 @@ def _top_of_view(line: Line, sight: Sight) -> float:
     """How far below the pivot the camera's view of the line begins."""
     if (strip := Strip.along(sight.frame, sight.segment.line, 4, 96)) is None:
         return 0.0
-    return float(sight.with_ends(strip.points(strip.places[[0, -1]], np.zeros(2))).depths_below_pivot(line)[0])
+    return float(-line.heights_of(sight.plane.centre, sight.frame.rays(strip.axes.points(strip.places[:1], 0.0)))[0])
 
 
 def _goes_past_pivot(sight: Sight) -> bool:
@@ -50,7 +49,7 @@ def _goes_past_pivot(sight: Sight) -> bool:
     above, below = (Strip.along(sight.frame, line, 1.5, 400, above) for above in (True, False))
     if above is None or below is None:
         return False
-    near, own = (evidence(strip.samples(look.flank + 1), look).max(axis=1) for strip in (above, below))
+    near, own = (evidence(strip.samples(look.flank + 1), look).max(axis=0) for strip in (above, below))
     return bool(near[-20:].mean() > _ALIKE * np.quantile(own, 0.75))
 
 
@@ -60,9 +59,9 @@ def _contradicts(sight: Sight, points: Array) -> bool:
     offsets = np.arange(-look.flank - 1, look.flank + 2) / frame.camera.focal_length
     rays = points - sight.plane.centre
     across = np.linalg.norm(rays, axis=1)[:, None, None] * np.outer(offsets, sight.plane.normal)
-    samples, inside = sampled(frame, rays[:, None] + across)
+    samples, inside = frame.grey_along(rays[:, None] + across)
     samples = samples[inside.all(axis=1)]
-    stands_out = evidence(samples, look).max(axis=1) > _STANDS_OUT if len(samples) else np.zeros(0, bool)
+    stands_out = evidence(samples.T, look).max(axis=0) > _STANDS_OUT if len(samples) else np.zeros(0, bool)
     if not stands_out.any():
         return True
     greys = samples[:, look.flank + 1]
@@ -83,10 +82,13 @@ def _twins(sight: Sight, other: Sight) -> Array:
     own = 1 / max(abs(float(sight.plane.centre @ level)), 1e-6)
     margin = look.flank + int(_LEANS.max()) + 3
     columns = np.arange(-margin, min(own / step / _NEAREST, max(other.frame.camera.size)) + margin)
-    samples, inside = sampled(
-        other.frame, rays[:, None] + np.multiply.outer(np.outer(reaches, columns * step), baseline)
+    samples, inside = other.frame.grey_along(
+        rays[:, None] + np.multiply.outer(np.outer(reaches, columns * step), baseline)
     )
-    found = evidence(samples, look) * inside
+    found, columns = (
+        evidence(samples.T, look).T * inside[:, look.flank : -look.flank],
+        columns[look.flank : -look.flank],
+    )
 
     # The partner itself is no twin.
     misses = (rays @ other.plane.normal)[:, None] + np.outer(reaches, columns * step) * (baseline @ other.plane.normal)

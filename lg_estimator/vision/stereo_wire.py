@@ -7,8 +7,8 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.vision.centre_line import Segment
-from lg_estimator.vision.plucker import Line, Plane, back_projected, cross, image_line, intersection, unit
-from lg_estimator.vision.strip import Frame
+from lg_estimator.vision.frame import Frame
+from lg_estimator.vision.plucker import Line, Plane, back_projected, cross, image_line, intersection, length
 
 PIVOT = np.zeros(3)
 _LEAST_PARALLAX = 0.2  # of what a wire square to the baseline would have; 12 degrees from parallel
@@ -22,17 +22,14 @@ class Sight(NamedTuple):
     frame: Frame
     segment: Segment
     plane: Plane
+    rays: Array  # toward its two ends
 
     @classmethod
     def of(cls, frame: Frame, segment: Segment, pixel_stddev: float) -> "Sight":
         """`pixel_stddev` is added at both ends, for errors that the fit cannot see in its own residuals."""
         covariance = segment.covariance + image_line(segment.ends, pixel_stddev / frame.camera.focal_length)[1]
-        return cls(frame, segment, back_projected(frame.oriented(segment.line), covariance, frame.pivot_from_camera))
-
-    @property
-    def rays(self) -> Array:
-        """Toward its two ends."""
-        return np.column_stack([self.segment.ends, np.ones(2)]) @ self.frame.pivot_from_camera[:3, :3].T
+        plane = back_projected(frame.oriented(segment.line), covariance, frame.pivot_from_camera)
+        return cls(frame, segment, plane, frame.rays(segment.ends))
 
     @property
     def miss(self) -> float:
@@ -41,20 +38,18 @@ class Sight(NamedTuple):
 
     @property
     def distance(self) -> float:
-        return float(np.linalg.norm(self.plane.centre))
+        return self.frame.distance
 
-    def with_ends(self, ends: Array) -> "Sight":
-        return self._replace(segment=self.segment._replace(ends=ends))
-
-    def depths_below_pivot(self, line: Line) -> Array:
-        return np.array([-line.direction @ line.nearest_to_ray(self.plane.centre, ray) for ray in self.rays])
+    def depths_below_pivot(self, line: Line) -> list[float]:
+        """Of its ends, along the line."""
+        return (-line.heights_of(self.plane.centre, self.rays)).tolist()
 
 
 def triangulated(left: Sight, right: Sight) -> Line:
     """Raises DropError where the two planes are too nearly one."""
-    baseline = np.linalg.norm(left.plane.centre - right.plane.centre)
-    parallax = np.linalg.norm(cross(left.plane.normal, right.plane.normal))
-    ray = unit(left.rays.sum(axis=0))
+    baseline = length(left.plane.centre - right.plane.centre)
+    parallax = length(cross(left.plane.normal, right.plane.normal))
+    ray = left.rays[0] + left.rays[1]
     if (
         parallax <= _LEAST_PARALLAX * min(baseline / max(left.distance, right.distance), 1.0)
         or not right.plane.normal @ ray
@@ -72,7 +67,7 @@ def hangs_from_pivot(line: Line, left: Sight, right: Sight, tolerance: float) ->
     (top, bottom), (other_top, other_bottom) = left.depths_below_pivot(line), right.depths_below_pivot(line)
     shared = min(bottom, other_bottom) - max(top, other_top)
     return bool(
-        np.linalg.norm(line.moment) < tolerance + _DEPTH_TOLERANCE * left.distance
+        length(line.moment) < tolerance + _DEPTH_TOLERANCE * left.distance
         and line.direction[2] > np.cos(_WIDEST_SWING)
         and shared > 0.5 * min(bottom - top, other_bottom - other_top) > 0
     )

@@ -1,116 +1,116 @@
 """A narrow band of an image about a line, sampled so that the lens does not bend it."""
 
+from functools import lru_cache
+from math import hypot
 from typing import NamedTuple
 
-import cv2
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from lg_estimator.arrays import Array
-from lg_estimator.vision.camera import Camera
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.plucker import cross, unit
 
-_BORDER = 3  # pixels
 _FEWEST_STATIONS = 8
+_KNOTS = chebyshev.chebpts2(14)  # a lens bends a line so smoothly that these give it to a thousandth of a pixel
 
 
-class Frame(NamedTuple):
-    stamp: int
-    image: Array  # 8-bit grey
-    camera: Camera
-    pivot_from_camera: Array
+class _Axes(NamedTuple):
+    """A line's normal (x, y), its distance from the image's centre, and how its places relate to the pivot.
 
-    @property
-    def pivot(self) -> Array:
-        """In the camera's frame."""
-        return -self.pivot_from_camera[:3, 3] @ self.pivot_from_camera[:3, :3]
+    The point at a place and an offset is (distance + offset) (x, y) + place (y, -x).
+    A ray r has passed the pivot p where line . (p x r) > 0; that is `past + rate * place`.
+    """
 
-    def oriented(self, line: Array) -> Array:
-        """With the sign for which a ray that runs down the wire turns about it the positive way."""
-        return line if line @ cross(self.pivot_from_camera[2, :3], self.pivot) > 0 else -line
+    x: float
+    y: float
+    distance: float
+    past: float
+    rate: float
+
+    @classmethod
+    def of(cls, frame: Frame, line: Array) -> "_Axes | None":
+        line = frame.oriented(line)
+        (x, y, z), (a, b, c) = line.tolist(), cross(line, frame.pivot).tolist()
+        if (size := hypot(x, y)) < 0.1:  # far out of view
+            return None
+        x, y, distance = x / size, y / size, -z / size
+        return cls(x, y, distance, (a * x + b * y) * distance + c, (a * y - b * x) or 1e-12)
+
+    def span(self, bounds: Array, above: bool) -> tuple[float, float]:
+        """The places that are within the bounds, on one side of the pivot."""
+        (left, top), (right, bottom) = bounds.tolist()
+        by_x = sorted((edge - self.distance * self.x) / (self.y or 1e-12) for edge in (left, right))
+        by_y = sorted((self.distance * self.y - edge) / (self.x or 1e-12) for edge in (top, bottom))
+        start, stop, pivot = max(by_x[0], by_y[0]), min(by_x[1], by_y[1]), -self.past / self.rate
+        return (max(start, pivot), stop) if (self.rate > 0) != above else (start, min(stop, pivot))
+
+    def points(self, places: Array, offsets: Array | float) -> Array:
+        across = self.distance + offsets
+        return np.array([across * self.x + places * self.y, across * self.y - places * self.x]).T
 
 
-class Strip:
-    """Stations along a line, from the pivot's end. Each has a row of samples across it, a pixel apart."""
+class Strip(NamedTuple):
+    """Stations along a line, from the pivot's end. Each has samples across it, a pixel apart.
 
-    def __init__(self, frame: Frame, line: Array, places: Array) -> None:
-        camera = frame.camera
-        self._image = frame.image
-        self._foot, self._along, self._across = _axes(line)
-        self._past = _past_pivot(frame, line)
-        points = self._foot + np.outer(places, self._along)
-        pixels = camera.pixels(np.concatenate([points, points + self._across / camera.focal_length]))
-        centres, steps = pixels[: len(places)], pixels[len(places) :] - pixels[: len(places)]
-        inside = ((centres > _BORDER) & (centres < np.subtract(camera.size, _BORDER + 1))).all(axis=1)
-        lengths = np.hypot(*steps[inside].T)
-        self.places = places[inside]  # along the line, in normalised units
-        self.scales = lengths * camera.focal_length  # pixels across it for each such unit
-        self._centres, self._steps = centres[inside].T, steps[inside].T / lengths
+    A line near it is a `fit`: the offset across this one is fit[0] + fit[1] * place, in normalised units.
+    """
+
+    frame: Frame
+    axes: _Axes
+    places: Array
+    scales: Array  # pixels across the line for each normalised unit
+    geometry: Array  # rows: each station's pixel x and y, and the x and y of a step across
 
     @classmethod
     def along(cls, frame: Frame, line: Array, spacing: float, most: int, above: bool = False) -> "Strip | None":
         """Over what the camera sees of the line below the pivot, or else above it. `spacing` is in pixels."""
-        line = frame.oriented(line)
-        if np.hypot(line[0], line[1]) < 0.1:  # it is far out of view
+        if (axes := _Axes.of(frame, line)) is None:
             return None
-        (foot, along, _), (low, high) = _axes(line), frame.camera.bounds
-        along_or_nearly = np.where(np.abs(along) < 1e-9, 1e-9, along)
-        limits = np.sort([(low - foot) / along_or_nearly, (high - foot) / along_or_nearly], axis=0)
-        start, stop = float(limits[0].max()), float(limits[1].min())
-        at_foot, slope = _past_pivot(frame, line)
-        start, stop = (
-            (max(start, -at_foot / slope), stop) if (slope > 0) != above else (start, min(stop, -at_foot / slope))
+        camera, (start, stop) = frame.camera, axes.span(frame.camera.bounds, above)
+        if (count := min(most, int((stop - start) * camera.focal_length / spacing))) < _FEWEST_STATIONS:
+            return None
+        knots, pixel = (start + stop) / 2 + _KNOTS * ((stop - start) / 2), 1 / camera.focal_length
+        pixels = camera.pixels(np.concatenate([axes.points(knots, 0.0), axes.points(knots, pixel)])).T
+        on_line = pixels[:, : len(knots)]
+        steps = pixels[:, len(knots) :] - on_line
+        lengths = np.hypot(steps[0], steps[1])
+        rows = np.vstack([knots, lengths / pixel, on_line, steps / lengths]) @ _stretching(count)
+        rows = rows.compress(frame.contains(rows[2], rows[3]), axis=1)
+        return (
+            cls(frame, axes, rows[0], rows[1], rows[2:].astype(np.float32))
+            if rows.shape[1] >= _FEWEST_STATIONS
+            else None
         )
-        count = min(most, int((stop - start) * frame.camera.focal_length / spacing))
-        if count < _FEWEST_STATIONS:
-            return None
-        strip = cls(frame, line, np.linspace(start, stop, count))
-        return strip if len(strip.places) >= _FEWEST_STATIONS else None
 
-    def samples(self, reach: int, offsets: Array | float = 0.0) -> Array:
-        """From `reach` pixels on one side of each station's offset to as many on the other."""
-        across = np.arange(-reach, reach + 1, dtype=np.float32)
-        centres, steps = (self._centres + offsets * self._steps).astype(np.float32), self._steps.astype(np.float32)
-        x, y = centres[..., None] + steps[..., None] * across
-        return cv2.remap(self._image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).astype(np.float32)
+    def thinned(self, stride: int) -> "Strip":
+        return Strip(self.frame, self.axes, self.places[::stride], self.scales[::stride], self.geometry[:, ::stride])
 
-    def levers(self) -> Array:
-        """In proportion to how far each station moves when the wire swings sideways."""
-        return np.abs(self._past[0] + self._past[1] * self.places)
+    def offsets(self, fit: tuple[float, float]) -> Array:
+        """In pixels."""
+        return (fit[0] + fit[1] * self.places) * self.scales
 
-    def points(self, places: Array, offsets: Array) -> Array:
-        """Normalised points, from places along the line and offsets across it in the same units."""
-        return self._foot + np.outer(places, self._along) + np.outer(offsets, self._across)
+    def samples(self, reach: int, offsets: Array | None = None) -> Array:
+        """A column for each station, from `reach` pixels on one side of its offset to as many on the other."""
+        across = np.arange(-reach, reach + 1, dtype=np.float32)[:, None]
+        if offsets is not None:
+            across = across + offsets.astype(np.float32)
+        x, y, step_x, step_y = self.geometry
+        return self.frame.grey_at(across * step_x + x, across * step_y + y)
 
-    def line(self, offset: float, slope: float) -> Array:
-        """The line that is `offset + slope * place` across from this one."""
-        normal = self._across - slope * self._along
-        return unit(np.array([*normal, -normal @ self._foot - offset]))
+    def line(self, fit: tuple[float, float]) -> Array:
+        (x, y, distance, *_), (offset, slope) = self.axes, fit
+        return unit(np.array([x - slope * y, y + slope * x, -distance - offset]))
 
-    def line_jacobian(self, offset: float, slope: float) -> Array:
-        line = self.line(offset, slope)
-        change = np.array([[0.0, 0.0, -1.0], [*-self._along, 0.0]]).T * (line[:2] @ self._across)
-        return change - np.outer(line, line @ change)
+    def line_jacobian(self, line: Array) -> Array:
+        """By the fit that gave it."""
+        x, y, *_ = self.axes
+        change = np.array([[0.0, -y], [0.0, x], [-1.0, 0.0]]) * (line[0] * x + line[1] * y)
+        return change - line[:, None] * (line @ change)
 
 
-def sampled(frame: Frame, rays: Array) -> tuple[Array, Array]:
-    """The grey along a grid of rays in the pivot's frame, and which of them are in view."""
-    x, y, z = (rays @ frame.pivot_from_camera[:3, :3]).reshape(-1, 3).T
-    points = np.column_stack([x, y]) / np.maximum(z, 1e-6)[:, None]
-    pixels = frame.camera.pixels(np.clip(points, *frame.camera.bounds)).astype(np.float32).reshape((*rays.shape[:2], 2))
-    inside = ((pixels > _BORDER) & (pixels < np.subtract(frame.camera.size, _BORDER + 1))).all(axis=-1)
-    inside &= (np.clip(points, *frame.camera.bounds) == points).all(axis=1).reshape(inside.shape)
-    grey = cv2.remap(frame.image, pixels[..., 0], pixels[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    return grey.astype(np.float32), inside
-
-
-def _past_pivot(frame: Frame, line: Array) -> tuple[float, float]:
-    """A ray r has passed the pivot p where line . (p x r) > 0. This is that at place 0, and its slope."""
-    past, (foot, along, _) = cross(line, frame.pivot), _axes(line)
-    return float(past[:2] @ foot + past[2]), float(past[:2] @ along) or 1e-12
-
-
-def _axes(line: Array) -> tuple[Array, Array, Array]:
-    """The line's point nearest the image's centre, and unit vectors along it and across it."""
-    size = float(np.hypot(line[0], line[1]))
-    across = line[:2] / size
-    return across * (-line[2] / size), np.array([across[1], -across[0]]), across
+@lru_cache(maxsize=512)
+def _stretching(count: int) -> Array:
+    """Interpolates from the knots to evenly spaced stations."""
+    at_knots, at_stations = (chebyshev.chebvander(x, len(_KNOTS) - 1) for x in (_KNOTS, np.linspace(-1, 1, count)))
+    return np.linalg.solve(at_knots.T, at_stations.T)

@@ -8,16 +8,17 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.vision.candidates import candidates
-from lg_estimator.vision.centre_line import fit_centre_line
+from lg_estimator.vision.centre_line import fit_centre_line, strip_for_fit
+from lg_estimator.vision.frame import Frame
 from lg_estimator.vision.pivot import PivotPoint
 from lg_estimator.vision.plucker import Line, line_in, unit
 from lg_estimator.vision.ridge import strongest_turn
 from lg_estimator.vision.scenery import is_scenery
 from lg_estimator.vision.stereo_wire import PIVOT, Sight, hangs_from_pivot, look_alike, triangulated
-from lg_estimator.vision.strip import Frame, Strip
 
 _MEMORY = 0.5  # s after which a track is too old to follow
 _LEAST_REACH, _MOST_REACH = 8, 80  # pixels to each side
+_COARSE_STATIONS = 64
 _FASTEST_TURN, _SHARPEST_TURN = 1.0, 6.0  # rad/s and rad/s^2 that the band allows for
 _CALIBRATION = 0.02  # rad by which a camera may be wrong about where the pivot is
 _SHEAVE_CREEP = 4.0  # pixels by which the wire's place at the pivot may change while it is followed
@@ -51,16 +52,19 @@ class WireTracker:
 
     def find(self, frames: list[Frame | None]) -> Wire:
         """Only both cameras together can start a lock; either can carry it on. Raises DropError without a wire."""
-        followed = [frame and self._follow(frame, track) for frame, track in zip(frames, self._tracks, strict=True)]
+        followed = [
+            self._follow(frame, track) if frame else None for frame, track in zip(frames, self._tracks, strict=True)
+        ]
         left, right = frames
         if left and right:
-            if wire := self._best_pair([[sight] if sight else [] for sight in followed], is_new=False):
-                return wire
-            if sum(sight is None for sight in followed) != 1:  # two that disagree prove nothing
-                followed = [None, None]
+            if followed[0] and followed[1]:
+                wire = self._accept(followed)
+                if hangs_from_pivot(wire.line, followed[0], followed[1], self._tolerance(left)):
+                    return wire
+                self._tracks, followed = [None, None], [None, None]  # two that disagree prove nothing
             choices = [self._search(frame, followed[side]) for side, frame in enumerate((left, right))]
-            if wire := self._best_pair(choices, is_new=True):
-                return wire
+            if found := self._best_pair(choices):
+                return found
         if not any(followed):
             raise DropError(
                 "no_wire",
@@ -78,7 +82,7 @@ class WireTracker:
         return self._accept(sights)
 
     def _tolerance(self, frame: Frame) -> float:
-        return max(self._pivot_tolerance, _CALIBRATION * float(np.linalg.norm(frame.pivot)))
+        return max(self._pivot_tolerance, _CALIBRATION * frame.distance)
 
     def _passes_pivot(self, sight: Sight) -> bool:
         return abs(sight.miss) < self._tolerance(sight.frame) + 3 * sight.plane.stddev_at(PIVOT)
@@ -86,17 +90,20 @@ class WireTracker:
     def _continues(self, sight: Sight, track: _Track) -> bool:
         creep = _SHEAVE_CREEP * sight.distance / sight.frame.camera.focal_length + 3 * sight.plane.stddev_at(PIVOT)
         is_alike = sight.segment.look.resembles(track.sight.segment.look)
-        return is_alike and abs(sight.miss - track.sight.miss) < creep and self._passes_pivot(sight)
+        return is_alike and abs(sight.miss - track.sight.miss) < creep
 
     def _follow(self, frame: Frame, track: _Track | None) -> Sight | None:
         if track is None or not 0 < (age := track.age(frame.stamp)) < _MEMORY:
             return None
         expected = track.normal_at(frame.stamp) @ frame.pivot_from_camera[:3, :3]
-        if (strip := Strip.along(frame, expected, 4, 64)) is None:
+        if (strip := strip_for_fit(frame, expected)) is None:
             return None
         look, turn = track.sight.segment.look, _FASTEST_TURN * age if track.rate is None else _SHARPEST_TURN * age**2
         reach = int(min(_LEAST_REACH + turn * max(frame.camera.size), _MOST_REACH))
-        segment = fit_centre_line(frame, strongest_turn(strip, look, reach), look, _shortest(frame))
+        fit, move = strongest_turn(strip.thinned(1 + len(strip.places) // _COARSE_STATIONS), look, reach)
+        if move > _LEAST_REACH:  # so far out, the lens bends it otherwise than the strip
+            strip, fit = strip_for_fit(frame, strip.line(fit)), (0.0, 0.0)
+        segment = strip and fit_centre_line(strip, fit, look, _shortest(frame))
         sight = segment and Sight.of(frame, segment, self._pixel_stddev)
         return sight if sight and self._continues(sight, track) else None
 
@@ -107,7 +114,7 @@ class WireTracker:
         found = candidates(frame, self._tolerance(frame), _shortest(frame))
         return [sight for s in found if self._passes_pivot(sight := Sight.of(frame, s, self._pixel_stddev))]
 
-    def _best_pair(self, choices: list[list[Sight]], is_new: bool) -> Wire | None:
+    def _best_pair(self, choices: list[list[Sight]]) -> Wire | None:
         pairs = sorted(product(*choices), key=lambda pair: -min(sight.segment.support for sight in pair))
         for rank, (left, right) in enumerate(pairs):
             try:
@@ -117,13 +124,10 @@ class WireTracker:
                     raise
                 continue
             is_wire = hangs_from_pivot(line, left, right, self._tolerance(left.frame)) and look_alike(line, left, right)
-            if is_wire and not (is_new and is_scenery(line, left, right)):
-                if is_new:
-                    # What it has learned holds only for the same wire.
-                    self._tracks = [
-                        t if t and self._continues(s, t) else None
-                        for s, t in zip((left, right), self._tracks, strict=True)
-                    ]
+            if is_wire and not is_scenery(line, left, right):
+                # What a track has learned holds only for the same wire.
+                tracks = zip(self._tracks, (left, right), strict=True)
+                self._tracks = [track if track and self._continues(sight, track) else None for track, sight in tracks]
                 return self._accept([left, right])
         return None
 
