@@ -7,7 +7,19 @@ import numpy as np
 
 from lg_estimator.experiments.table import Table
 
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7a4fb5", "#8c6d31", "#222222")
+_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#7a4fb5",
+    "#8c6d31",
+    "#222222",
+    "#b8c400",
+    "#999999",
+)
 _MARKERS = "osD^v<>PX"
 TRUTH = {"color": "#b5b5b5", "linewidth": 4, "zorder": 1}
 

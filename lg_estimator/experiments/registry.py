@@ -14,6 +14,7 @@ EXPERIMENTS = {
     "camera-pose": "camera_pose",
     "minimum-energy": "minimum_energy",
     "particles": "particles",
+    "crane": "crane",
 }
 
 

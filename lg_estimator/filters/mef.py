@@ -26,7 +26,7 @@ from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
 
-_WIDEST_TURN = 0.1  # rad in one step of the motion
+_WIDEST_TURN, _WIDEST_PHASE = 0.1, 0.05  # rad in one step of the motion
 _MOST_STEPS = 200
 _NEWTON_ITERATIONS = 8
 _CONVERGED = 1e-5  # Newton's last correction; what is left is far smaller
@@ -53,7 +53,10 @@ class Mef(Filter):
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         velocity = model.velocity(belief.mean, control)
-        steps = max(1, ceil(min(_MOST_STEPS, turn_of(model.group, velocity) * dt / _WIDEST_TURN)))
+        jacobian = model.velocity_jacobian(belief.mean, control)
+        frequency = abs(float((jacobian * jacobian.T).sum())) ** 0.5  # of an oscillation: from the eigenvalues' squares
+        pace = max(turn_of(model.group, velocity) / _WIDEST_TURN, frequency / _WIDEST_PHASE)
+        steps = max(1, ceil(min(_MOST_STEPS, pace * dt)))
         for _ in range(steps):
             belief, velocity = self._move(belief, model, control, dt / steps, velocity)
         return belief
