@@ -1,4 +1,4 @@
-"""A real estimator_node process, and a node in the test's own process that talks to it over DDS."""
+"""Real node processes, and a node in the test's own process that talks to them over DDS."""
 
 import signal
 import subprocess
@@ -22,8 +22,8 @@ ROS_MESSAGES = messages()
 TIMEOUT = 60.0  # s; only ever reached by a failure
 
 
-def node_command(*arguments):
-    return [sys.executable, "-m", "lg_estimator.nodes.estimator", "--ros-args", *map(str, arguments)]
+def node_command(*arguments, node="estimator"):
+    return [sys.executable, "-m", f"lg_estimator.nodes.{node}", "--ros-args", *map(str, arguments)]
 
 
 class Peer:
@@ -101,10 +101,10 @@ def peer():
 
 
 @contextmanager
-def estimator_process(log, *arguments, ended_by=signal.SIGINT):
+def node_process(log, *arguments, node="estimator", ended_by=signal.SIGINT):
     """Also checks that it ends cleanly."""
     with log.open("w") as file:
-        process = subprocess.Popen(node_command(*arguments), stdout=file, stderr=file)
+        process = subprocess.Popen(node_command(*arguments, node=node), stdout=file, stderr=file)
     try:
         yield
         process.send_signal(ended_by)

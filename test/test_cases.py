@@ -48,6 +48,10 @@ def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
+def test_the_crane_meets_its_target(command, tmp_path):
+    assert scores(command, "crane", shared_data("cases", "crane", "params.yaml"), tmp_path)["wire_rad"] <= 0.002
+
+
 @pytest.fixture(scope="module")
 def default_errors():
     return {}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from cranes import WIRE
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement, Observation
@@ -13,6 +14,7 @@ from lg_estimator.measurements.direction import Compass, Gravity
 from lg_estimator.measurements.landmarks import Landmarks
 from lg_estimator.measurements.motion import FixedFrameVelocity, Gyro, SpecificForce, Twist
 from lg_estimator.measurements.pose import pose_measurement
+from lg_estimator.measurements.wire import WirePlanes
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ACCELERATION, POSE, TWIST
 from lg_estimator.plugins.registry import plugin_names
@@ -29,6 +31,11 @@ SETUPS = {
     "rigid_body 1 driven": ("rigid_body", {"imu": {"type": "twist", "topic": "/twist"}}, 1),
     **{f"rigid_body {order}": ("rigid_body", {"imu": IMU, "fix": FIX}, order) for order in (1, 3, 4)},
     **{name: (name, {"imu": IMU}) for name in ("inertial", "attitude", "heading", "camera")},
+    "pendulum": ("pendulum", {"imu": WIRE}),
+    "pendulum on a trolley": (
+        "pendulum",
+        {"imu": {"type": "pivot", "topic": "/a"}, "winch": {"type": "hoist", "topic": "/b"}},
+    ),
 }
 MOUNT, FRAME = pose_from((0.3, -0.2, 0.5), (0.4, -1.0, 0.3)), pose_from((5, 1, 0), (0, 0, 0.7))
 MEASUREMENTS = {
@@ -40,6 +47,7 @@ MEASUREMENTS = {
     "velocity": FixedFrameVelocity(np.zeros(2), np.eye(2), ("vx", "vy"), FRAME, MOUNT),
     "force": SpecificForce(np.zeros(3), np.eye(3), ACCELERATION),
     "gravity": Gravity(np.zeros(3), np.eye(3), SO3.hat(np.array([1.0, 2.0, 9.0])), "imu", 1.0),
+    "wire": WirePlanes(np.eye(3)[:2], np.ones(2)),
     "compass": Compass(np.array([0.6, 0.64, -0.48]), 1.0, 0.1),
     "landmarks": Landmarks(np.zeros((2, 3)), np.array([[1.0, 2, 0], [-2, 0, 1]]), np.ones(3), [0, 1, 2], MOUNT, 25),
 }
@@ -47,7 +55,17 @@ MEASUREMENTS = {
 
 def settings_for(model, sensors, order=2, **others):
     return build_settings(
-        flatten({"model": model, "order": order, "angular_acceleration_noise": 0.1, "sensors": sensors, **others})
+        flatten(
+            {
+                "model": model,
+                "order": order,
+                "length": 2,
+                "damping": 0.1,
+                "angular_acceleration_noise": 0.1,
+                "sensors": sensors,
+                **others,
+            }
+        )
     )
 
 
@@ -112,6 +130,10 @@ def test_the_setups_cover_every_model():
 
 
 def test_moving_a_state_keeps_its_twist(model, state, control):
+    if model.hangs:  # it cannot leave its wire
+        target = model.pose(model.group.exp(np.full(model.group.dim, 0.3)))
+        assert_allclose(model.pose(model.moved(state, target))[:3, :3], target[:3, :3], atol=1e-13)
+        return
     moved = model.moved(state, FRAME)
     position = FRAME[:3, 3] * ("x" in model.axes)
     assert_allclose(model.pose(moved), SE3.from_parts(FRAME[:3, :3], position), atol=1e-13)

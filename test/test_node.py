@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from live import ROS_MESSAGES, TIMEOUT, estimator_process, node_command, peer
+from live import ROS_MESSAGES, TIMEOUT, node_command, node_process, peer
 from numpy.testing import assert_allclose
 from rclpy.parameter import Parameter
 
@@ -101,7 +101,7 @@ def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, tra
 
     emissions = list(scenario.emissions(ROS_MESSAGES, START, 6, seed=0))
     arguments = ["--params-file", parameters, "-p", "use_sim_time:=true"]
-    with peer() as link, estimator_process(tmp_path / "log", *arguments):
+    with peer() as link, node_process(tmp_path / "log", *arguments):
         link.listen()
         connect(link, scenario, emissions)
         for tick in range(START + TICK, max(expected[0]) + 1, TICK):
@@ -135,7 +135,7 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
     parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "frequency": frequency, "sensors": sensors})
     arguments = ["--params-file", parameters, "-r", "__ns:=/rover"]
     kind = "geometry_msgs/msg/TwistStamped"
-    with peer() as link, estimator_process(tmp_path / "log", *arguments, ended_by=signal.SIGTERM):
+    with peer() as link, node_process(tmp_path / "log", *arguments, ended_by=signal.SIGTERM):
         link.listen("/rover")
         link.advertise("/rover/speed", kind, best_effort=True)
         link.advertise("/rover/set_pose", POSE)
@@ -167,7 +167,7 @@ def test_the_filter_can_be_set_while_it_runs(tmp_path):
     sensors = {"wheels": {"type": "twist", "topic": "/speed", "fuse": "vx vy vyaw", "stddev": 0.01}}
     parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "particles": 200, "sensors": sensors})
     kind = "geometry_msgs/msg/TwistStamped"
-    with peer() as link, estimator_process(tmp_path / "log", "--params-file", parameters):
+    with peer() as link, node_process(tmp_path / "log", "--params-file", parameters):
         link.listen()
         link.advertise("/speed", kind)
         link.advertise("/set_pose", POSE)
@@ -237,7 +237,7 @@ def test_an_inbox_gives_each_message_once_and_in_order(batched):
 
 
 def test_the_nodes_import_only_what_rosdep_installs():
-    code = "import sys, lg_estimator.nodes.estimator, lg_estimator.nodes.simulator; print(*sys.modules)"
+    code = "import sys, lg_estimator.nodes.estimator, lg_estimator.nodes.simulator, lg_estimator.nodes.wire_line; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "rclpy" in modules
     assert not {"rosbags", "matplotlib", "jinja2", "rich"} & set(modules)

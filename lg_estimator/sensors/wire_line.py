@@ -23,6 +23,12 @@ _FARTHEST_PIVOT = 1e-3  # m from the world frame's origin
 class WireLineOptions(SensorOptions):
     offered = usual = ("roll", "pitch")
 
+    gate: float = parameter(
+        25.0,
+        "As for any sensor, but wider: the detector has checked each line, so a surprise is most likely a jolt.",
+        low=0,
+        high=1e9,
+    )
     rodrigues: bool = parameter(False, "Fuses the paper's rotation matrix rather than the two observable directions.")
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from lg_estimator.plugins.parameters import Declaration, declarations
 from lg_estimator.plugins.registry import installed_plugins
 from lg_estimator.sensors import Sensor, SensorOptions
 from lg_estimator.settings.options import EstimatorOptions
+from lg_estimator.settings.wire_line import CameraOptions, WireOptions
 
 _INTRODUCTION = """# Parameters
 
@@ -22,27 +23,29 @@ under `sensors.NAME`, with its `type`. All are read once, at the start, except `
 
 
 def parameter_reference() -> str:
-    parts = [_INTRODUCTION, "## Node\n", _table(EstimatorOptions)]
+    parts = [_INTRODUCTION, "## estimator_node\n", _table(EstimatorOptions)]
     base: Any
     for base in (Model, Filter, Sensor):
         parts.append(f"## {base.kind.capitalize()}s\n")
         plugins = installed_plugins(base)
-        tables = [declarations(plugin.options_type) for plugin in plugins.values()]
-        shared = [name for name in tables[0] if all(table.get(name) == tables[0][name] for table in tables)]
+        shared = declarations(base.options_type)
         if shared:
-            first = next(iter(plugins.values())).options_type
-            parts += [f"Every {base.kind} takes these.\n", _table(first, set(tables[0]) - set(shared))]
+            parts += [f"Every {base.kind} takes these.\n", _table(base.options_type)]
         shown: dict[Declaration, str] = {}  # the plugin under which each parameter stands
         for name, plugin in plugins.items():
             parts.append(f"### {name}\n\n{plugin.summary()}\n")
             if base is Sensor:
                 parts.append(_sensor_facts(plugin))
-            own = [entry for key, entry in declarations(plugin.options_type).items() if key not in shared]
+            entries = declarations(plugin.options_type)
+            own = [entry for key, entry in entries.items() if shared.get(key) != entry]
             repeated = [entry for entry in own if shown.setdefault(entry, name) != name]
-            parts.append(_table(plugin.options_type, [*shared, *(entry.name for entry in repeated)]))
+            parts.append(
+                _table(plugin.options_type, [key for key, e in entries.items() if e not in own or e in repeated])
+            )
             for other in dict.fromkeys(shown[entry] for entry in repeated):
                 names = ", ".join(f"`{entry.name}`" for entry in repeated if shown[entry] == other)
                 parts.append(f"As for [{other}](#{other}): {names}.\n")
+    parts += ["## wire_line_node\n", _table(WireOptions), "Under each of `left` and `right`:\n", _table(CameraOptions)]
     return "\n".join(filter(None, parts))
 
 

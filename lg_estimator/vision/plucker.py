@@ -86,6 +86,7 @@ class Line(NamedTuple):
 def intersection(first: Plane, second: Plane, ray: Array) -> Line:
     """Eq. 123, made a unit vector that points up. Its point is where `ray`, from the first camera, meets it."""
     direction = unit(cross(first.normal, second.normal))
+    ray = ray - first.normal * (first.normal @ ray)
     point = first.centre - ray * (second.distance_to(first.centre) / (second.normal @ ray))
     return _with_covariance(direction if direction[2] > 0 else -direction, point, (first, second))
 
