@@ -80,3 +80,10 @@ def detect(scenario, emissions, **overrides):
 
 def watch(scenario, duration, seed=0):
     return detect(scenario, emit(scenario, duration, seed))
+
+
+def raw_image(messages, header, pixels):
+    """From 8-bit grey or BGR."""
+    layout = {"height": len(pixels), "width": pixels.shape[1], "step": pixels[0].size}
+    encoding, data = "mono8" if pixels.ndim == 2 else "bgr8", messages.numbers(pixels, np.uint8)
+    return messages.make("sensor_msgs/msg/Image", header=header, encoding=encoding, data=data, **layout)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cranes import detect, scene
+from cranes import detect, raw_image, scene
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.pipeline.transform import Transform
@@ -38,7 +38,7 @@ def emissions(recorded):
 def raw(pixels, encoding, padding=0):
     rows = np.pad(pixels.view(np.uint8).reshape(len(pixels), -1), ((0, 0), (0, padding)), constant_values=7)
     fields = {"encoding": encoding, "step": rows.shape[1], "is_bigendian": pixels.dtype.byteorder == ">"}
-    return replace(MESSAGES.image(1, "", GREY), data=rows.ravel(), **fields)
+    return replace(raw_image(MESSAGES, MESSAGES.header(1, ""), GREY), data=rows.ravel(), **fields)
 
 
 @pytest.mark.parametrize("padding", [0, 5])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from live import ROS_MESSAGES, TIMEOUT, node_command, node_process, peer
 
-from cranes import scene
+from cranes import raw_image, scene
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.swing import swing_angles
 from lg_estimator.nodes.ros import message_class
@@ -16,8 +16,10 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import POSE, SWING
 from lg_estimator.pipeline.wire_outputs import MARKER
 from lg_estimator.sensors.frames import stamp_of
-from lg_estimator.vision.images import IMAGE
+from lg_estimator.vision.images import COMPRESSED, IMAGE
 from support import ROOT, variant, write_parameters
+
+OVERLAY = "/wire/line/overlay/compressed"
 
 
 @pytest.mark.parametrize("is_raw", [False, True], ids=["jpeg", "raw"])
@@ -33,7 +35,7 @@ def test_images_in_and_the_swing_out(tmp_path, is_raw):
         node_process(tmp_path / "estimator.log", "--params-file", parameters),
     ):
         link.listen()
-        extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, "/wire/line/overlay": IMAGE, "/swing": SWING}
+        extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": SWING}
         for topic, kind in extras.items():
             link.node.create_subscription(message_class(kind), topic, link.heard[topic].append, 100)
         for topic, kind in scenario.topics.items():
@@ -45,7 +47,7 @@ def test_images_in_and_the_swing_out(tmp_path, is_raw):
                 message.header.stamp = ROS_MESSAGES.header(stamp or stamp_of(message.header), "").stamp
                 if is_raw and "image" in topic:
                     pixels = cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_COLOR)
-                    message = ROS_MESSAGES.image(stamp_of(message.header), message.header.frame_id, pixels)
+                    message = raw_image(ROS_MESSAGES, message.header, pixels)
                 link.publish(topic, message)
 
         # Until every topic is connected, the first pair again and again, a little before its time.
@@ -69,7 +71,7 @@ def test_images_in_and_the_swing_out(tmp_path, is_raw):
     assert (transform.header.frame_id, transform.child_frame_id) == ("crane_tip", "load")
     assert transform.transform.translation.z == pytest.approx(scenario.poses(times[-1:])[0, 2, 3], abs=0.001)
     assert link.heard["/wire/line/marker"][-1].scale.z == pytest.approx(1.3, abs=0.05)
-    assert link.heard["/wire/line/overlay"][-1].width == 1280
+    assert cv2.imdecode(np.frombuffer(link.heard[OVERLAY][-1].data, np.uint8), 1).shape == (480, 1280, 3)
 
 
 def test_a_bad_parameter_file_stops_the_wire_node_with_its_cause(tmp_path):
@@ -83,7 +85,7 @@ def test_a_bad_parameter_file_stops_the_wire_node_with_its_cause(tmp_path):
 
 
 def test_the_demo_runs_the_crane(tmp_path):
-    command = [sys.executable, ROOT / "scripts" / "demo.py", "crane", "--duration", "4", "-o", tmp_path]
+    command = [sys.executable, ROOT / "scripts" / "demo.py", "crane", "--duration", "6", "-o", tmp_path]
     printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=3 * TIMEOUT, check=True).stdout
-    assert float(printed.partition("Live error after the first 1.6 s: ")[2].split()[0]) < 0.05  # the swing is 0.17
+    assert float(printed.partition("Live error after the first 2.4 s: ")[2].split()[0]) < 0.05  # the swing is 0.17
     assert "data:image/jpeg" in (tmp_path / "report.html").read_text()

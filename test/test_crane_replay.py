@@ -30,7 +30,7 @@ def test_the_simulated_crane_with_its_report(command, simulated, tmp_path):
     assert (tmp_path / "report.html").read_text().count("data:image/jpeg") >= 3
     with read_bag(tmp_path / "bag") as written:
         assert {"/wire/line", "/wire/line/marker", "/swing", "/pose", "/tf"} <= written.types.keys()
-        assert "/wire/line/overlay" not in written.types
+        assert "/wire/line/overlay/compressed" not in written.types
         (transform,) = next(written.messages(["/tf"]))[2].transforms
     assert (transform.header.frame_id, transform.child_frame_id) == ("crane_tip", "load")
 
@@ -43,7 +43,7 @@ def test_recorded_lines_replay_as_the_images_did(command, bag, tmp_path):
     assert status == 0, text
     assert "31 lines from both cameras, 4 from one" in text
     with read_bag(tmp_path / "lines" / "bag") as written:
-        assert written.counts["/wire/line/overlay"] == 35
+        assert written.counts["/wire/line/overlay/compressed"] == 35
     ends = []
     for source in (bag, tmp_path / "lines" / "bag"):
         status, text = command("replay", source, "-c", EXAMPLE, "-o", tmp_path / "out", "--set", "frequency=0")

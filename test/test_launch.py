@@ -7,6 +7,7 @@ import yaml
 
 from lg_estimator.errors import InputError
 from lg_estimator.settings.settings import build_settings
+from lg_estimator.settings.wire_line import build_wire_settings
 from support import FIX_XY, ROOT, WHEELS, write_parameters
 
 pytest.importorskip("launch_ros.actions", reason="launch_ros is not installed")
@@ -67,6 +68,14 @@ def test_replay_plays_the_bag_on_simulated_time(params_file, tmp_path):
     (player,) = timer.actions
     command = [perform_substitutions(context, part) for part in player.cmd]
     assert command[:5] == ["ros2", "bag", "play", str(tmp_path), "--clock"]
+
+
+def test_crane_starts_both_nodes_from_the_example():
+    (wire, estimator), context = actions_of("crane", namespace="quay")
+    name, parameters = parameters_of(wire, context)
+    assert name == "/quay/wire_line_node"
+    assert build_wire_settings(parameters).options.pivot_frame == "crane_tip"
+    assert build_settings(parameters_of(estimator, context)[1]).model.hangs
 
 
 def test_the_demo_starts_both_nodes():

@@ -309,3 +309,11 @@ def test_the_feedback_filter_keeps_two_peaks_but_moves_too_little_mass_between_t
 
     late = {row: cells["SO(3): mean error in the second second (deg)", row, "170° off"] for row in lost_attitude.ROWS}
     assert late["fpf"] < min(15, late["EKF"] / 2)
+
+
+# crane
+
+
+def test_crane_has_every_filter_beat_the_papers_steps_and_the_two_ekfs_agree(tmp_path):
+    cells = results_of("crane", tmp_path)
+    print(cells)

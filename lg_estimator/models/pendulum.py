@@ -30,6 +30,7 @@ _TURN, _RATE, _SWING, _SPIN, _LOG_LENGTH, _HOIST_RATE = slice(0, 3), slice(3, 6)
 _ACROSS = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0]])  # z x, without its last row
 _TORSION, _TWIST_STDDEV = 2.0, 0.01  # rad/s and rad
 _WIDEST_PHASE = 0.1  # rad of the swing's cycle in one step of the integrator
+_SHORT_WIRE = 1.0  # m, for which those steps are sized when a winch may change the length
 _FIRST_SWING = 0.5  # rad, which bounds the rate at the start
 _GUESSED_LENGTH, _UNKNOWN_LENGTH = 0.3, 3.0  # standard deviations of its logarithm
 _FIRST_OFFSET, _OFFSET_WALK = 0.2, 2e-3  # m/s^2 and m/s^2/sqrt(s): the pivot sensor's bias and tilt
@@ -156,7 +157,8 @@ class Pendulum(Model):
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         """Runge-Kutta-Munthe-Kaas of fourth order. The paper's Euler step (eq. 77, 78) feeds the swing energy."""
-        frequency = max(_TORSION, sqrt(self.gravity / float(np.median(self.length(state)))))
+        shortest = min(self.first_length, _SHORT_WIRE) if self._is_hoisted else self.first_length
+        frequency = max(_TORSION, sqrt(self.gravity / shortest))
         steps = max(1, ceil(min(100, frequency * dt / _WIDEST_PHASE)))
         group, h = self.group, dt / steps
         for _ in range(steps):

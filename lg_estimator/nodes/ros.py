@@ -51,8 +51,14 @@ def publishers_of(node: Node, topic: str) -> list[Any]:
     return list(node.get_publishers_info_by_topic(node.resolve_topic_name(topic)))
 
 
-def are_reliable(publishers: list[Any]) -> bool:
-    return all(publisher.qos_profile.reliability == ReliabilityPolicy.RELIABLE for publisher in publishers)
+def best_qos(publishers: list[Any], depth: int, may_latch: bool = False) -> QoSProfile:
+    """The most that all of them offer. With best effort, one lost fragment loses a whole image."""
+    offers, qos = [publisher.qos_profile for publisher in publishers], QoSProfile(depth=depth)
+    if any(offer.reliability != ReliabilityPolicy.RELIABLE for offer in offers):
+        qos.reliability = ReliabilityPolicy.BEST_EFFORT
+    elif may_latch and all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
+        qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+    return qos
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:

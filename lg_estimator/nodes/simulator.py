@@ -35,16 +35,18 @@ class SimulatorNode:
             topic: node.create_publisher(ros.message_class(kind), topic, ros.LATCHED if topic == "/tf_static" else 100)
             for topic, kind in scenario.topics.items()
         }
-        messages, start = ros.messages(), self._clock.now().nanoseconds
-        self._emissions = scenario.emissions(messages, start, options.duration or math.inf, options.seed)
+        self._emissions = scenario.emissions(ros.messages(), self._now, options.duration or math.inf, options.seed)
         self._next = next(self._emissions, None)
         ros.steady_timer(node, _PERIOD, self._publish_due)
 
     def is_finished(self) -> bool:
         return self._next is None
 
+    def _now(self) -> int:
+        return int(self._clock.now().nanoseconds)
+
     def _publish_due(self) -> None:
-        now = self._clock.now().nanoseconds
+        now = self._now()
         while self._next is not None and self._next.arrival <= now:
             self._publishers[self._next.topic].publish(self._next.message)
             self._next = next(self._emissions, None)

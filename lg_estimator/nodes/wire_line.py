@@ -7,7 +7,6 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 
 # isort: split
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.parameters import declare, given_parameters
@@ -17,10 +16,9 @@ from lg_estimator.pipeline.wire_line import CAMERA_INFO, WirePipeline
 from lg_estimator.pipeline.wire_outputs import WireDiagnostics, wire_output_types, wire_outputs
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.wire_line import SIDES, build_wire_settings
-from lg_estimator.vision.images import IMAGE, use_one_thread
+from lg_estimator.vision.images import use_one_thread
 
-# Deep enough to find the newest pair after a stall, and no deeper, since images are large.
-_CAMERA_QOS = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CAMERA_DEPTH = 5  # enough to find the newest pair after a stall, and no more, since images are large
 _CHORES_PER_SECOND = 5
 _SETTLING_CHORES = 5 * _CHORES_PER_SECOND  # for the cameras to start, before their absence is logged
 
@@ -34,7 +32,7 @@ class WireLineNode:
         self._diagnostics, self._messages = WireDiagnostics(self._pipeline), ros.messages()
         outputs = wire_output_types(settings)
         self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, 1 if kind == IMAGE else 20)
+            topic: node.create_publisher(ros.message_class(kind), topic, 20)
             for topic, kind in (outputs | {"/diagnostics": DIAGNOSTICS}).items()
         }
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
@@ -49,22 +47,19 @@ class WireLineNode:
         node.get_logger().info(f"Looking for a wire from {settings.options.pivot_frame} on {topics}.")
 
     def _subscribe(self) -> None:
-        """Each topic waits for its publisher, to learn the image's type and whether the calibration is latched."""
+        """Each topic waits for its publisher, to learn the image's type and the quality of service."""
         node = self._node
         for side, camera in enumerate(self._settings.cameras):
             if side not in self._infos and (publishers := ros.publishers_of(node, camera.camera_info)):
-                is_latched = all(p.qos_profile.durability == ros.LATCHED.durability for p in publishers)
-                qos = ros.LATCHED if is_latched and ros.are_reliable(publishers) else _CAMERA_QOS
+                qos = ros.best_qos(publishers, _CAMERA_DEPTH, may_latch=True)
                 self._infos[side] = Inbox(node, ros.message_class(CAMERA_INFO), camera.camera_info, qos)
-            if side not in self._frames:
-                kinds = [publisher.topic_type for publisher in ros.publishers_of(node, camera.topic)]
-                if kind := next((kind for kind in kinds if kind in self._pipeline.input_types), None):
-                    self._frames[side] = Inbox(
-                        node, ros.message_class(kind), camera.topic, _CAMERA_QOS, wake=self._work
-                    )
-                elif kinds:
+            if side not in self._frames and (publishers := ros.publishers_of(node, camera.topic)):
+                if (kind := publishers[0].topic_type) in self._pipeline.input_types:
+                    qos = ros.best_qos(publishers, _CAMERA_DEPTH)
+                    self._frames[side] = Inbox(node, ros.message_class(kind), camera.topic, qos, wake=self._work)
+                else:
                     expected = " or ".join(self._pipeline.input_types)
-                    self._log_once(f"{SIDES[side]}: {camera.topic} is {kinds[0]}; expected {expected}.")
+                    self._log_once(f"{SIDES[side]}: {camera.topic} is {kind}; expected {expected}.")
 
     def _work(self) -> None:
         pipeline = self._pipeline

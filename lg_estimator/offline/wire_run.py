@@ -8,7 +8,7 @@ from lg_estimator.offline.bags import BagWriter, bag_messages
 from lg_estimator.offline.player import Player
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.wire_line import CAMERA_INFO, Result, WirePipeline
-from lg_estimator.pipeline.wire_outputs import WireDiagnostics, overlay_of, wire_outputs
+from lg_estimator.pipeline.wire_outputs import OVERLAY, WireDiagnostics, overlay_of, wire_outputs
 from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.wire_line import SIDES, WireSettings
 from lg_estimator.vision.images import compressed
@@ -90,7 +90,7 @@ class WireRun:
                 self.bag.write("/diagnostics", result.stamp, report)
 
     def _is_wanted(self, topic: str) -> bool:
-        return self.bag is not None and (self.pipeline.settings.options.overlay or not topic.endswith("/overlay"))
+        return self.bag is not None and (self.pipeline.settings.options.overlay or not topic.endswith(OVERLAY))
 
     def _picture(self, result: Result) -> None:
         """The first of each kind of result, and a few more of any."""

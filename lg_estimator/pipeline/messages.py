@@ -69,18 +69,9 @@ class Messages:
         position = self.vector(pose[:3, 3], "geometry_msgs/msg/Point")
         return self.make("geometry_msgs/msg/Pose", position=position, orientation=self.quaternion(pose[:3, :3]))
 
-    def image(self, stamp: int, frame: str, pixels: Array) -> Any:
-        """From 8-bit grey or BGR."""
-        return self.make(
-            "sensor_msgs/msg/Image",
-            header=self.header(stamp, frame),
-            height=pixels.shape[0],
-            width=pixels.shape[1],
-            encoding="mono8" if pixels.ndim == 2 else "bgr8",
-            is_bigendian=0,
-            step=pixels[0].size,
-            data=self.numbers(pixels, np.uint8),
-        )
+    def jpeg(self, stamp: int, frame: str, data: Array) -> Any:
+        header, kind = self.header(stamp, frame), "sensor_msgs/msg/CompressedImage"
+        return self.make(kind, header=header, format="jpeg", data=self.numbers(data, np.uint8))
 
     def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
         field = self.make(

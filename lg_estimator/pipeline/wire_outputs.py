@@ -11,17 +11,18 @@ from lg_estimator.pipeline.diagnostics import OK, WARN, Status
 from lg_estimator.pipeline.messages import POSE, Messages
 from lg_estimator.pipeline.wire_line import Result, WirePipeline, WireTally
 from lg_estimator.settings.wire_line import SIDES, WireSettings
-from lg_estimator.vision.images import IMAGE
+from lg_estimator.vision.images import COMPRESSED, compressed
 from lg_estimator.vision.overlay import overlay
 from lg_estimator.vision.tracker import Wire
 
+OVERLAY = "overlay/compressed"  # raw, it would be megabytes a frame, and crowd the cameras' own images out
 MARKER = "visualization_msgs/msg/Marker"
 _CYLINDER, _MARKER_LIFETIME = 3, 500_000_000  # ns
 
 
 def wire_output_types(settings: WireSettings) -> dict[str, str]:
     topic = settings.options.output
-    return {topic: POSE, f"{topic}/marker": MARKER, f"{topic}/overlay": IMAGE}
+    return {topic: POSE, f"{topic}/marker": MARKER, f"{topic}/{OVERLAY}": COMPRESSED}
 
 
 def overlay_of(result: Result) -> Array | None:
@@ -42,7 +43,7 @@ def wire_outputs(
     if wire and is_wanted(marker):
         outputs[marker] = _marker(messages, result.stamp, frame, wire)
     if is_wanted(picture) and (image := overlay_of(result)) is not None:
-        outputs[picture] = messages.image(result.stamp, frame, image)
+        outputs[picture] = messages.jpeg(result.stamp, frame, compressed(image))
     return outputs
 
 

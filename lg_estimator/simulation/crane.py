@@ -94,9 +94,7 @@ class StereoCamera(Device):
                     image[:] = 40
                 jpeg = compressed(exposed(image, self.blur, grain[y : y + self.size[1], x : x + self.size[0]]))
                 info = self.camera_info(messages, stamp, side)
-                frame = messages.make(
-                    COMPRESSED, header=info.header, format="jpeg", data=messages.numbers(jpeg, np.uint8)
-                )
+                frame = messages.jpeg(stamp, info.header.frame_id, jpeg)
                 sent += [(f"/{side}/camera_info", info), (f"/{side}/{self.topic}", frame)]
             return sent
 

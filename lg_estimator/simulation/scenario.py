@@ -1,7 +1,7 @@
 """A motion, the sensors that ride along, and parameters that suit them."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -19,7 +19,7 @@ from lg_estimator.simulation.devices import Device, Emitter
 from lg_estimator.simulation.motion import Motion, Truth, truth_at
 
 TRUTH_TOPIC = "/truth"
-_BLOCK = 256  # samples whose truth is computed in one call
+_BLOCK = 64  # samples whose truth is computed in one call
 
 
 class Emission(NamedTuple):
@@ -58,15 +58,21 @@ class Scenario:
     def poses(self, times: Array) -> Array:
         return self.origin @ self.motion(times)
 
-    def emissions(self, messages: Messages, start: int, duration: float, seed: int) -> Iterator[Emission]:
-        """In the order of their arrival. `duration` may be infinite."""
+    def emissions(
+        self, messages: Messages, start: int | Callable[[], int], duration: float, seed: int
+    ) -> Iterator[Emission]:
+        """In the order of their arrival. `duration` may be infinite.
+
+        A clock as `start` is read once the devices are on, which takes a camera a second.
+        """
+        emitters = [
+            device.switch_on(messages, np.random.default_rng([seed, i])) for i, device in enumerate(self.devices)
+        ]
+        start = start() if callable(start) else start
         mounts = {frames: mount for device in self.devices for frames, mount in device.mounts.items()}
         static = [Transform(start, *frames, mount) for frames, mount in mounts.items()]
         yield Emission(start, "/tf_static", messages.transforms(static))
-        streams = [
-            self._stream(device, device.switch_on(messages, np.random.default_rng([seed, index])), start, duration)
-            for index, device in enumerate(self.devices)
-        ]
+        streams = [self._stream(*pair, start, duration) for pair in zip(self.devices, emitters, strict=True)]
         yield from heapq.merge(*streams, key=lambda emission: emission.arrival)
 
     def _stream(self, device: Device, emit: Emitter, start: int, duration: float) -> Iterator[Emission]:
