@@ -24,7 +24,7 @@ from lg_estimator.experiments.reproduce import reproduce
 from lg_estimator.experiments.table import Table, rms_shares
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE2
-from support import shared_data
+from support import FILTERS, shared_data
 
 HEADER = "t gyro vx vy theta px py"
 FILES = ["figure.png", "table.csv", "table.md"]
@@ -313,7 +313,15 @@ def test_the_feedback_filter_keeps_two_peaks_but_moves_too_little_mass_between_t
 
 # crane
 
+SECTION_8 = "Section 8: RMS error (mrad)"
+
 
 def test_crane_has_every_filter_beat_the_papers_steps_and_the_two_ekfs_agree(tmp_path):
     cells = results_of("crane", tmp_path)
-    print(cells)
+    for angle in ("roll", "pitch"):
+        errors = {row: value for (table, row, column), value in cells.items() if (table, column) == (SECTION_8, angle)}
+        measured, as_printed = errors.pop("measured"), errors.pop("the paper's steps and tuning")
+        assert sorted(errors) == sorted(FILTERS)
+        assert max(errors.values()) < min(measured, as_printed) / 4
+        difference = cells["Section 10.1: RMS error (mrad)", "log_ekf minus ekf", f"section 8, {angle}"]
+        assert abs(difference) < 0.02 * errors["ekf"]
