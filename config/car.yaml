@@ -2,7 +2,7 @@
 # Try it on `lg-estimator simulate car`. Every parameter is in docs/parameters.md.
 /**:
   ros__parameters:
-    filter: ekf            # or ukf_left, ukf_right
+    filter: ekf            # the others are in docs/filters.md
     model: inertial
     world_frame: map       # x east, y north, z up
     base_frame: base_link  # the middle of the rear axle, x forward

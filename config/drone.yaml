@@ -2,7 +2,7 @@
 # Try it on `lg-estimator simulate drone`. Every parameter is in docs/parameters.md.
 /**:
   ros__parameters:
-    filter: ekf            # or ukf_left, ukf_right
+    filter: ekf            # the others are in docs/filters.md
     model: inertial        # the IMU drives it, and its biases are estimated
     world_frame: map       # z must point up
     base_frame: base_link

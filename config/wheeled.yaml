@@ -2,7 +2,7 @@
 # Try it on `lg-estimator simulate wheeled`. Every parameter is in docs/parameters.md.
 /**:
   ros__parameters:
-    filter: ekf            # or ukf_left, ukf_right
+    filter: ekf            # the others are in docs/filters.md
     model: planar          # x, y and yaw
     base_frame: base_link
     frequency: 50.0

@@ -42,6 +42,12 @@ def shared_data(*parts):
     return Path(folder, *parts)
 
 
+def slow(*values):
+    """A test's parameters that take a minute or so. CI leaves them out, to stay inside its time."""
+    mark = pytest.mark.skipif(not os.environ.get("LG_ESTIMATOR_THOROUGH"), reason="LG_ESTIMATOR_THOROUGH is not set")
+    return [pytest.param(value, marks=mark) for value in values]
+
+
 def variant(scenario, *devices, origin=None, motion=None, **parameters):
     """The scenario with other devices, or with some of its parameters replaced."""
     return replace(

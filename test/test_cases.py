@@ -8,7 +8,7 @@ import pytest
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.offline.truth import read_truth
-from support import FILTERS, shared_data, write_parameters
+from support import FILTERS, shared_data, slow, write_parameters
 
 # Position in metres and attitude in degrees, at most.
 TARGETS = {
@@ -69,7 +69,7 @@ def test_every_filter_is_near_the_default(command, tmp_path, default_errors, cas
 
 
 @pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
-@pytest.mark.parametrize("case", ["drive_rtk", "flight_leica", "flight_position", "wifibot2"])
+@pytest.mark.parametrize("case", [*slow("drive_rtk", "flight_leica"), "flight_position", "wifibot2"])
 def test_one_line_changes_the_filter(command, tmp_path, case, name):
     text = shared_data("cases", case, "params.yaml").read_text()
     parameters = tmp_path / "params.yaml"

@@ -1,6 +1,5 @@
 """With the noise known, the published covariance must be neither too large nor too small."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +9,10 @@ from scipy.stats import chi2
 from lg_estimator.groups import SE3
 from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
-from support import DRONE, FILTERS, FIX, FIX_XY, IMU, WHEELED, WHEELS, run, variant
+from support import DRONE, FILTERS, FIX, FIX_XY, IMU, WHEELED, WHEELS, run, slow, variant
 
 RUNS = 50
+USUAL = ("ekf", "ukf_right")
 UTM = (5e5, 5e6, 0)
 # Unequal on every axis, so that a covariance in the wrong frame or order cannot pass.
 LOCALISER = Localiser(
@@ -62,7 +62,7 @@ def rigid_body(seed):
     return variant(DRONE, LOCALISER, origin=origin, motion=motion, model="rigid_body", sensors={"fix": MARKER}, **noise)
 
 
-@pytest.mark.parametrize("name", FILTERS if os.environ.get("LG_ESTIMATOR_THOROUGH") else ["ekf", "ukf_right"])
+@pytest.mark.parametrize("name", [*USUAL, *slow(*(name for name in FILTERS if name not in USUAL))])
 @pytest.mark.parametrize(
     ("scenario", "duration", "axes"), [(planar, 12, [0, 1, 5]), (inertial, 6, range(6)), (rigid_body, 6, range(6))]
 )

@@ -19,7 +19,7 @@ from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
-from lg_estimator.simulation.scenarios import Emission
+from lg_estimator.simulation.scenario import Emission
 from support import (
     CAR,
     DRONE,

@@ -1,8 +1,9 @@
 """Runs the estimators of a parameter file on a bag, without ROS."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,7 @@ def _play(bag: BagReader, runs: list[NodeRun], wires: list[WireRun], progress: C
 
 def _has_its_cameras(bag: BagReader, wire: WireRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
     """A bag that has the node's lines rather than its images is replayed from those."""
-    mistakes, absent = _unfit(wire.inputs(), bag.types)
+    mistakes, absent = _unfit(wire.inputs(), bag.types, repeat(wire.node))
     if absent and has_estimator and wire.output in bag.types:
         log(f"{wire.node} is not run, since the bag lacks its cameras; the recorded {wire.output} is used.")
         return False
@@ -94,7 +95,7 @@ def _check_topics(
         inputs = {
             f"sensors.{s.name}.topic": (resolve(s.options.topic, node), s.type.message_types) for s in settings.sensors
         }
-        mistakes, absent = _unfit(inputs, available)
+        mistakes, absent = _unfit(inputs, available, [sensor.type_name for sensor in settings.sensors])
         if mistakes or len(absent) == len(settings.sensors):
             raise InputError(*mistakes, *absent, bag.contents())
         if absent:
@@ -103,17 +104,17 @@ def _check_topics(
 
 
 def _unfit(
-    inputs: Mapping[str, tuple[str, tuple[str, ...]]], available: Mapping[str, str]
+    inputs: Mapping[str, tuple[str, tuple[str, ...]]], available: Mapping[str, str], readers: Iterable[str]
 ) -> tuple[list[str], list[str]]:
     """Of parameters that each name a topic and take some types: those of the wrong type, and those that are absent."""
     mistakes, absent = [], []
-    for key, (topic, kinds) in inputs.items():
+    for (key, (topic, kinds)), reader in zip(inputs.items(), readers, strict=False):
         fitting = [name for name, kind in available.items() if kind in kinds]
         hint = f"; {suggest(topic, fitting)}" if fitting else "."
         if topic not in available:
             absent.append(f"{key}: {topic} is not in the bag{hint}")
         elif topic not in fitting:
-            mistakes.append(f"{key}: {topic} is {available[topic]}, but it takes {' or '.join(kinds)}{hint}")
+            mistakes.append(f"{key}: {topic} is {available[topic]}, but {reader} takes {' or '.join(kinds)}{hint}")
     return mistakes, absent
 
 
