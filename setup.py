@@ -7,7 +7,7 @@ PACKAGE = "lg_estimator"
 setup(
     name=PACKAGE,
     version="0.1.0",
-    description="State estimation on Lie groups: fuses odometry, IMU, poses, GNSS and a crane's wire.",
+    description="State estimation on Lie groups: fuses odometry, IMU, poses, GNSS, stereo flow and a crane's wire.",
     maintainer="lg_estimator maintainers",
     maintainer_email="maintainers@lg-estimator.example",
     license="Apache-2.0",
@@ -37,6 +37,7 @@ setup(
             "lg-estimator = lg_estimator.cli.main:main",
             "estimator_node = lg_estimator.nodes.estimator:main",
             "wire_line_node = lg_estimator.nodes.wire_line:main",
+            "flow_node = lg_estimator.nodes.flow:main",
             "simulator_node = lg_estimator.nodes.simulator:main",
         ],
         "lg_estimator.filters": [
@@ -58,6 +59,7 @@ setup(
             "heading = lg_estimator.models.heading:Heading",
             "camera = lg_estimator.models.camera:Camera",
             "pendulum = lg_estimator.models.pendulum:Pendulum",
+            "ego_motion = lg_estimator.models.ego_motion:EgoMotion",
         ],
         "lg_estimator.sensors": [
             "odometry = lg_estimator.sensors.odometry:OdometrySensor",
@@ -71,6 +73,7 @@ setup(
             "wire_line = lg_estimator.sensors.wire_line:WireLineSensor",
             "hoist = lg_estimator.sensors.hoist:HoistSensor",
             "pivot = lg_estimator.sensors.pivot:PivotSensor",
+            "flow = lg_estimator.sensors.flow:FlowSensor",
         ],
     },
     zip_safe=False,

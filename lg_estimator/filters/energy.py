@@ -22,12 +22,18 @@ class Energy:
 
     def slope(self, state: Array, gauss_newton: bool = False) -> Slope:
         """The Hessian is the Riemannian one: the second derivative along geodesics."""
+        measurement, model, _ = self.observation
+        gradient, hessian = measurement.energy_derivatives(model, state, gauss_newton) or self._numerical(
+            state, gauss_newton
+        )
+        if not gauss_newton:
+            # The curves X exp(t e) are not geodesics; the connection takes out their bend.
+            hessian = hessian - symmetric(gradient @ christoffel_symbols(self.group))
+        return Slope(gradient, hessian)
+
+    def _numerical(self, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         misfit, jacobian, curvatures = second_derivatives_at_zero(
             lambda step: self.observation.misfit(self.group.plus(state, step)), self.group.dim
         )
-        pull = self._weight @ misfit
-        gradient, hessian = pull @ jacobian, jacobian.T @ self._weight @ jacobian
-        if not gauss_newton:
-            # The curves X exp(t e) are not geodesics; the connection takes out their bend.
-            hessian += np.tensordot(pull, curvatures, axes=1) - symmetric(gradient @ christoffel_symbols(self.group))
-        return Slope(gradient, hessian)
+        pull, hessian = self._weight @ misfit, jacobian.T @ self._weight @ jacobian
+        return pull @ jacobian, hessian if gauss_newton else hessian + np.tensordot(pull, curvatures, axes=1)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import LONGEST_STEP
 from lg_estimator.fusion.estimate import Estimate, estimate_from
@@ -21,7 +22,7 @@ from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
-_CONTROL, _MEASUREMENT, _SET_POSE = range(3)  # the order of events that share a stamp
+_CONTROL, _MEASUREMENT, _SET_POSE, _FRAME = range(4)  # the order of events that share a stamp
 
 
 class _Event(NamedTuple):
@@ -61,8 +62,11 @@ class Estimator:
 
     def add(self, sensor: str, reading: Reading, gate: float) -> None:
         """`gate` is in standard deviations; 0 accepts everything."""
-        rank = _MEASUREMENT if reading.control is None else _CONTROL
-        self._insert(_Event(reading.stamp, rank, sensor, reading, gate))
+        rank, since = _MEASUREMENT if reading.control is None else _CONTROL, reading.since
+        # Only now is it known that the camera's motion is wanted from that frame on.
+        reason = "" if since is None else self._insert(_Event(since, _FRAME, sensor, Reading(since), 0.0))
+        if reason := reason or self._insert(_Event(reading.stamp, rank, sensor, reading, gate)):
+            self.drop(sensor, reading.stamp, reason)
 
     def drop(self, sensor: str, stamp: int, reason: str) -> None:
         """Counts a message that gave no reading."""
@@ -108,19 +112,20 @@ class Estimator:
         self._snapshot(len(self._events))
         tally = deepcopy(self._tallies[sensor])
         for event, (_, outcome) in zip(self._events, self._results, strict=True):
-            if event.sensor == sensor:
+            if event.sensor == sensor and event.rank <= _MEASUREMENT:
                 tally.count(outcome)
         return tally
 
-    def _insert(self, event: _Event) -> None:
+    def _insert(self, event: _Event) -> str:
+        """Returns the reason if it cannot."""
         if self._events:
             horizon = self._events[-1].stamp - self._history
             if event.stamp < horizon:
-                return self.drop(event.sensor, event.stamp, "too_late")
+                return "too_late"
             self._retire(bisect_left(self._events, (horizon,)))
         index = bisect_left(self._events, event[:3])
         if index < len(self._events) and self._events[index][:3] == event[:3]:
-            return self.drop(event.sensor, event.stamp, "duplicate")
+            return "duplicate"
         self._events.insert(index, event)
         if event.reading.control and event.reading.control.is_mean:
             # It tells how the robot moved through everything since the driver's last sample.
@@ -128,6 +133,7 @@ class Estimator:
             while index and self._events[index - 1].rank != _CONTROL:
                 index -= 1
         del self._results[index:]
+        return ""
 
     def _snapshot(self, count: int) -> Snapshot | None:
         """What is known after the first `count` events."""
@@ -144,14 +150,18 @@ class Estimator:
             before = self._fuser.predicted(before, event.stamp, driving)
             if event.rank == _SET_POSE:
                 return self._fuser.set_pose(before, event.reading), Outcome()
+            if event.rank == _FRAME:
+                return self._fuser.at_frame(before, event.sensor), Outcome()
             return self._fuser.fuse(before, event.sensor, event.reading, event.gate)
+        except DropError as error:
+            return before, Outcome(error.reason)
         except np.linalg.LinAlgError:
             return Snapshot(event.stamp), Outcome("diverged")
 
     def _retire(self, count: int) -> None:
         self._oldest = self._snapshot(count)
         for event, (_, outcome) in zip(self._events[:count], self._results, strict=False):
-            if event.rank != _SET_POSE:
+            if event.rank <= _MEASUREMENT:
                 self._settle(event.sensor, event.stamp, outcome)
         del self._events[:count], self._results[:count]
 

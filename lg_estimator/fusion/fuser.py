@@ -5,7 +5,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from lg_estimator.filters import Filter
+from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.controls import Held, steps
 from lg_estimator.fusion.gate import Standing, chi_square_limit, is_vouched_for
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians, survivors
@@ -18,6 +18,7 @@ from lg_estimator.fusion.startup import Clues, Level, Startup
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Feed, Model
+from lg_estimator.models.model import FrameToFrame
 
 _CONSTRAINT_PERIOD = nanoseconds(0.1)
 
@@ -69,6 +70,8 @@ class Fuser:
                 return snapshot, Outcome("" if is_clue else "before_start")
             measurements = tuple(m for m in measurements if not locates(m))
 
+        if reading.since is not None and snapshot.frames.get(sensor) != reading.since:
+            return snapshot, Outcome("before_start")
         verdicts, recovered = [], False
         for measurement in measurements:
             snapshot, verdict, gave_way = self._judge(snapshot, sensor, measurement, gate)
@@ -89,6 +92,17 @@ class Fuser:
         candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
         placed = [place(belief.gaussian(), self.model, measurement) for belief, _ in candidates]
         return snapshot._replace(hypotheses=from_gaussians(placed, self.filter, self.model))
+
+    def at_frame(self, snapshot: Snapshot, camera: str) -> Snapshot:
+        """Starts the camera's motion again."""
+        snapshot = snapshot if snapshot.hypotheses else self._try_start(snapshot, Reading(snapshot.stamp))
+        if not (snapshot.hypotheses and isinstance(model := self.model, FrameToFrame)):
+            return snapshot
+        hypotheses = tuple(
+            Hypothesis(self.filter.belief_from(Gaussian(*model.at_frame(*belief.gaussian(), camera)), model), weight)
+            for belief, weight in snapshot.hypotheses
+        )
+        return snapshot._replace(hypotheses=hypotheses, frames={**snapshot.frames, camera: snapshot.stamp})
 
     def _try_start(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
         clues = self.startup.gather(snapshot.clues, snapshot.level, reading)
@@ -113,6 +127,7 @@ class Fuser:
         if gave_way:
             hypotheses = self._recovery.give_way(snapshot, measurement, standing.trust >= 2 * self._recovery_time)
             standing, verdict = Standing(stamp, axes), verdict._replace(accepted=True)
+            snapshot = snapshot._replace(frames={})
         snapshot = snapshot._replace(hypotheses=hypotheses, standings={**snapshot.standings, key: standing})
         if len(hypotheses) > 1 and verdict.accepted and fixes_position(measurement):
             snapshot = self._recovery.while_parked(snapshot, measurement)

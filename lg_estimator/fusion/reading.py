@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     control: Control | None = None
     specific_force: Array | None = None  # along the base's axes, for levelling
     relocates: bool = False  # its one measurement replaces those axes: the sensor disowns what it said before
+    since: int | None = None  # the stamp of the sensor's last frame, if it measures the motion from there
 
 
 class Verdict(NamedTuple):

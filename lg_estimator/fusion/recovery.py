@@ -42,7 +42,7 @@ class Recovery:
         # Whatever led the estimate astray is in the states that the sensor does not see: doubt them afresh.
         doubted = Gaussian(leader.mean, leader.covariance + model.initial()[1])
         if not locates(measurement):
-            observation = Observation(measurement, model, snapshot.control)
+            observation = Observation(measurement.given(model, *doubted, snapshot.control), model, snapshot.control)
             return (Hypothesis(filter_.update(filter_.belief_from(doubted, model), observation)[0]),)
         if not fixes_position(measurement):
             gaussians = [place(leader, model, measurement)]
@@ -76,4 +76,4 @@ class Recovery:
         slow = Twist(np.zeros(3), covariance + (velocity @ velocity) * np.eye(3), LINEAR_VELOCITY, np.eye(4))
         observation = Observation(slow, model, snapshot.control)
         hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0]) for belief, _ in spread)
-        return snapshot._replace(hypotheses=hypotheses, still_since=snapshot.stamp, has_moved=False)
+        return snapshot._replace(hypotheses=hypotheses, frames={}, still_since=snapshot.stamp, has_moved=False)

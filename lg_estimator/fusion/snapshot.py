@@ -21,6 +21,7 @@ class Snapshot(NamedTuple):
     level: Level | None = None
     clues: Clues = Clues()
     standings: Mapping[tuple[str, type], Standing] = {}  # by sensor and kind of measurement
+    frames: Mapping[str, int] = {}  # when the motion that the state holds for each camera began
     constrained_at: int = 0
     still_since: int | None = None  # kept only while the heading is open
     has_moved: bool = False  # since the hypotheses were spread

@@ -42,6 +42,10 @@ class Measurement(ABC):
         """What to fuse into this prior. Override it where the prior decides how the value is read or weighted."""
         return self
 
+    def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array] | None:
+        """The gradient and Hessian by e of half the squared weighted misfit at X exp(e), if known in closed form."""
+        return None
+
     def as_pose(self, model: Model) -> "Measurement":
         """What to start from. Override it where pose axes are measured only indirectly."""
         return self

@@ -21,7 +21,7 @@ from lg_estimator.models.vehicle import (
 from lg_estimator.plugins import parameter
 
 _UNKNOWN_TRAVEL_DENSITY = 1.0  # m^2/s
-_DERIVATIVE_NAMES = ("acceleration", "jerk")
+_DERIVATIVE_NAMES = ("acceleration", "jerk", "snap")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class Kinematic(Vehicle):
     group: Product
     pose_group: Group
 
-    def __init__(self, options: KinematicOptions, feeds: Sequence[Feed], order: int) -> None:
+    def __init__(
+        self, options: KinematicOptions, feeds: Sequence[Feed], order: int, more: Sequence[Group] = ()
+    ) -> None:
+        """`more` are further factors of the state, which a subclass moves."""
         super().__init__(options, feeds)
         twist_axes = rates_of(self.axes)
         self.drivers = self._lone_twist_source(feeds) if order == 1 else frozenset()
@@ -62,7 +65,8 @@ class Kinematic(Vehicle):
             for axis in ANGULAR_VELOCITY
             if order > 1 and feed.gyro and axis in feed.axes and axis in twist_axes
         ]
-        self.group = Product(self.pose_group, Rn(self._chain - self._size + len(self._biases)))
+        self.group = Product(self.pose_group, Rn(self._chain - self._size + len(self._biases)), *more)
+        self._vector = slice(self._size, self._chain + len(self._biases))
 
         self._to_six = np.eye(6)[:, indices(self.axes, POSE)]
         self._velocity_jacobian = np.zeros((self.group.dim, self.group.dim))
@@ -89,13 +93,13 @@ class Kinematic(Vehicle):
     def initial(self) -> tuple[Array, Array]:
         o = self.options
         twist = self._per_axis(o.initial_turn_rate_stddev, o.initial_speed_stddev)
-        links = [0 * twist, twist, 3 * self._shaking, 3 * self._shaking][: self._order]
+        links = [0 * twist, twist, *[3 * self._shaking] * len(_DERIVATIVE_NAMES)][: self._order]
         return self.group.identity(), self._diagonal(links, o.initial_gyro_bias_stddev)
 
     def velocity(self, state: Array, control: Control | None) -> Array:
         if self._order == 1:
             return self._own_twist(state, control)
-        return self.group.part(state, 1) @ self._velocity_jacobian[:, self._size :].T
+        return self.group.part(state, 1) @ self._velocity_jacobian[:, self._vector].T
 
     def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
         return self._velocity_jacobian
@@ -121,10 +125,11 @@ class Kinematic(Vehicle):
         return self.group.join(poses.compose(self.group.part(state, 0), increment), vector), jacobian
 
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
-        noise = self.noise_density(state, control) * dt
         if self.drivers:
             # Brossard eq. 36: the noise is inside the exponential.
+            noise = self.noise_density(state, control) * dt
             return propagate(self.pose_group.right_jacobian(self._own_twist(state, control) * dt), noise)
+        noise = self._density * dt
         noise[: self._chain, : self._chain] = on_each_axis(chain_noise(self._order, dt), np.diag(self._shaking**2))
         return noise
 
@@ -143,10 +148,10 @@ class Kinematic(Vehicle):
         return UNKNOWN_TWIST_COVARIANCE if control is None else propagate(self._to_six, control.covariance)
 
     def twist_rate(self, state: Array) -> Array:
-        return self.group.part(state, 1) @ (self._twist_jacobian @ self._velocity_jacobian)[:, self._size :].T
+        return self.group.part(state, 1) @ (self._twist_jacobian @ self._velocity_jacobian)[:, self._vector].T
 
     def gyro_bias(self, state: Array, sensor: str) -> Array:
-        return self.group.part(state, 1) @ self._bias_jacobians[sensor][:, self._size :].T
+        return self.group.part(state, 1) @ self._bias_jacobians[sensor][:, self._vector].T
 
     def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:
         return self._bias_jacobians[sensor]
@@ -182,7 +187,9 @@ class Kinematic(Vehicle):
 
     def _diagonal(self, links: list[Array], bias: float) -> Array:
         """A covariance from standard deviations."""
-        return np.diag(np.concatenate([*links, np.full(len(self._biases), bias)]) ** 2)
+        stddev = np.zeros(self.group.dim)
+        stddev[: self._vector.stop] = np.concatenate([*links, np.full(len(self._biases), bias)])
+        return np.diag(stddev**2)
 
 
 class Planar(Kinematic):
@@ -208,17 +215,20 @@ class Planar(Kinematic):
         return self.group.join(SE2.from_parts(turn[:2, :2], pose[:2, 3]), self.group.part(state, 1))
 
 
-class RigidBody(Kinematic):
-    """A pose on SE(3), its derivatives up to `order`, and gyro biases; by default at constant twist."""
-
-    options_type = RigidBodyOptions
+class Spatial(Kinematic):
     pose_group = SE3
-
-    def __init__(self, options: RigidBodyOptions, feeds: Sequence[Feed]) -> None:
-        super().__init__(options, feeds, options.order)
 
     def pose(self, state: Array) -> Array:
         return self.group.part(state, 0)
 
     def moved(self, state: Array, pose: Array) -> Array:
-        return self.group.join(pose, self.group.part(state, 1))
+        return np.concatenate([pose.ravel(), state[pose.size :]])
+
+
+class RigidBody(Spatial):
+    """A pose on SE(3), its derivatives up to `order`, and gyro biases; by default at constant twist."""
+
+    options_type = RigidBodyOptions
+
+    def __init__(self, options: RigidBodyOptions, feeds: Sequence[Feed]) -> None:
+        super().__init__(options, feeds, options.order)

@@ -12,6 +12,8 @@ from lg_estimator.groups import SE3, Group
 from lg_estimator.models.axes import POSE
 from lg_estimator.plugins import Plugin
 
+_EXACT = 1e-12  # a variance; zero would have no inverse and no logarithm
+
 
 class Control(NamedTuple):
     """A sample of the sensor that drives a model, along the model's `control_axes`."""
@@ -138,3 +140,25 @@ class Model(Plugin, ABC):
     def other_states(self, state: Array) -> dict[str, float]:
         """States besides pose and twist, by their column names in estimates.csv."""
         return {}
+
+
+class FrameToFrame(Model):
+    """A model whose state holds the base's motion since each camera's last frame."""
+
+    cameras: tuple[str, ...]  # the sensors' names
+
+    @abstractmethod
+    def motion(self, state: Array, camera: str) -> Array:
+        """then_from_now, in SE3, for a batch; a view of the state."""
+
+    @abstractmethod
+    def motion_axes(self, camera: str) -> slice:
+        """Where that lies in the tangent."""
+
+    def at_frame(self, state: Array, covariance: Array, camera: str) -> tuple[Array, Array]:
+        """The mean and covariance once the camera has taken a frame, from which its motion starts again."""
+        state, covariance, axes = state.copy(), covariance.copy(), self.motion_axes(camera)
+        self.motion(state, camera)[...] = np.eye(4)
+        covariance[axes], covariance[:, axes] = 0.0, 0.0
+        covariance[axes, axes] = _EXACT * np.eye(6)
+        return state, covariance

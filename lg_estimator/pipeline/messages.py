@@ -1,6 +1,6 @@
 """Builds ROS messages, as rclpy's classes or as rosbags', from arrays."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
 SWING = "sensor_msgs/msg/JointState"
+CLOUD = "sensor_msgs/msg/PointCloud2"
+_FLOAT32 = 7
 
 
 def output_types(settings: Settings) -> dict[str, str]:
@@ -72,6 +74,17 @@ class Messages:
     def jpeg(self, stamp: int, frame: str, data: Array) -> Any:
         header, kind = self.header(stamp, frame), "sensor_msgs/msg/CompressedImage"
         return self.make(kind, header=header, format="jpeg", data=self.numbers(data, np.uint8))
+
+    def cloud(self, stamp: int, frame: str, rows: Array, names: Sequence[str]) -> Any:
+        """With a float32 field for each column."""
+        fields = [
+            self.make("sensor_msgs/msg/PointField", name=name, offset=4 * column, datatype=_FLOAT32, count=1)
+            for column, name in enumerate(names)
+        ]
+        data = np.frombuffer(np.ascontiguousarray(rows, "<f4").tobytes(), np.uint8)
+        layout = {"height": 1, "width": len(rows), "point_step": 4 * len(names), "row_step": len(data)}
+        header, data = self.header(stamp, frame), self.numbers(data, np.uint8)
+        return self.make(CLOUD, header=header, fields=fields, is_bigendian=False, data=data, is_dense=True, **layout)
 
     def pose(self, stamp: int, frame: str, pose: Array, covariance: Array) -> Any:
         field = self.make(

@@ -11,6 +11,10 @@ from lg_estimator.errors import DropError
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 
+def has_field(message: Any, name: str) -> bool:
+    return any(field.name == name for field in message.fields)
+
+
 def cloud_columns(message: Any, names: Sequence[str]) -> Array:
     """One row a point, one column a name. Any number type, order, padding and byte order is read."""
     fields = {field.name: field for field in message.fields}

@@ -1,0 +1,126 @@
+"""Finds the motion that most points agree on, and how far to believe each point.
+
+Berger's filter has no defence against wrong matches or moving objects. Here small samples of points each propose a
+motion, from the problem linearised about the prediction; the best is refined with redescending weights.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, transpose
+from lg_estimator.errors import DropError
+from lg_estimator.groups import SE3
+from lg_estimator.measurements.projection import Projection, Tracks, Whitening
+
+NO_CONSENSUS = "too few of its points agree on one motion. If that is frequent, check the calibration and the light."
+FEWEST_POINTS = 6
+USUAL_STDDEV = 1e-3  # in normalised coordinates: half a pixel, or so
+_WORST_STDDEV = 0.02  # a fit that leaves more has found nothing
+_USUAL_POINTS = 2  # the usual noise counts as this many points, since a few can be fitted too well
+_SAMPLES = np.random.default_rng(0).random((48, 4))  # fixed, so that a replay repeats
+_VOTERS = 96
+_LEAST_SHARE = 0.3  # of the points, whose misfit gives the scale while the motion is unknown
+_HEEDS = (np.arange(len(_SAMPLES)) % 2)[:, None, None]  # every other sample is steadied by the prediction
+# A heavy-tailed prior, in shares of the vote. With three times the cost, an estimate that had gone wrong stayed so.
+_SURPRISE, _SURPRISE_COST = 12.0, 0.015
+_DAMPING = np.eye(6)  # per rad^2 and m^2, for what the points leave open
+_INLIER = 2.0  # squared misfit, in variances, at which a weight has fallen to a quarter...
+_OUTLIER = 25.0  # ...and to nothing
+_MEDIAN = 2 * np.log(2)  # of chi-square with two degrees of freedom
+_LINEAR = 0.01  # a step that moves no point further needs no new linearisation
+_MOST_ROUNDS, _REWEIGHTINGS = 6, 3
+
+
+class Fit(NamedTuple):
+    motion: Array
+    inliers: Tracks
+    whitening: Whitening  # of those, with their weights
+    jacobian: Array  # (6, 2 n), whitened
+
+
+class _Linear(NamedTuple):
+    """Whitened misfits = misfit + step . jacobian, for a step from one motion."""
+
+    misfit: Array
+    jacobian: Array
+    whitening: Whitening
+
+    @classmethod
+    def at(cls, tracks: Tracks, motion: Array, baseline: float) -> "_Linear":
+        projection = Projection(tracks, motion)
+        whitening = Whitening.at(projection, baseline)
+        return cls(whitening(projection.misfit), whitening(projection.jacobian()), whitening)
+
+    def squares(self, steps: Array) -> Array:
+        """Of each point, after each of a batch of steps."""
+        moves = (steps @ self.jacobian.reshape(6, -1)).reshape(steps.shape[:-1] + self.misfit.shape)
+        squares = np.square(self.misfit + moves)
+        return squares[..., 0, :] + squares[..., 1, :]
+
+
+def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: float, stddev: float | None) -> Fit:
+    """`predicted` is the camera's motion, with that covariance. Without `stddev`, the misfits give the noise.
+
+    The prediction only chooses between rival motions. If it pulled on the fit, a jolt would pass for noisy points.
+    """
+    information, motion, offset = np.linalg.inv(covariance), predicted, np.zeros(6)
+    reach = np.repeat([1.0, tracks.nearness.mean()], 3)  # how far a step moves a point
+    voters = tracks.take(slice(None, None, 1 + (len(tracks.nearness) - 1) // _VOTERS))
+    for _ in range(_MOST_ROUNDS):
+        step, variance = _vote(_Linear.at(voters, motion, baseline), information, offset, stddev or USUAL_STDDEV)
+        motion, offset = SE3.plus(motion, step), offset + step
+        if np.abs(step * reach).max() < 3 * _LINEAR:
+            break
+
+    for _ in range(_MOST_ROUNDS):
+        linear, step = _Linear.at(tracks, motion, baseline), np.zeros(6)
+        flat = linear.jacobian.reshape(6, -1)
+        for _ in range(_REWEIGHTINGS):
+            squares = linear.squares(step)
+            variance = stddev**2 if stddev else _variance(squares[squares < _OUTLIER * variance])
+            weights = _weights(squares / variance) / variance
+            weighted = (linear.jacobian * weights).reshape(6, -1)
+            step = -np.linalg.solve(weighted @ flat.T + _DAMPING, weighted @ linear.misfit.ravel())
+        motion = SE3.plus(motion, step)
+        if np.abs(step * reach).max() < _LINEAR:
+            break
+
+    kept = np.flatnonzero(weights)
+    if len(kept) < FEWEST_POINTS or not variance < max(_WORST_STDDEV, 2 * (stddev or 0)) ** 2:
+        raise DropError("no_consensus", NO_CONSENSUS)
+    whitening = Whitening(linear.whitening.along[:, kept], np.sqrt(weights[kept]))
+    jacobian = (linear.jacobian[..., kept] * whitening.scale).reshape(6, -1)
+    return Fit(motion, tracks.take(kept), whitening, jacobian)
+
+
+def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> tuple[Array, float]:
+    """The step that the best sample proposes, and the variance of the points that support it."""
+    count = linear.misfit.shape[1]
+    chosen = (_SAMPLES * count).astype(int)
+    jacobians = linear.jacobian.T[chosen].reshape(len(chosen), -1, 6) / stddev
+    misfits = linear.misfit.T[chosen].reshape(len(chosen), -1, 1) / stddev
+    priors = _HEEDS * information
+    steps = -np.linalg.solve(
+        transpose(jacobians) @ jacobians + priors + _DAMPING, transpose(jacobians) @ misfits + priors @ offset[:, None]
+    )[..., 0]
+
+    squares, rank = linear.squares(steps), min(max(int(_LEAST_SHARE * count), FEWEST_POINTS), count - 1)
+    variance = np.partition(squares, rank, axis=1)[:, rank].min() / (-2 * np.log1p(-_LEAST_SHARE))
+    variance = max(variance, _USUAL_POINTS * stddev**2 / count)
+    surprises = ((steps + offset) @ information * (steps + offset)).sum(axis=1)
+    costs = np.minimum(squares / (_OUTLIER * variance), 1).mean(axis=1)
+    best = np.argmin(costs + _SURPRISE_COST * np.log1p(surprises / _SURPRISE))
+    return steps[best], float(variance)
+
+
+def _variance(squares: Array) -> float:
+    """From the inliers' median. The fit itself has absorbed the noise of three points."""
+    count = len(squares)
+    median = np.partition(squares, count // 2)[count // 2] if count else 0.0
+    return float(count * median / _MEDIAN + _USUAL_POINTS * USUAL_STDDEV**2) / (max(count - 3, 0) + _USUAL_POINTS)
+
+
+def _weights(squares: Array) -> Array:
+    """Cauchy's, tapered to zero so that many distant points cannot add up to a pull."""
+    return np.maximum(1 - squares / _OUTLIER, 0) / (1 + squares / _INLIER)
