@@ -13,16 +13,16 @@ import cv2
 import numpy as np
 
 from lg_estimator.offline.bags import read_bag
+from lg_estimator.offline.camera_run import CameraRun
 from lg_estimator.offline.simulated import write_simulation
-from lg_estimator.offline.wire_run import WireRun
 from lg_estimator.settings.parameter_file import read_parameter_file
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import use_one_thread
 
 
 def compare(folder: Path) -> None:
-    ((node, settings),) = read_parameter_file(folder / "params.yaml").settings().wire_lines.items()
-    run, rows, decoding, working = WireRun(node, settings, print), [], 0.0, 0.0
+    ((node, settings),) = read_parameter_file(folder / "params.yaml").settings().cameras.items()
+    run, rows, decoding, working = CameraRun(node, settings, print), [], 0.0, 0.0
     tally, tracker = run.pipeline.tally, run.pipeline.tracker
     with read_bag(folder / "bag") as bag:
         for topic, arrival, message in list(

@@ -14,7 +14,7 @@ from lg_estimator.simulation.scenarios import SCENARIOS, find_scenario
 
 def _actions(context: LaunchContext) -> list[Action]:
     scenario = argument(context, "scenario")
-    estimators, wire_lines = find_scenario(scenario).settings(filter_override(context))
+    estimators, cameras = find_scenario(scenario).settings(filter_override(context))
     simulator = Node(
         package="lg_estimator",
         executable="simulator_node",
@@ -22,7 +22,7 @@ def _actions(context: LaunchContext) -> list[Action]:
         output="screen",
         on_exit=[Shutdown(reason="the simulation has ended")],
     )
-    actions = [node_for(settings, name[1:], "", False) for name, settings in (*wire_lines.items(), *estimators.items())]
+    actions = [node_for(settings, name[1:], "", False) for name, settings in (*cameras.items(), *estimators.items())]
     actions.append(simulator)
     if argument(context, "rviz").lower() != "true":
         return actions

@@ -57,7 +57,9 @@ def record_live(name: str, duration: float, folder: Path) -> None:
     parameters.write_text(scenario.parameter_file())
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     recorder = rclpy.create_node("recorder")
-    outputs = {"estimator": "/pose"} | ({"wire_line": scenario.wire_line["output"]} if scenario.wire_line else {})
+    outputs = {"estimator": "/pose"}
+    if camera := scenario.camera_node:
+        outputs[camera.kind.executable.removesuffix("_node")] = camera.parameters["output"]
     with write_bag(folder / "bag") as bag, ExitStack() as stack:
         nodes = [stack.enter_context(process(module, "--params-file", str(parameters))) for module in outputs]
 
@@ -98,7 +100,7 @@ def demo(name: str, duration: float, output: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, name)
         if is_live:
-            names = " and ".join(node[1:] for node in (*nodes.wire_lines, *nodes.estimators))
+            names = " and ".join(node[1:] for node in (*nodes.cameras, *nodes.estimators))
             print(f"Running simulator_node ({name}) with {names} over DDS for {duration:g} s...", flush=True)
             folder.mkdir()
             record_live(name, duration, folder)

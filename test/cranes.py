@@ -1,13 +1,14 @@
 """Runs the wire detector, and the estimator behind it, on rendered images in memory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.wire_line import WirePipeline
-from lg_estimator.pipeline.wire_outputs import wire_outputs
+from lg_estimator.pipeline.wire_outputs import WireOutputs
+from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.simulation.crane import StereoCamera
 from lg_estimator.simulation.scenario import Emission
 from lg_estimator.simulation.scenarios import SCENARIOS
@@ -58,8 +59,9 @@ class Detection:
 
 def detect(scenario, emissions, **overrides):
     log, results, passed_on = [], [], []
-    (settings,) = replace(scenario, wire_line=scenario.wire_line | overrides).settings().wire_lines.values()
+    (settings,) = scenario.settings(flatten(overrides)).cameras.values()
     pipeline = WirePipeline(settings, log.append)
+    outputs = WireOutputs(pipeline, MESSAGES)
     for arrival, topic, message in emissions:
         _, side, *rest = topic.split("/")
         if side not in SIDES:
@@ -72,9 +74,7 @@ def detect(scenario, emissions, **overrides):
             pipeline.receive(SIDES[side], message)
             for result in pipeline.results():
                 results.append(result)
-                passed_on += [
-                    Emission(arrival, *out) for out in wire_outputs(MESSAGES, settings, result, lambda _: False).items()
-                ]
+                passed_on += [Emission(arrival, *out) for out in outputs.of(result, lambda _: False).items()]
     return Detection(scenario, pipeline, results, passed_on, log)
 
 

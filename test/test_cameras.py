@@ -152,7 +152,7 @@ def test_a_calibrated_pair_is_placed_by_its_p(emissions, rectified, right_frame)
         )
         for image in on(emissions, f"/{side}/image/compressed") * rectified:
             image.data = cv2.imencode(".png", cv2.remap(cv2.imdecode(image.data, 0), *maps, cv2.INTER_CUBIC))[1].ravel()
-    sides = {side: SCENE.wire_line[side] | {"rectified": rectified} for side in ("left", "right")}
+    sides = {side: SCENE.camera_node.parameters[side] | {"rectified": rectified} for side in ("left", "right")}
     detection = detect(SCENE, emissions, **sides)
     assert len(detection.wires()) == 18
     assert detection.error() < 0.002

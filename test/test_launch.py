@@ -7,7 +7,7 @@ import yaml
 
 from lg_estimator.errors import InputError
 from lg_estimator.settings.settings import build_settings
-from lg_estimator.settings.wire_line import build_wire_settings
+from lg_estimator.settings.wire_line import WireSettings
 from support import FIX_XY, ROOT, WHEELS, write_parameters
 
 pytest.importorskip("launch_ros.actions", reason="launch_ros is not installed")
@@ -74,7 +74,7 @@ def test_crane_starts_both_nodes_from_the_example():
     (wire, estimator), context = actions_of("crane", namespace="quay")
     name, parameters = parameters_of(wire, context)
     assert name == "/quay/wire_line_node"
-    assert build_wire_settings(parameters).options.pivot_frame == "crane_tip"
+    assert WireSettings.build(parameters).options.pivot_frame == "crane_tip"
     assert build_settings(parameters_of(estimator, context)[1]).model.hangs
 
 

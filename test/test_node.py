@@ -237,7 +237,7 @@ def test_an_inbox_gives_each_message_once_and_in_order(batched):
 
 
 def test_the_nodes_import_only_what_rosdep_installs():
-    code = "import sys; from lg_estimator.nodes import estimator, simulator, wire_line; print(*sys.modules)"
+    code = "import sys; from lg_estimator.nodes import estimator, flow, simulator, wire_line; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "rclpy" in modules
     assert not {"rosbags", "matplotlib", "jinja2", "rich"} & set(modules)

@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> None:
     for warning in file.warnings:
         warn(warning)
     nodes = file.settings()
-    sections = {node: {"ros__parameters": _nested(wire.ros_values())} for node, wire in nodes.wire_lines.items()}
+    sections = {node: {"ros__parameters": _nested(own.ros_values())} for node, own in nodes.cameras.items()}
     for node, settings in nodes.estimators.items():
         for warning in (*settings.warnings, *feedback_loops(settings, partial(resolve, node=node))):
             warn(warning)

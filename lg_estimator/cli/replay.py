@@ -45,10 +45,8 @@ def run(arguments: Namespace) -> None:
             log=warn,
             progress=progress,
         )
-    for name, counts in summary.get("wire_lines", {}).items():
-        print(
-            f"{name}: {counts['both_cameras']} lines from both cameras, {counts['one_camera']} from one{_drops(counts)}"
-        )
+    for name, counts in (summary.get("wire_lines", {}) | summary.get("flows", {})).items():
+        print(f"{name}: {counts['published']}{_drops(counts)}")
     if not nodes.estimators:
         return
     for name, counts in summary["sensors"].items():

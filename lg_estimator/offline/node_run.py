@@ -8,11 +8,11 @@ from typing import Any
 
 from lg_estimator.errors import InputError
 from lg_estimator.offline.bags import bag_messages, write_bag
+from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
-from lg_estimator.offline.wire_run import WireRun
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.settings.parameter_file import resolve
@@ -52,14 +52,14 @@ class NodeRun:
             statuses = self._diagnostics.report(arrival)
             self.bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
 
-    def finish(self, bag: Path, truth: Track | None, warm_up: float, wires: Sequence[WireRun]) -> dict[str, Any]:
+    def finish(self, bag: Path, truth: Track | None, warm_up: float, cameras: Sequence[CameraRun]) -> dict[str, Any]:
         """Writes the summary and the report, once the other files are closed."""
         pipeline, settings = self._pipeline, self._pipeline.settings
         waiting_for = pipeline.estimator.waiting_for()
         pipeline.estimator.reset()
         sensors = {sensor.name: self._sensor_summary(sensor.name, sensor.options.topic) for sensor in settings.sensors}
         if not self._tables.rows:
-            raise InputError(self._why_nothing_came(waiting_for, sensors), *(wire.causes() for wire in wires))
+            raise InputError(self._why_nothing_came(waiting_for, sensors), *(camera.causes() for camera in cameras))
         if self._tables.rows_left_out:
             pipeline.notify(
                 f"{self._tables.rows_left_out} estimates after the clock jumped back are not in the tables."
@@ -71,8 +71,7 @@ class NodeRun:
             "estimates": self._tables.rows,
             "sensors": sensors,
         }
-        if wires:
-            summary["wire_lines"] = {wire.node: wire.summary() for wire in wires}
+        summary |= camera_summaries(cameras)
         errors = None
         if truth is not None:
             estimates = read_estimates(self.folder)
@@ -89,7 +88,7 @@ class NodeRun:
         if self._sensor_log:
             from lg_estimator.offline.report import write_report  # matplotlib takes a second to import
 
-            pictures = [picture for wire in wires for picture in wire.pictures]
+            pictures = [picture for camera in cameras for picture in camera.pictures]
             write_report(
                 self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors, pictures
             )

@@ -9,12 +9,12 @@ from typing import Any
 
 from lg_estimator.errors import InputError, suggest
 from lg_estimator.offline.bags import BagReader, read_bag, write_bag
+from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.folder import staged
 from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun, write_summary
 from lg_estimator.offline.tables import ESTIMATES, TRAJECTORY
 from lg_estimator.offline.truth import read_truth
-from lg_estimator.offline.wire_run import WireRun
-from lg_estimator.pipeline.messages import POSE, TF, output_types
+from lg_estimator.pipeline.messages import TF, output_types
 from lg_estimator.settings.parameter_file import Nodes, resolve
 from lg_estimator.settings.settings import Settings
 
@@ -36,9 +36,9 @@ def replay(
     names = (TRAJECTORY, ESTIMATES, SUMMARY, REPORT, BAG, _OTHER_NODES)
     inputs = [bag_path, *([Path(truth)] if truth else [])]
     with read_bag(bag_path) as bag:
-        wires = [WireRun(node, settings, log) for node, settings in nodes.wire_lines.items()]
-        wires = [wire for wire in wires if _has_its_cameras(bag, wire, bool(nodes.estimators), log)]
-        _check_topics(bag, nodes.estimators, wires, log)
+        cameras = [CameraRun(node, settings, log) for node, settings in nodes.cameras.items()]
+        cameras = [camera for camera in cameras if _has_its_cameras(bag, camera, bool(nodes.estimators), log)]
+        _check_topics(bag, nodes.estimators, cameras, log)
         reference = read_truth(truth, bag) if truth else None
         with staged(folder, names, _holds_a_replay, inputs) as scratch:
             with ExitStack() as files:
@@ -48,38 +48,38 @@ def replay(
                 for index, run in enumerate(runs):
                     run.listeners = [later.player for later in runs[index + 1 :]]
                 output = runs[-1].bag if runs else files.enter_context(write_bag(scratch / BAG)) if report else None
-                for wire in wires:
-                    wire.listeners, wire.bag = [run.player for run in runs], output
-                _play(bag, runs, wires, progress)
+                for camera in cameras:
+                    camera.listeners, camera.bag = [run.player for run in runs], output
+                _play(bag, runs, cameras, progress)
             if runs:
-                return [run.finish(bag_path, reference, warm_up, wires) for run in runs][-1]
-            summary = {"format": FORMAT, "wire_lines": {wire.node: wire.summary() for wire in wires}}
+                return [run.finish(bag_path, reference, warm_up, cameras) for run in runs][-1]
+            summary = {"format": FORMAT, **camera_summaries(cameras)}
             write_summary(scratch, summary)
             return summary
 
 
-def _play(bag: BagReader, runs: list[NodeRun], wires: list[WireRun], progress: Callable[[int, int], None]) -> None:
-    topics = {topic for run in runs for topic in run.player.sensors} - {wire.output for wire in wires}
+def _play(bag: BagReader, runs: list[NodeRun], cameras: list[CameraRun], progress: Callable[[int, int], None]) -> None:
+    topics = {topic for run in runs for topic in run.player.sensors} - {camera.output for camera in cameras}
     topics |= {topic for run in runs for topic, kind in run.player.other_inputs.items() if bag.types.get(topic) == kind}
-    topics |= {topic for wire in wires for topic, _ in wire.inputs().values()}
+    topics |= {topic for camera in cameras for topic, _ in camera.inputs().values()}
     topics |= {topic for topic in ("/tf", "/tf_static") if bag.types.get(topic) == TF}
     total = sum(bag.counts.get(topic, 0) for topic in topics)
     for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
         for run in runs:
             run.advance(arrival)
             run.player.receive(topic, message, arrival)
-        for wire in wires:
-            wire.receive(topic, message, arrival)
-        if done % (16 if wires else 256) == 0:
+        for camera in cameras:
+            camera.receive(topic, message, arrival)
+        if done % (16 if cameras else 256) == 0:
             progress(done, total)
     progress(total, total)
 
 
-def _has_its_cameras(bag: BagReader, wire: WireRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
-    """A bag that has the node's lines rather than its images is replayed from those."""
-    mistakes, absent = _unfit(wire.inputs(), bag.types, repeat(wire.node))
-    if absent and has_estimator and wire.output in bag.types:
-        log(f"{wire.node} is not run, since the bag lacks its cameras; the recorded {wire.output} is used.")
+def _has_its_cameras(bag: BagReader, camera: CameraRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
+    """A bag that has the node's output rather than its images is replayed from those."""
+    mistakes, absent = _unfit(camera.inputs(), bag.types, repeat(camera.node))
+    if absent and has_estimator and camera.output in bag.types:
+        log(f"{camera.node} is not run, since the bag lacks its cameras; the recorded {camera.output} is used.")
         return False
     if mistakes or absent:
         raise InputError(*mistakes, *absent, bag.contents())
@@ -87,10 +87,10 @@ def _has_its_cameras(bag: BagReader, wire: WireRun, has_estimator: bool, log: Ca
 
 
 def _check_topics(
-    bag: BagReader, estimators: Mapping[str, Settings], wires: list[WireRun], log: Callable[[str], None]
+    bag: BagReader, estimators: Mapping[str, Settings], cameras: list[CameraRun], log: Callable[[str], None]
 ) -> None:
     """A topic of the wrong type is a mistake. An absent one is only that if the node then has no input."""
-    available = bag.types | {wire.output: POSE for wire in wires}
+    available = bag.types | {camera.output: camera.output_type for camera in cameras}
     for node, settings in estimators.items():
         inputs = {
             f"sensors.{s.name}.topic": (resolve(s.options.topic, node), s.type.message_types) for s in settings.sensors

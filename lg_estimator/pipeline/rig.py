@@ -8,7 +8,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
 from lg_estimator.sensors.frames import FrameTree, frame_name
-from lg_estimator.settings.wire_line import CameraOptions
+from lg_estimator.settings.cameras import CameraOptions
 from lg_estimator.vision.camera import Calibration, Camera, calibration_key
 
 _LEAST_BASELINE = 1e-3  # m
@@ -31,8 +31,8 @@ class Rig:
 
     def placed(self, side: int, target: str, stamp: int, frame_id: str) -> Array:
         """target_from_camera: by TF, or for a right camera that has no frame of its own there, by its P."""
-        calibration, left = self._calibration(side), self._frame(0, "" if side else frame_id)
-        frame = self._frame(side, frame_id)
+        calibration, left = self._calibration(side), self.frame(0, "" if side else frame_id)
+        frame = self.frame(side, frame_id)
         placed = self.frames.lookup(target, frame, stamp)
         if side and (anchor := self.frames.lookup(target, left, stamp)) is not None:
             if placed is not None and np.linalg.norm(placed[:3, 3] - anchor[:3, 3]) < _LEAST_BASELINE:
@@ -52,7 +52,7 @@ class Rig:
             )
         return placed @ calibration.frame_from_camera
 
-    def _frame(self, side: int, fallback: str) -> str:
+    def frame(self, side: int, fallback: str) -> str:
         return frame_name(self._infos[side].header.frame_id if self._infos[side] else "") or frame_name(fallback)
 
     def _calibration(self, side: int) -> Calibration:

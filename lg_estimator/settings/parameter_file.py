@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lg_estimator.errors import InputError
+from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.checks import collect
+from lg_estimator.settings.flow import FlowSettings
 from lg_estimator.settings.settings import Settings, build_settings
-from lg_estimator.settings.wire_line import WireSettings, build_wire_settings, is_wire_parameter
+from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.settings.yaml_text import read_yaml
 
-DEFAULT_NODE, _WIRE_NODE = "/estimator_node", "/wire_line_node"
+DEFAULT_NODE = "/estimator_node"
 _MARKER = "ros__parameters"
 _MOST_ENTRIES = 20_000  # aliases can make a small file expand without end
 _DEEPEST = 20
@@ -23,27 +25,31 @@ class Nodes(NamedTuple):
     """Checked settings, by each node's full name."""
 
     estimators: dict[str, Settings]
-    wire_lines: dict[str, WireSettings]
+    cameras: dict[str, CameraSettings]
+
+
+class CameraSection(NamedTuple):
+    kind: type[CameraSettings]
+    parameters: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class ParameterFile:
     path: Path
     estimators: dict[str, dict[str, Any]]  # the dotted parameters of each estimator node, by its full name
-    wire_lines: dict[str, dict[str, Any]]  # the same of each wire_line_node
+    cameras: dict[str, CameraSection]  # the same of each node that reads cameras
     warnings: tuple[str, ...]
 
     def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
         """An override goes to the kind of node that has such a parameter."""
         given = dict(overrides or {})
-        for_wires = {key: given.pop(key) for key in list(given) if self.wire_lines and is_wire_parameter(key)}
+        own = {key: given.pop(key) for key in list(given) if any(kind.takes(key) for kind, _ in self.cameras.values())}
         nodes = Nodes({}, {})
         mistakes: list[str] = []
-        for node, parameters in self.wire_lines.items():
+        for node, (kind, parameters) in self.cameras.items():
             with collect(mistakes, self._where(node)):
-                nodes.wire_lines[node] = build_wire_settings(
-                    parameters | for_wires | ({} if self.estimators else given)
-                )
+                taken = {key: value for key, value in own.items() if kind.takes(key)}
+                nodes.cameras[node] = kind.build(parameters | taken | ({} if self.estimators else given))
         for node, parameters in self.estimators.items():
             with collect(mistakes, self._where(node)):
                 nodes.estimators[node] = build_settings(parameters | given)
@@ -52,7 +58,7 @@ class ParameterFile:
         return nodes
 
     def _where(self, node: str) -> str:
-        return f"{self.path}, {node}: " if len(self.estimators) + len(self.wire_lines) > 1 else f"{self.path}: "
+        return f"{self.path}, {node}: " if len(self.estimators) + len(self.cameras) > 1 else f"{self.path}: "
 
 
 def read_parameter_file(path: Path) -> ParameterFile:
@@ -72,20 +78,18 @@ def read_parameter_file(path: Path) -> ParameterFile:
         if value is not None:
             section[".".join(keys[split + 1 :]) or _MARKER] = value
 
-    wires = {
-        _node_name(name, _WIRE_NODE): name
-        for name, parameters in sections.items()
-        if name.endswith(_WIRE_NODE) or ("pivot_frame" in map(str.lower, parameters) and not _has_sensors(parameters))
+    found = _camera_patterns(sections)
+    cameras = {
+        node: CameraSection(kind, _merged(sections, node, own, kind.takes)) for node, (own, kind) in found.items()
     }
-    wire_lines = {node: _merged(sections, node, own, is_wire_parameter) for node, own in wires.items()}
-    sections = {name: parameters for name, parameters in sections.items() if name not in wires.values()}
+    sections = {name: parameters for name, parameters in sections.items() if name not in dict(found.values())}
     patterns = _estimator_patterns(sections)
-    if not (patterns or wires):  # with no sensors anywhere, the first section's mistakes say why
+    if not (patterns or cameras):  # with no sensors anywhere, the first section's mistakes say why
         patterns = {_node_name(name): name for name in list(sections)[:1]}
     skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
     warnings += [f"The section {name} is not an estimator's; skipped." for name in skipped]
     estimators = {node: _merged(sections, node, own) for node, own in patterns.items()}
-    return ParameterFile(path, estimators, wire_lines, tuple(warnings))
+    return ParameterFile(path, estimators, cameras, tuple(warnings))
 
 
 def resolve(topic: str, node: str) -> str:
@@ -108,6 +112,22 @@ def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[t
             yield from _leaves(value, (*keys, str(key).strip()), path)
     else:
         yield keys, None if content == {} else content
+
+
+def _camera_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, tuple[str, type[CameraSettings]]]:
+    """The full name of each camera node, with the name of its own section. It is known by that, or by a parameter."""
+    found: dict[str, tuple[str, type[CameraSettings]]] = {}
+    for pattern in sorted(sections, key=lambda name: name.endswith("*")):
+        keys = set() if _has_sensors(sections[pattern]) else set(map(str.lower, sections[pattern]))
+        is_shared = any(_matches(pattern, node) for node in found)
+        kinds: list[type[CameraSettings]] = [
+            *(kind for kind in (WireSettings, FlowSettings) if pattern.endswith(f"/{kind.executable}")),
+            *([WireSettings] if "pivot_frame" in keys and not is_shared else []),
+            *([FlowSettings] if "left.image" in keys and not is_shared else []),
+        ]
+        if kinds:
+            found[_node_name(pattern, f"/{kinds[0].executable}")] = pattern, kinds[0]
+    return found
 
 
 def _estimator_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, str]:

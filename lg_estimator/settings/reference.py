@@ -9,8 +9,9 @@ from lg_estimator.plugins import Options
 from lg_estimator.plugins.parameters import Declaration, declarations
 from lg_estimator.plugins.registry import installed_plugins
 from lg_estimator.sensors import Sensor, SensorOptions
+from lg_estimator.settings.flow import FlowSettings
 from lg_estimator.settings.options import EstimatorOptions
-from lg_estimator.settings.wire_line import CameraOptions, WireOptions
+from lg_estimator.settings.wire_line import WireSettings
 
 _INTRODUCTION = """# Parameters
 
@@ -45,14 +46,16 @@ def parameter_reference() -> str:
             for other in dict.fromkeys(shown[entry] for entry in repeated):
                 names = ", ".join(f"`{entry.name}`" for entry in repeated if shown[entry] == other)
                 parts.append(f"As for [{other}](#{other}): {names}.\n")
-    parts += ["## wire_line_node\n", _table(WireOptions), "Under each of `left` and `right`:\n", _table(CameraOptions)]
+    for node in (FlowSettings, WireSettings):
+        parts += [f"## {node.executable}\n", _table(node.options_type)]
+        parts += ["Under each of `left` and `right`:\n", _table(node.camera_type)]
     return "\n".join(filter(None, parts))
 
 
 def _sensor_facts(sensor: type[Sensor]) -> str:
     options: type[SensorOptions] = sensor.options_type
     messages = f"- Messages: {', '.join(f'`{name}`' for name in sensor.message_types)}\n"
-    if not options.offered:
+    if not set(options.offered) & set(sensor.default_stddev):
         return messages
     assumed: dict[float, list[str]] = {}
     for axis in (axis for axis in options.offered if axis in sensor.default_stddev):

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from lg_estimator.settings.parameter_file import CameraSection
+from lg_estimator.settings.wire_line import WireSettings
+from lg_estimator.simulation.cameras import camera_parameters
 from lg_estimator.simulation.crane import PIVOT, StereoCamera, TrolleyEncoders, Winch
 from lg_estimator.simulation.devices import GroundTruth
 from lg_estimator.simulation.scenario import TRUTH_TOPIC, Scenario
@@ -10,10 +13,6 @@ from lg_estimator.simulation.swinging import Swing, move
 
 def crane() -> Scenario:
     trolley = move(np.zeros(3), np.array([0.5, 2.0, 0.0]), begin=4, duration=4)
-    cameras = {
-        side: {"image": f"/{side}/image/compressed", "camera_info": f"/{side}/camera_info"}
-        for side in ("left", "right")
-    }
     return Scenario(
         Swing(move(1.3, 0.4, begin=9, duration=3), (0.05, -0.15, 1.0), (0.25, 0.0, 0.0), trolley, gusts=0.03),
         np.eye(4),
@@ -34,5 +33,5 @@ def crane() -> Scenario:
                 "trolley": {"type": "pivot", "topic": "/trolley"},
             },
         },
-        wire_line=cameras | {"pivot_frame": PIVOT, "output": "/wire/line"},
+        CameraSection(WireSettings, camera_parameters() | {"pivot_frame": PIVOT, "output": "/wire/line"}),
     )

@@ -53,17 +53,22 @@ def poles(seed: int, count: int) -> tuple[Rod, ...]:
     return tuple(rods)
 
 
+def pixel_rays(camera: Camera) -> Array:
+    """One a row, with z = 1."""
+    pixels = np.stack(np.meshgrid(*map(np.arange, camera.size)), axis=-1).reshape(-1, 2)
+    # The lens model is smooth, so a coarse grid of it can be stretched.
+    coarse = np.stack(np.meshgrid(*(np.arange(-8, side + 16, 8) for side in camera.size)), axis=-1)
+    points = camera.normalised(coarse.reshape(-1, 2)).reshape(coarse.shape)
+    points = np.column_stack(
+        [map_coordinates(points[..., i], pixels.T[::-1] / 8 + 1, order=3, mode="nearest") for i in (0, 1)]
+    )
+    return np.column_stack([points, np.ones(len(points))])
+
+
 class Renderer:
     def __init__(self, camera: Camera, pivot_from_camera: Array) -> None:
         """The camera should look more or less along x."""
-        pixels = np.stack(np.meshgrid(*map(np.arange, camera.size)), axis=-1).reshape(-1, 2)
-        # The lens model is smooth, so a coarse grid of it can be stretched.
-        coarse = np.stack(np.meshgrid(*(np.arange(-8, side + 16, 8) for side in camera.size)), axis=-1)
-        points = camera.normalised(coarse.reshape(-1, 2)).reshape(coarse.shape)
-        points = np.column_stack(
-            [map_coordinates(points[..., i], pixels.T[::-1] / 8 + 1, order=3, mode="nearest") for i in (0, 1)]
-        )
-        self._rays = (np.column_stack([points, np.ones(len(points))]) @ pivot_from_camera[:3, :3].T).astype(np.float32)
+        self._rays = (pixel_rays(camera) @ pivot_from_camera[:3, :3].T).astype(np.float32)
         self._centre, self._camera, self._to_camera = pivot_from_camera[:3, 3], camera, pivot_from_camera[:3, :3].T
 
     def backdrop(self, picture: Array) -> Array:

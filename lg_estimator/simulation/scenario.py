@@ -14,7 +14,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import nanoseconds
 from lg_estimator.pipeline.messages import TF, Messages
 from lg_estimator.pipeline.transform import Transform
-from lg_estimator.settings.parameter_file import DEFAULT_NODE, Nodes, ParameterFile, flatten
+from lg_estimator.settings.parameter_file import DEFAULT_NODE, CameraSection, Nodes, ParameterFile, flatten
 from lg_estimator.simulation.devices import Device, Emitter
 from lg_estimator.simulation.motion import Motion, Truth, truth_at
 
@@ -34,26 +34,26 @@ class Scenario:
     origin: Array  # where the motion is set down in the map; it must be level
     devices: tuple[Device, ...]
     parameters: dict[str, Any]
-    wire_line: dict[str, Any] | None = None  # the parameters of a wire_line_node, if it needs one
+    camera_node: CameraSection | None = None  # if it needs one
 
     @property
     def topics(self) -> dict[str, str]:
         return {"/tf_static": TF} | {topic: kind for d in self.devices for topic, kind in d.topics.items()}
 
     def parameter_file(self) -> str:
-        nodes = (
-            {"wire_line_node": self.wire_line, "estimator_node": self.parameters}
-            if self.wire_line
-            else {"/**": self.parameters}
-        )
+        nodes = {"/**": self.parameters}
+        if camera := self.camera_node:
+            nodes = {camera.kind.executable: camera.parameters, DEFAULT_NODE[1:]: self.parameters}
         sections = {node: {"ros__parameters": parameters} for node, parameters in nodes.items()}
         return yaml.safe_dump(sections, sort_keys=False, default_flow_style=None)
 
     def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
-        wire_lines = {"/wire_line_node": flatten(self.wire_line)} if self.wire_line else {}
-        return ParameterFile(Path("scenario"), {DEFAULT_NODE: flatten(self.parameters)}, wire_lines, ()).settings(
-            overrides
+        camera = self.camera_node
+        cameras = (
+            {f"/{camera.kind.executable}": camera._replace(parameters=flatten(camera.parameters))} if camera else {}
         )
+        file = ParameterFile(Path("scenario"), {DEFAULT_NODE: flatten(self.parameters)}, cameras, ())
+        return file.settings(overrides)
 
     def poses(self, times: Array) -> Array:
         return self.origin @ self.motion(times)

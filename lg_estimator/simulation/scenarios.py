@@ -7,6 +7,7 @@ from lg_estimator.simulation.crane_scenario import crane
 from lg_estimator.simulation.devices import Gnss, GroundTruth, Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
 from lg_estimator.simulation.scenario import TRUTH_TOPIC, Scenario
+from lg_estimator.simulation.stereo import stereo
 
 _TRUTH = GroundTruth(topic=TRUTH_TOPIC, rate=20)
 _DATUM = (63.4184, 10.4028, 85.0)
@@ -68,6 +69,7 @@ SCENARIOS = {
         },
     ),
     "crane": crane(),
+    "stereo": stereo(),
 }
 
 

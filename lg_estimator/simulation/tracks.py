@@ -20,7 +20,7 @@ _OBJECT_DEPTHS = (8.0, 10.0)  # m
 def scattered_points(random: np.random.Generator, count: int, depths: tuple[float, float] = (5.0, 60.0)) -> Array:
     """Rows of x y z, even over the image and over the logarithm of the depth."""
     rays = np.column_stack([random.uniform(-_HALF_VIEW, _HALF_VIEW, (count, 2)), np.ones(count)])
-    return rays * np.exp(random.uniform(*np.log(depths), (count, 1)))
+    return rays * np.exp(random.uniform(np.log(depths[0]), np.log(depths[1]), (count, 1)))
 
 
 def seen_after(points: Array, motion: Array) -> Array:

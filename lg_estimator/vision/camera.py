@@ -31,6 +31,8 @@ class Camera:
         return cv2.projectPoints(rays, _NO_MOTION, _NO_MOTION, self.matrix, self.distortion)[0].reshape(-1, 2)
 
     def normalised(self, pixels: Array) -> Array:
+        if not (len(pixels) and (self.is_fisheye or self.distortion.any())):
+            return (pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2]
         undistort = cv2.fisheye.undistortPoints if self.is_fisheye else cv2.undistortPoints
         aim = pixels = np.asarray(pixels, float)
         for _ in range(3):  # OpenCV stops short of convergence for a strong lens, so aim off by what it missed

@@ -1,5 +1,6 @@
-"""From Image and CompressedImage messages to 8-bit grey."""
+"""From Image and CompressedImage messages to 8-bit grey, or to depth."""
 
+import struct
 from typing import Any
 
 import cv2
@@ -11,7 +12,8 @@ from lg_estimator.errors import DropError
 IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 
 # Bytes in a channel, channels, and the conversion to grey. OpenCV names a Bayer pattern from its second row.
-_ENCODINGS: dict[str, tuple[int, int, int | None]] = {
+_Encodings = dict[str, tuple[int, int, int | None]]
+_ENCODINGS: _Encodings = {
     **dict.fromkeys(("mono8", "8uc1"), (1, 1, None)),
     **dict.fromkeys(("mono16", "16uc1"), (2, 1, None)),
     **dict.fromkeys(("bgr8", "8uc3"), (1, 3, cv2.COLOR_BGR2GRAY)),
@@ -25,12 +27,14 @@ _ENCODINGS: dict[str, tuple[int, int, int | None]] = {
     "bayer_gbrg8": (1, 1, cv2.COLOR_BayerGR2GRAY),
     "bayer_grbg8": (1, 1, cv2.COLOR_BayerGB2GRAY),
 }
+_DEPTH_ENCODINGS: _Encodings = {"16uc1": (2, 1, None), "mono16": (2, 1, None), "32fc1": (4, 1, None)}
+_DEPTH_HEADER = struct.Struct("<iff")  # what compressed_depth_image_transport puts before the PNG
 _JPEG_START, _JPEG_SCAN, _JPEG_END = b"\xff\xd8", b"\xff\xda", b"\xff\xd9"
 
 
 def grey_image(message: Any, size: tuple[int, int]) -> Array:
     """`size` is the width and height that the calibration is for."""
-    image = _decompressed(bytes(message.data)) if hasattr(message, "format") else _unpacked(message)
+    image = _decompressed(bytes(message.data)) if hasattr(message, "format") else _unpacked(message, _ENCODINGS)
     if (found := image.shape[::-1]) != size:
         raise DropError(
             "wrong_size",
@@ -39,6 +43,29 @@ def grey_image(message: Any, size: tuple[int, int]) -> Array:
     if image.dtype != np.uint8:  # many cameras fill only 10 or 12 of the 16 bits
         image = cv2.convertScaleAbs(image, alpha=255 / max(float(image.max()), 255.0))
     return image
+
+
+def depth_image(message: Any, size: tuple[int, int]) -> Array:
+    """In metres, from floats or from whole millimetres (REP 118). Zero or NaN is no depth."""
+    if not hasattr(message, "format"):
+        image = _unpacked(message, _DEPTH_ENCODINGS)
+    elif "compresseddepth" in message.format.lower():
+        data = bytes(message.data)
+        image = _decompressed(data[_DEPTH_HEADER.size :])
+        if message.format.lower().startswith("32fc1"):  # its inverse was quantised
+            _, scale, offset = _DEPTH_HEADER.unpack_from(data)
+            image = np.divide(
+                scale, image - np.float64(offset), out=np.zeros(image.shape), where=image > max(offset, 0)
+            )
+    else:
+        image = _decompressed(bytes(message.data))
+    if image.dtype == np.uint8:
+        raise DropError("unknown_encoding", "it has 8 bits, which is no depth; use 16UC1 or 32FC1.")
+    if (found := image.shape[::-1]) != size:
+        raise DropError(
+            "wrong_size", f"it is {found[0]}x{found[1]}, not {size[0]}x{size[1]}; use the topic aligned to the image."
+        )
+    return image * np.float32(1e-3) if image.dtype == np.uint16 else image
 
 
 def use_one_thread() -> None:
@@ -63,15 +90,15 @@ def _decompressed(data: bytes) -> Array:
     return image
 
 
-def _unpacked(message: Any) -> Array:
-    if message.encoding.lower() not in _ENCODINGS:
-        raise DropError("unknown_encoding", f"its encoding is '{message.encoding}'; use {', '.join(_ENCODINGS)}.")
-    depth, channels, conversion = _ENCODINGS[message.encoding.lower()]
+def _unpacked(message: Any, encodings: _Encodings) -> Array:
+    if message.encoding.lower() not in encodings:
+        raise DropError("unknown_encoding", f"its encoding is '{message.encoding}'; use {', '.join(encodings)}.")
+    depth, channels, conversion = encodings[message.encoding.lower()]
     height, width, row = message.height, message.width, message.width * channels * depth
     step, data = message.step or row, np.frombuffer(message.data, np.uint8)
     if min(height, width) < 2 or step < row or len(data) < (height - 1) * step + row:
         raise DropError("corrupt_image", f"its {len(data)} bytes are no {width}x{height} image with rows of {step}.")
-    kind = np.dtype(f"{'>' if message.is_bigendian else '<'}u{depth}")
+    kind = np.dtype(f"{'>' if message.is_bigendian else '<'}{'f' if depth == 4 else 'u'}{depth}")
     image = np.ndarray((height, width, channels), kind, data, 0, (step, channels * depth, depth))
     image = np.ascontiguousarray(image, kind.newbyteorder("="))
     return image[..., 0] if conversion is None else cv2.cvtColor(image, conversion)

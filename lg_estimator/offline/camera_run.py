@@ -1,46 +1,43 @@
-"""A wire_line_node section of a replay."""
+"""A camera node's section of a replay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline.bags import BagWriter, bag_messages
 from lg_estimator.offline.player import Player
 from lg_estimator.pipeline import diagnostics
-from lg_estimator.pipeline.wire_line import CAMERA_INFO, Result, WirePipeline
-from lg_estimator.pipeline.wire_outputs import OVERLAY, WireDiagnostics, overlay_of, wire_outputs
+from lg_estimator.pipeline.camera_nodes import camera_node
+from lg_estimator.pipeline.camera_outputs import OVERLAY
+from lg_estimator.pipeline.cameras import CAMERA_INFO
+from lg_estimator.settings.cameras import SIDES, CameraSettings
 from lg_estimator.settings.parameter_file import resolve
-from lg_estimator.settings.wire_line import SIDES, WireSettings
 from lg_estimator.vision.images import compressed
 
 _MOST_PICTURES = 6
 _PICTURE_PERIOD = 3 * SECOND
 
 
-class WireRun:
-    def __init__(self, node: str, settings: WireSettings, log: Callable[[str], None]) -> None:
+class CameraRun:
+    def __init__(self, node: str, settings: CameraSettings, log: Callable[[str], None]) -> None:
         self.node = node
         self.listeners: list[Player] = []
         self.bag: BagWriter | None = None
-        self.pipeline = WirePipeline(settings, log)
-        self.output = resolve(settings.options.output, node)
+        self._messages = bag_messages()
+        self._outputs = camera_node(settings, self._messages, log)
+        self.pipeline, self.summary_key = self._outputs.pipeline, self._outputs.summary_key
+        self.output, self.output_type = resolve(self._outputs.topic, node), self._outputs.types_below[""]
         self.pictures: list[tuple[int, bytes]] = []  # for the report: stamps and JPEGs
         self._pictured: dict[str, int] = {}  # when each kind of result last was
-        self._diagnostics, self._messages = WireDiagnostics(self.pipeline), bag_messages()
         self._next_diagnostics: int | None = None
-        self._frames = {resolve(camera.topic, node): side for side, camera in enumerate(settings.cameras)}
+        self._frames = {resolve(topic, node): side for side, topic in enumerate(settings.sources.values())}
         self._infos = [resolve(camera.camera_info, node) for camera in settings.cameras]
 
     def inputs(self) -> dict[str, tuple[str, tuple[str, ...]]]:
         """The topic of each parameter, and the types that it takes."""
-        kind = "image" if self.pipeline.has_images else "line"
-        found: dict[str, tuple[str, tuple[str, ...]]] = {}
-        for side, topic, info in zip(SIDES, self._frames, self._infos, strict=True):
-            found[f"{side}.{kind}"], found[f"{side}.camera_info"] = (
-                (topic, self.pipeline.input_types),
-                (info, (CAMERA_INFO,)),
-            )
-        return found
+        frames = zip(self.pipeline.settings.sources, self._frames, strict=True)
+        found = {key: (topic, self.pipeline.input_types) for key, topic in frames}
+        return found | {f"{SIDES[side]}.camera_info": (topic, (CAMERA_INFO,)) for side, topic in enumerate(self._infos)}
 
     def receive(self, topic: str, message: Any, arrival: int) -> None:
         pipeline = self.pipeline
@@ -60,9 +57,9 @@ class WireRun:
     def summary(self) -> dict[str, Any]:
         tally = self.pipeline.tally
         return {
-            "received": dict(zip(SIDES, self.pipeline.received, strict=True)),
-            "both_cameras": tally.both_cameras,
-            "one_camera": tally.one_camera,
+            "received": dict(zip(self.pipeline.settings.sides, self.pipeline.received, strict=True)),
+            "published": str(tally),
+            **tally.counts(),
             "dropped": dict(sorted(tally.dropped.items())),
             "causes": dict(sorted(self.pipeline.remedies.items())),
             "parameters": self.pipeline.settings.ros_values(),
@@ -71,11 +68,10 @@ class WireRun:
     def causes(self) -> str:
         tally = self.pipeline.tally
         lines = [f"    {count} {reason}: {self.pipeline.remedies[reason]}" for reason, count in tally.dropped.items()]
-        return "\n".join([f"  {self.node}: {tally.published} lines published.", *lines])
+        return "\n".join([f"  {self.node}: {tally}.", *lines])
 
-    def _publish(self, result: Result, arrival: int) -> None:
-        outputs = wire_outputs(self._messages, self.pipeline.settings, result, self._is_wanted)
-        for name, message in outputs.items():
+    def _publish(self, result: Any, arrival: int) -> None:
+        for name, message in self._outputs.of(result, self._is_wanted).items():
             topic = resolve(name, self.node)
             if self.bag:
                 self.bag.write(topic, result.stamp, message)
@@ -86,16 +82,22 @@ class WireRun:
             self._next_diagnostics = self._next_diagnostics or arrival + diagnostics.PERIOD
             if arrival >= self._next_diagnostics:
                 self._next_diagnostics = arrival + diagnostics.PERIOD
-                report = self._messages.diagnostics(result.stamp, self.node, self._diagnostics.report())
+                report = self._messages.diagnostics(result.stamp, self.node, self._outputs.report())
                 self.bag.write("/diagnostics", result.stamp, report)
 
     def _is_wanted(self, topic: str) -> bool:
         return self.bag is not None and (self.pipeline.settings.options.overlay or not topic.endswith(OVERLAY))
 
-    def _picture(self, result: Result) -> None:
+    def _picture(self, result: Any) -> None:
         """The first of each kind of result, and a few more of any."""
-        kind = result.reason or str([bool(sight) for sight in result.wire.sights] if result.wire else "")
+        kind = result.kind
         is_due = result.stamp - self._pictured.get(kind, 0) > _PICTURE_PERIOD and len(self.pictures) < _MOST_PICTURES
-        if (is_due or kind not in self._pictured) and (image := overlay_of(result)) is not None:
+        if (is_due or kind not in self._pictured) and (image := self._outputs.overlay(result)) is not None:
             self._pictured[kind] = result.stamp
             self.pictures.append((result.stamp, compressed(image).tobytes()))
+
+
+def camera_summaries(cameras: Sequence[CameraRun]) -> dict[str, dict[str, Any]]:
+    """Under the key of each kind of node."""
+    kinds = {camera.summary_key: None for camera in cameras}
+    return {key: {run.node: run.summary() for run in cameras if run.summary_key == key} for key in kinds}
