@@ -9,6 +9,7 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.wire_line import WirePipeline
 from lg_estimator.pipeline.wire_outputs import WireOutputs
 from lg_estimator.settings.parameter_file import flatten
+from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.simulation.crane import StereoCamera
 from lg_estimator.simulation.scenario import Emission
 from lg_estimator.simulation.scenarios import SCENARIOS
@@ -59,8 +60,7 @@ class Detection:
 
 def detect(scenario, emissions, **overrides):
     log, results, passed_on = [], [], []
-    (settings,) = scenario.settings(flatten(overrides)).cameras.values()
-    pipeline = WirePipeline(settings, log.append)
+    pipeline = WirePipeline(WireSettings.build(flatten(scenario.camera_node.parameters | overrides)), log.append)
     outputs = WireOutputs(pipeline, MESSAGES)
     for arrival, topic, message in emissions:
         _, side, *rest = topic.split("/")

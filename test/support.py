@@ -12,7 +12,7 @@ import yaml
 
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.reading import SECOND, nanoseconds
-from lg_estimator.groups import SO3
+from lg_estimator.groups import SE3, SO3
 from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.simulated import START
@@ -104,6 +104,13 @@ class Run:
 
     def angle_error(self, start=0.0, stop=np.inf):
         return np.sqrt(np.square(self.errors(start, stop)[:, 3:]).sum(axis=1).mean())
+
+    def step_errors(self, start=0.0, stop=np.inf):
+        """The mean error of the motion from one estimate to the next: in m, and in rad."""
+        estimates = self.estimates(start, stop)
+        truth = self.scenario.poses(np.array([(estimate.stamp - START) / SECOND for estimate in estimates]))
+        found, true = (SE3.inverse(poses[:-1]) @ poses[1:] for poses in (np.array([e.pose for e in estimates]), truth))
+        return np.linalg.norm(SE3.minus(found, true).reshape(-1, 2, 3), axis=2).mean(axis=0)[::-1]
 
     def nees(self, start=0.0, stop=np.inf, axes=range(6)):
         """Per axis, of each estimate."""

@@ -52,6 +52,18 @@ def test_the_crane_meets_its_target(command, tmp_path):
     assert scores(command, "crane", shared_data("cases", "crane", "params.yaml"), tmp_path)["wire_rad"] <= 0.002
 
 
+@pytest.mark.parametrize("name", ["mef", "ekf", "ukf_left", "ukf_right"])
+@pytest.mark.parametrize(
+    ("case", "metres", "degrees"),
+    [("flow_0005", 0.049, 0.070), ("flow_0035", 0.034, 0.057), ("flow_images", 0.018, 0.080)],
+)
+def test_stereo_odometry_meets_its_target(command, tmp_path, case, metres, degrees, name):
+    options = () if name == "mef" else ("--filter", name)
+    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path, *options)
+    assert found["step_m"] <= metres
+    assert found["step_deg"] <= degrees
+
+
 @pytest.fixture(scope="module")
 def default_errors():
     return {}

@@ -31,6 +31,7 @@ SETUPS = {
     "rigid_body 1 driven": ("rigid_body", {"imu": {"type": "twist", "topic": "/twist"}}, 1),
     **{f"rigid_body {order}": ("rigid_body", {"imu": IMU, "fix": FIX}, order) for order in (1, 3, 4)},
     **{name: (name, {"imu": IMU}) for name in ("inertial", "attitude", "heading", "camera")},
+    "ego_motion": ("ego_motion", {"imu": IMU, "camera": {"type": "flow", "topic": "/a"}}, 1),
     "pendulum": ("pendulum", {"imu": WIRE}),
     "pendulum on a trolley": (
         "pendulum",

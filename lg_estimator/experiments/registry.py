@@ -13,6 +13,7 @@ EXPERIMENTS = {
     "wifibot": "wifibot",
     "camera-pose": "camera_pose",
     "minimum-energy": "minimum_energy",
+    "ego-motion": "ego_motion",
     "particles": "particles",
     "crane": "crane",
 }

@@ -4,6 +4,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.groups.group import MatrixGroup
+from lg_estimator.groups.series import series_of_one
 from lg_estimator.groups.so3 import SO3, rotation_series
 
 
@@ -26,6 +27,8 @@ class RigidMotions(MatrixGroup):
         return self._assemble(rotation, np.stack(translations, axis=-1))
 
     def exp(self, tangent: Array) -> Array:
+        if tangent.ndim == 1:
+            return self._exp_of_one(tangent)
         skew, c = SO3.hat(tangent[..., :3]), rotation_series(tangent[..., :3])
         squared, identity = skew @ skew, self._identity[:3, :3]
         left_jacobian = identity + c[2] * skew + c[3] * squared
@@ -59,6 +62,12 @@ class RigidMotions(MatrixGroup):
             + 0.5 * (c[4] - 3 * c[5]) * (wrw @ w + w @ wrw)
         )
         return self._triangular(SO3.right_jacobian(tangent[..., :3]), coupling)
+
+    def _exp_of_one(self, tangent: Array) -> Array:
+        """The same in a third of the time: for a rigid motion, A^4 = -t^2 A^2 closes the series of A = hat(tangent)."""
+        matrix, turn = self.hat(tangent), tangent[:3]
+        squared, c = matrix @ matrix, series_of_one(float(turn @ turn))
+        return self._identity + matrix + squared @ (c[2] * self._identity + c[3] * matrix)
 
     def _rows(self, tangent: Array) -> Array:
         return tangent[..., 3:].reshape((*tangent.shape[:-1], self._translations, 3))

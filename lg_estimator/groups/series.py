@@ -26,3 +26,9 @@ def trigonometric_series(angle_squared: Array) -> Array:
         closed.append((1 / factorial(k) - closed[k]) / large)
     small = np.minimum(squared, 1.0) ** _POWERS @ _TAYLOR
     return np.where(squared < 1.0, small, np.concatenate(closed, axis=-1))
+
+
+def series_of_one(angle_squared: float) -> list[float]:
+    """For one angle, without the cost of a batch."""
+    series = angle_squared**_POWERS @ _TAYLOR if angle_squared < 1.0 else trigonometric_series(np.array(angle_squared))
+    return list(series.tolist())

@@ -25,8 +25,8 @@ _HEEDS = (np.arange(len(_SAMPLES)) % 2)[:, None, None]  # every other sample is 
 # A heavy-tailed prior, in shares of the vote. With three times the cost, an estimate that had gone wrong stayed so.
 _SURPRISE, _SURPRISE_COST = 12.0, 0.015
 _DAMPING = np.eye(6)  # per rad^2 and m^2, for what the points leave open
-_INLIER = 2.0  # squared misfit, in variances, at which a weight has fallen to a quarter...
-_OUTLIER = 25.0  # ...and to nothing
+# Squared misfits, in variances, at which a point has half a vote, about half its weight, and no weight.
+_HALF_VOTE, _INLIER, _OUTLIER = 4.0, 2.0, 25.0
 _MEDIAN = 2 * np.log(2)  # of chi-square with two degrees of freedom
 _LINEAR = 0.01  # a step that moves no point further needs no new linearisation
 _MOST_ROUNDS, _REWEIGHTINGS = 6, 3
@@ -34,8 +34,7 @@ _MOST_ROUNDS, _REWEIGHTINGS = 6, 3
 
 class Fit(NamedTuple):
     motion: Array
-    inliers: Tracks
-    whitening: Whitening  # of those, with their weights
+    whitening: Whitening  # with the weights, which are zero for outliers
     jacobian: Array  # (6, 2 n), whitened
 
 
@@ -50,7 +49,7 @@ class _Linear(NamedTuple):
     def at(cls, tracks: Tracks, motion: Array, baseline: float) -> "_Linear":
         projection = Projection(tracks, motion)
         whitening = Whitening.at(projection, baseline)
-        return cls(whitening(projection.misfit), whitening(projection.jacobian()), whitening)
+        return cls(whitening(projection.misfit), whitening(projection.jacobian), whitening)
 
     def squares(self, steps: Array) -> Array:
         """Of each point, after each of a batch of steps."""
@@ -86,12 +85,10 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
         if np.abs(step * reach).max() < _LINEAR:
             break
 
-    kept = np.flatnonzero(weights)
-    if len(kept) < FEWEST_POINTS or not variance < max(_WORST_STDDEV, 2 * (stddev or 0)) ** 2:
+    if np.count_nonzero(weights) < FEWEST_POINTS or not variance < max(_WORST_STDDEV, 2 * (stddev or 0)) ** 2:
         raise DropError("no_consensus", NO_CONSENSUS)
-    whitening = Whitening(linear.whitening.along[:, kept], np.sqrt(weights[kept]))
-    jacobian = (linear.jacobian[..., kept] * whitening.scale).reshape(6, -1)
-    return Fit(motion, tracks.take(kept), whitening, jacobian)
+    roots = np.sqrt(weights)
+    return Fit(motion, Whitening(linear.whitening.matrices * roots), (linear.jacobian * roots).reshape(6, -1))
 
 
 def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> tuple[Array, float]:
@@ -109,7 +106,7 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
     variance = np.partition(squares, rank, axis=1)[:, rank].min() / (-2 * np.log1p(-_LEAST_SHARE))
     variance = max(variance, _USUAL_POINTS * stddev**2 / count)
     surprises = ((steps + offset) @ information * (steps + offset)).sum(axis=1)
-    costs = np.minimum(squares / (_OUTLIER * variance), 1).mean(axis=1)
+    costs = (squares / (squares + _HALF_VOTE * variance)).mean(axis=1)  # Geman and McClure's loss
     best = np.argmin(costs + _SURPRISE_COST * np.log1p(surprises / _SURPRISE))
     return steps[best], float(variance)
 

@@ -1,6 +1,6 @@
 """Optical flow with depth: what a camera sees of its own motion since the last frame."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from lg_estimator.models.axes import TWIST
 _UNSEEN = 1e-12  # of the best-seen direction's information
 
 
-class FlowCamera(NamedTuple):
-    name: str  # of the sensor
-    mount: Array  # base_from_camera
-    baseline: float
-    stddev: float | None  # of a normalised image position; None leaves it to the misfits
+class FlowCamera:
+    def __init__(self, name: str, mount: Array, baseline: float, stddev: float | None) -> None:
+        """`mount` is base_from_camera. Without `stddev`, the misfits give the noise of a normalised position."""
+        self.name, self.mount, self.baseline, self.stddev = name, mount, baseline, stddev
+        self.from_base = SE3.inverse(mount)
+        self.step_from_base = SE3.adjoint(self.from_base)
 
 
 class Flow(Measurement):
@@ -32,43 +33,48 @@ class Flow(Measurement):
     def __init__(self, tracks: Tracks, camera: FlowCamera, fit: Fit | None = None) -> None:
         super().__init__(np.zeros(6), np.eye(6), TWIST)
         self._tracks, self._camera = tracks, camera
-        self._from_base = SE3.inverse(camera.mount)
-        self._step_from_base = SE3.adjoint(self._from_base)
+        self._last: tuple[Array, Projection] | None = None
         if fit:
-            self._tracks, self._whitening = fit.inliers, fit.whitening
+            self._whitening = fit.whitening
             seen, directions = np.linalg.eigh(fit.jacobian @ fit.jacobian.T)
             basis = (directions / np.sqrt(np.maximum(seen, _UNSEEN * seen[-1]))).T @ fit.jacobian
             self._basis = fit.whitening(basis.reshape(6, 2, -1)).reshape(6, -1).T
 
     def given(self, model: Any, mean: Array, covariance: Array, control: Control | None) -> Measurement:
         camera, axes = self._camera, model.motion_axes(self._camera.name)
-        spread = propagate(self._step_from_base, covariance[axes, axes])
+        spread = propagate(camera.step_from_base, covariance[axes, axes])
         fit = robust_fit(self._tracks, self._motion(model, mean), spread, camera.baseline, camera.stddev)
         return Flow(self._tracks, camera, fit)
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
-        misfit = Projection(self._tracks, self._motion(model, state)).misfit
+        misfit = self._projection(model, state).misfit
         return misfit.reshape((*misfit.shape[:-2], -1)) @ self._basis
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        by_motion = Projection(self._tracks, self._motion(model, state)).jacobian().reshape(6, -1) @ self._basis
+        by_motion = self._projection(model, state).jacobian.reshape(6, -1) @ self._basis
         return by_motion.T @ self._by_state(model)
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         """Of all 2 n misfits: eq. 36 and 41."""
-        projection, by_state = Projection(self._tracks, self._motion(model, state)), self._by_state(model)
-        misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian())
+        projection, by_state = self._projection(model, state), self._by_state(model)
+        misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian)
         gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
         hessian = jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
         if not gauss_newton:
             hessian += projection.curvature(self._whitening(misfit), gradients)
         return gradients.sum(axis=1) @ by_state, propagate(by_state.T, hessian)
 
+    def _projection(self, model: Model, state: Array) -> Projection:
+        """A filter asks several things about one state, which it never changes."""
+        if self._last is None or self._last[0] is not state:
+            self._last = state, Projection(self._tracks, self._motion(model, state))
+        return self._last[1]
+
     def _motion(self, model: Any, state: Array) -> Array:
         """The camera's own."""
-        return self._from_base @ model.motion(state, self._camera.name) @ self._camera.mount
+        return self._camera.from_base @ model.motion(state, self._camera.name) @ self._camera.mount
 
     def _by_state(self, model: Any) -> Array:
         by_state = np.zeros((6, model.group.dim))
-        by_state[:, model.motion_axes(self._camera.name)] = self._step_from_base
+        by_state[:, model.motion_axes(self._camera.name)] = self._camera.step_from_base
         return by_state

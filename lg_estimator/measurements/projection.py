@@ -3,6 +3,7 @@
 Points lie along the last axis. Derivatives are by e in E exp(e), rotation first.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from lg_estimator.arrays import Array, symmetric, transpose
 from lg_estimator.groups import SO3
 
 _NEAREST = 0.05  # of its former depth; a point that the camera has passed stays there, so that it stays finite
+_IDENTITY = np.eye(2)[..., None]
 
 
 class Tracks(NamedTuple):
@@ -24,7 +26,7 @@ class Tracks(NamedTuple):
         columns = np.ascontiguousarray(rows.T)
         return cls(columns[:3] / columns[2], 1 / columns[2], columns[3:5])
 
-    def take(self, chosen: Array | slice) -> "Tracks":
+    def take(self, chosen: slice) -> "Tracks":
         return Tracks(self.rays[:, chosen], self.nearness[chosen], self.seen[:, chosen])
 
 
@@ -39,6 +41,7 @@ class Projection:
         self._place, self._nearness = points[..., :2, :] * self._growth, tracks.nearness
         self.misfit = self._place - tracks.seen  # (2, n)
 
+    @cached_property
     def jacobian(self) -> Array:
         """(6, 2, n): eq. 37."""
         (u, v), nearness = self._place, self._nearness * self._growth[0]
@@ -70,19 +73,17 @@ class Projection:
 
 
 class Whitening(NamedTuple):
-    """Scales each misfit by its noise, s^2 (I + e e^T): an error of depth adds e to that of the image."""
+    """Scales each misfit by its noise, a multiple of I + e e^T: an error of depth adds e to that of the image."""
 
-    along: Array  # (2, n): e, sized so that I - along along^T is the inverse square root
-    scale: Array | float = 1.0  # 1 / s, and the root of a robust weight
+    matrices: Array  # (2, 2, n)
 
     @classmethod
     def at(cls, projection: Projection, baseline: float) -> "Whitening":
         """An inverse depth errs by the image's noise over the baseline."""
         error = projection.by_nearness() / baseline
         widest = np.sqrt(1 + (error * error).sum(axis=0))
-        return cls(error / np.sqrt(widest * (1 + widest)))
+        return cls(_IDENTITY - error[:, None] * (error / (widest * (1 + widest))))  # the inverse square root
 
     def __call__(self, vectors: Array) -> Array:
         """Of (..., 2, n). The map is symmetric."""
-        share = vectors[..., :1, :] * self.along[0] + vectors[..., 1:, :] * self.along[1]
-        return (vectors - share * self.along) * self.scale
+        return np.einsum("ijn,...jn->...in", self.matrices, vectors)

@@ -25,6 +25,9 @@ class EgoMotionOptions(KinematicOptions):
     order: int = parameter(
         1, "What stays constant but for noise: 1 velocity, 2 acceleration, 3 jerk, 4 snap.", low=1, high=4
     )
+    angular_acceleration_noise: float = parameter(
+        0.3, "How fast the angular velocity may change.", unit="rad/s^2/sqrt(Hz)", low=1e-9
+    )
     time_scale: float = parameter(
         0.3,
         "How long an acceleration lasts. Each order above 1 divides the two acceleration noises by it.",

@@ -59,6 +59,7 @@ class FlowSensor(Sensor):
         super().__init__(name, options, context)
         self._last: int | None = None
         self._intervals: deque[int] = deque(maxlen=9)
+        self._camera: FlowCamera | None = None
         self._last_rows = np.zeros((0, 5))
         self._original: int | None = None  # the frame that the last message repeated
 
@@ -78,27 +79,31 @@ class FlowSensor(Sensor):
         self._intervals.append(stamp - last)
 
         mount = self.mount(message.header.frame_id, stamp)
-        camera, tracks = FlowCamera(self.name, mount, self.options.baseline, self.stddev.get(FLOW)), self._read(message)
-        if has_field(message, SPAN):
-            since = _stated_start(float(cloud_columns(message, [SPAN])[0, 0]), last, stamp)
+        if self._camera is None or not np.array_equal(mount, self._camera.mount):
+            self._camera = FlowCamera(self.name, mount, self.options.baseline, self.stddev.get(FLOW))
+        camera, rows = self._camera, cloud_columns(message, FIELDS + (SPAN,) * has_field(message, SPAN))
+        tracks, is_copy, self._last_rows = self._usable(rows), np.array_equal(rows, self._last_rows), rows
+        is_still = np.abs(tracks.seen - tracks.rays[:2]).mean() < _STILL
+        if is_copy and not is_still:
+            raise DropError("repeated", "its points are exactly those of the last message; check the tracker.")
+        if rows.shape[1] > len(FIELDS):
+            since = _stated_start(float(rows[0, -1]), last, stamp)
         else:
             since = stamp - period if self._follows_a_loss(tracks, camera, last, stamp, period) else last
         if since != last:
             self.notify("a message was lost; the motion in between is predicted.")
         elif original is not None:
             since = original
-        if np.abs(tracks.seen - tracks.rays[:2]).mean() < _STILL and self._is_moving(since):
+        if is_still and self._is_moving(since):
             self._original = since
             raise DropError("repeated", "nothing moved in its image, though the camera does; check the driver.")
         return Reading(stamp, (Flow(tracks, camera),), since=since)
 
-    def _read(self, message: Any) -> Tracks:
-        rows = cloud_columns(message, FIELDS)
-        rows, self._last_rows, last_rows = rows[:: 1 + len(rows) // _MOST_POINTS], rows, self._last_rows
-        depths = rows[:, 2]
-        with np.errstate(invalid="ignore"):
-            is_usable = (depths > _NEAREST) & (depths < _FARTHEST) & (np.abs(rows[:, 3:]).max(axis=1) < _WIDEST)
-            is_usable &= np.abs(rows[:, :2]).max(axis=1) < _WIDEST * depths
+    def _usable(self, rows: Array) -> Tracks:
+        rows = rows[:: 1 + len(rows) // _MOST_POINTS]
+        x, y, z, u, v = rows.T[:5]
+        is_usable = (z > _NEAREST) & (z < _FARTHEST) & (np.maximum(abs(u), abs(v)) < _WIDEST)
+        is_usable &= np.maximum(abs(x), abs(y)) / _WIDEST < z
         if len(rows) < FEWEST_POINTS:
             raise DropError("too_few_points", f"it has under {FEWEST_POINTS} points; check the light and the view.")
         if not is_usable.all():
@@ -106,10 +111,7 @@ class FlowSensor(Sensor):
             if is_usable.sum() < FEWEST_POINTS:
                 raise DropError("bad_points", f"nearly all its points have {fault}. They must be in the optical frame.")
             self.notify(f"some points have {fault}; those are left out.")
-        tracks = Tracks.of(rows if is_usable.all() else rows[is_usable])
-        if np.array_equal(self._last_rows, last_rows) and np.abs(tracks.seen - tracks.rays[:2]).mean() >= _STILL:
-            raise DropError("repeated", "its points are exactly those of the last message; check the tracker.")
-        return tracks
+        return Tracks.of(rows if is_usable.all() else rows[is_usable])
 
     def _period(self) -> int:
         return int(median(self._intervals)) if len(self._intervals) > 2 else 0
@@ -121,7 +123,7 @@ class FlowSensor(Sensor):
             return False
         if (estimate := self.context.estimate_at(stamp)) is None:
             return False
-        to_camera = SE3.adjoint(SE3.inverse(camera.mount))
+        to_camera = camera.step_from_base
         twist = to_camera @ np.roll(estimate.twist, 3)
         covariance = propagate(to_camera, swap_order(estimate.twist_covariance))
         whole, one = (stamp - last) / SECOND, period / SECOND

@@ -10,6 +10,8 @@ from lg_estimator.errors import InputError
 from lg_estimator.filters import Filter
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, rates_of
+from lg_estimator.models.ego_motion import FLOW
+from lg_estimator.models.model import FrameToFrame
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
 from lg_estimator.plugins.registry import installed_plugins, load_plugin, plugin_names
 from lg_estimator.sensors import Sensor, SensorOptions
@@ -151,6 +153,8 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
     body_motion = {axis for feed in feeds if not feed.world_velocity for axis in feed.axes} & {"vx", "vy"}
     if offered & {"x", "y"} & set(model.axes) and not ("yaw" in offered or body_motion or model.drivers):
         yield "Nothing reveals the heading, so only the position is reliable. Fuse yaw or vx, or use `model: inertial`."
+    for feed in (feed for feed in feeds if FLOW in feed.axes and not isinstance(model, FrameToFrame)):
+        yield f"sensors.{feed.name}: no effect, since flow needs `model: ego_motion`."
     size = len(model.control_axes)
     sees_twist = model.twist_jacobian(model.initial()[0], Control(np.zeros(size), np.eye(size)) if size else None).any()
     for feed in (feed for feed in feeds if feed.axes and feed.name not in model.drivers):

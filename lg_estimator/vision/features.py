@@ -7,8 +7,8 @@ from lg_estimator.arrays import Array
 
 _BORDER = 8  # pixels
 _WEAKEST = 2e-4  # of OpenCV's least eigenvalue: a contrast of some grey levels
-_WINDOW = (11, 11)
-_WIDEST_COARSEST = 40  # pixels: the pyramid goes on until the image is this narrow
+_WINDOW = (9, 9)
+_WIDEST_COARSEST = 30  # pixels: the pyramid goes on until the image is this narrow
 _CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02)
 _ROUND_TRIP = 0.5  # pixels
 

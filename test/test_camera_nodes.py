@@ -1,4 +1,4 @@
-"""wire_line_node and estimator_node as processes, over real DDS."""
+"""wire_line_node and flow_node, each with estimator_node, as processes, over real DDS."""
 
 import subprocess
 import sys
@@ -13,29 +13,28 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.swing import swing_angles
 from lg_estimator.nodes.ros import message_class
 from lg_estimator.offline.simulated import START
-from lg_estimator.pipeline.messages import POSE, SWING
+from lg_estimator.pipeline.messages import CLOUD, POSE, SWING
 from lg_estimator.pipeline.wire_outputs import MARKER
 from lg_estimator.sensors.frames import stamp_of
+from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import COMPRESSED, IMAGE
 from support import ROOT, variant, write_parameters
 
 OVERLAY = "/wire/line/overlay/compressed"
 
 
-@pytest.mark.parametrize("is_raw", [False, True], ids=["jpeg", "raw"])
-def test_images_in_and_the_swing_out(tmp_path, is_raw):
+def exchange(tmp_path, scenario, duration, extras, answer, is_raw):
     """Each pair is sent when the last has been answered, so the load cannot matter."""
-    scenario, parameters = variant(scene(), frequency=0.0), tmp_path / "params.yaml"
+    parameters, module = tmp_path / "params.yaml", scenario.camera_node.kind.executable.removesuffix("_node")
     parameters.write_text(scenario.parameter_file())
-    static, *emissions = scenario.emissions(ROS_MESSAGES, START, 3, seed=0)
+    static, *emissions = scenario.emissions(ROS_MESSAGES, START, duration, seed=0)
     frames = [emissions[first : first + 4] for first in range(0, len(emissions), 4)]
     with (
         peer() as link,
-        node_process(tmp_path / "wire.log", "--params-file", parameters, node="wire_line"),
+        node_process(tmp_path / "camera.log", "--params-file", parameters, node=module),
         node_process(tmp_path / "estimator.log", "--params-file", parameters),
     ):
         link.listen()
-        extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": SWING}
         for topic, kind in extras.items():
             link.node.create_subscription(message_class(kind), topic, link.heard[topic].append, 100)
         for topic, kind in scenario.topics.items():
@@ -52,16 +51,25 @@ def test_images_in_and_the_swing_out(tmp_path, is_raw):
 
         # Until every topic is connected, the first pair again and again, a little before its time.
         stamps = iter(range(START - SECOND // 100, START, 1000))
-        link.wait_until(lambda: all(link.heard[topic] for topic in extras), lambda: send(frames[0], next(stamps)))
+        link.wait_until(
+            lambda: all(link.heard[topic] for topic in (*extras, answer)), lambda: send(frames[0], next(stamps))
+        )
         link.call("std_srvs/srv/Empty", "/reset")
         for frame in frames[1:]:
             stamp = stamp_of(frame[0].message.header)
             send(frame)
-            link.wait_until(lambda now=stamp: stamp_of(link.heard["/swing"][-1].header) == now)
+            link.wait_until(lambda now=stamp: stamp_of(link.heard[answer][-1].header) == now)
         link.wait_until(
-            lambda: any(s.name == "wire_line_node: wire" for m in link.heard["/diagnostics"] for s in m.status)
+            lambda: any(s.name.startswith(f"{module}_node: ") for m in link.heard["/diagnostics"] for s in m.status)
         )
+    return link
 
+
+@pytest.mark.parametrize("is_raw", [False, True], ids=["jpeg", "raw"])
+def test_images_in_and_the_swing_out(tmp_path, is_raw):
+    scenario = variant(scene(), frequency=0.0)
+    extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": SWING}
+    link = exchange(tmp_path, scenario, 3, extras, "/swing", is_raw)
     swings = link.heard["/swing"][-17:]
     times = np.array([(stamp_of(message.header) - START) / SECOND for message in swings])
     before, now, after = (swing_angles(scenario.poses(times + dt)[:, :3, 2]) for dt in (-1e-3, 0, 1e-3))
@@ -72,6 +80,19 @@ def test_images_in_and_the_swing_out(tmp_path, is_raw):
     assert transform.transform.translation.z == pytest.approx(scenario.poses(times[-1:])[0, 2, 3], abs=0.001)
     assert link.heard["/wire/line/marker"][-1].scale.z == pytest.approx(1.3, abs=0.05)
     assert cv2.imdecode(np.frombuffer(link.heard[OVERLAY][-1].data, np.uint8), 1).shape == (480, 1280, 3)
+
+
+def test_images_in_and_the_odometry_out(tmp_path):
+    stereo = SCENARIOS["stereo"]
+    scenario, extras = variant(stereo, stereo.devices[0]), {"/flow": CLOUD, "/flow/overlay/compressed": COMPRESSED}
+    link = exchange(tmp_path, scenario, 5, extras, "odometry/filtered", is_raw=True)
+    odometry, (truth, later) = link.heard["odometry/filtered"][-1], scenario.poses(np.array([5.0, 5.001]))
+    position, velocity = odometry.pose.pose.position, odometry.twist.twist.linear
+    assert [position.x, position.y, position.z] == pytest.approx(truth[:3, 3], abs=0.04)  # after 4.6 m
+    assert [velocity.x, velocity.y, velocity.z] == pytest.approx((later - truth)[:3, 3] @ truth[:3, :3] * 1e3, abs=0.15)
+    (transform,) = link.heard["/tf"][-1].transforms
+    assert (transform.header.frame_id, transform.child_frame_id) == ("odom", "base_link")
+    assert link.heard["/flow"][-1].width > 200
 
 
 def test_a_bad_parameter_file_stops_the_wire_node_with_its_cause(tmp_path):
