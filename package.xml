@@ -3,7 +3,7 @@
 <package format="3">
   <name>lg_estimator</name>
   <version>0.1.0</version>
-  <description>State estimation on Lie groups: fuses odometry, IMU, poses, GNSS and a crane's wire.</description>
+  <description>State estimation on Lie groups: fuses odometry, IMU, poses, GNSS, stereo flow and a crane's wire.</description>
   <maintainer email="maintainers@lg-estimator.example">lg_estimator maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -24,7 +24,7 @@ from lg_estimator.settings.parameter_file import read_parameter_file
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import use_one_thread
 
-POINTS, REPEATS = 500, 5
+POINTS, REPEATS, WRONG_SHARE = 500, 5, 0.3
 THRESHOLDS = (0.5, 1.0, 2.0)  # pixels, which decide how many samples RANSAC draws
 
 
@@ -49,7 +49,17 @@ def clouds_of(case: Path, output: Path) -> list[tuple[int, str, Any]]:
 
 def compare(case: Path, output: Path) -> None:
     print(f"replay: {replay_speed(case, output):.1f} times as fast as it was recorded")
-    clouds, ratios = clouds_of(case, output), defaultdict(list)
+    clouds = clouds_of(case, output)
+    print("mef over solvePnPRansac, as tracked:", ratios(case, clouds))
+    random = np.random.default_rng(0)
+    for _, _, rows in clouds:
+        wrong = rows[: round(WRONG_SHARE * len(rows)), 3:]
+        wrong += random.normal(0, 0.05, wrong.shape)
+    print(f"with {WRONG_SHARE:.0%} wrong matches:", ratios(case, clouds))
+
+
+def ratios(case: Path, clouds: list[tuple[int, str, Any]]) -> str:
+    found = defaultdict(list)
     with read_bag(case / "bag") as bag:
         focal_length = next(bag.messages(["/left/camera_info"]))[2].k[0]
     matrix, file = np.diag([focal_length, focal_length, 1.0]), read_parameter_file(case / "params.yaml")
@@ -64,9 +74,8 @@ def compare(case: Path, output: Path) -> None:
             for threshold in THRESHOLDS if len(rows) == POINTS else ():
                 start = time.process_time()
                 cv2.solvePnPRansac(points, pixels, matrix, None, reprojectionError=threshold)
-                ratios[threshold].append(ours / (time.process_time() - start))
-    for threshold, found in ratios.items():
-        print(f"mef over solvePnPRansac at {threshold:g} px: median {np.median(found):.2f}, of {len(found)} frames")
+                found[threshold].append(ours / (time.process_time() - start))
+    return ", ".join(f"{np.median(values):.2f} at {threshold:g} px" for threshold, values in found.items())
 
 
 if __name__ == "__main__":

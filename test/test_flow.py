@@ -117,6 +117,12 @@ def test_half_the_matches_may_be_wrong():
     assert (run(drive(wrong_share=0.5), 12).step_errors() < 1.7 * run(DRIVE, 12).step_errors()).all()
 
 
+def test_a_tiny_stated_noise_is_no_obstacle():
+    result = run(variant(drive(stddev=1e-6), sensors={"flow": FLOW | {"stddev": 1e-6}}), 2)
+    assert not result.tally("flow").dropped
+    assert result.step_errors(0.5)[0] < 1e-4
+
+
 def test_weighting_by_depth_pays():
     scenario = drive(baseline=0.05)
     told, blind = (run(variant(scenario, sensors={"flow": FLOW | {"baseline": b}}), 6) for b in (0.05, 1e6))
@@ -160,7 +166,7 @@ def test_a_higher_order_beats_the_first_on_a_track_that_accelerates(order):
     def motion(times):
         return SE3.exp(np.multiply.outer(4 * times + 1.5 * times**2, [0, 0, 0.01, 1, 0, 0]))
 
-    noise = {"linear_acceleration_noise": 0.1, "angular_acceleration_noise": 0.01}
+    noise = {"linear_acceleration_noise": 0.1, "angular_acceleration_noise": 0.01, "time_scale": 0.3}
     scenario = variant(drive(points=30, stddev=2e-3), motion=motion, **noise)
     first, higher = (run(variant(scenario, order=each), 6).step_errors(1) for each in (1, order))
     print(first, higher)
@@ -242,12 +248,14 @@ def test_some_bad_points_are_left_out(depth):
     assert result.step_errors()[0] < 0.004
 
 
-def test_it_recovers_from_a_jolt_that_no_model_expects():
+@pytest.mark.parametrize("order", [1, 4])
+def test_it_follows_a_jolt_that_no_model_expects(order):
     def motion(times):
         return DRIVE.motion(np.where(times < 2, times, 2 + 0.2 * (times - 2)))
 
-    result = run(variant(DRIVE, motion=motion), 5)
+    result = run(variant(DRIVE, motion=motion, order=order), 5)
     assert result.step_errors(3)[0] < 0.004
+    assert result.position_error(4) < 0.1
 
 
 def test_two_cameras_need_not_take_their_frames_together():
@@ -268,6 +276,13 @@ def test_fixes_put_it_on_a_map():
     result = run(variant(DRIVE, TRACKER, fixes, origin=origin, world_frame="map", sensors=sensors), 8)
     assert result.position_error(4) < 0.4
     assert np.abs(result.errors(4)[:, 5]).max() < 0.03
+
+
+def test_fixes_reveal_a_wrong_scale():
+    fixes = Localiser(topic="/fix", rate=2, stddev=(0.1, 0.1, 0.1, 0.01, 0.01, 0.01))
+    scenario = variant(DRIVE, TRACKER, fixes, world_frame="map", sensors={"flow": FLOW, "fix": FIX})
+    result = play(scenario, rewritten(emit(scenario, 8), lambda rows: rows / [1.05, 1.05, 1.05, 1, 1]))
+    assert result.final().other_states["scale"] == pytest.approx(1.05, abs=0.01)
 
 
 def test_check_says_which_model_flow_needs():

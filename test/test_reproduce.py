@@ -12,7 +12,15 @@ import pytest
 from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lg_estimator.experiments import camera_pose, linear_observations, lost_attitude, scalar_sensors, two_peaks, wifibot
+from lg_estimator.experiments import (
+    camera_pose,
+    ego_motion,
+    linear_observations,
+    lost_attitude,
+    scalar_sensors,
+    two_peaks,
+    wifibot,
+)
 from lg_estimator.experiments.equations import observed, sample_path
 from lg_estimator.experiments.experiment import Experiment, Findings
 from lg_estimator.experiments.monte_carlo import MonteCarlo
@@ -309,6 +317,24 @@ def test_the_feedback_filter_keeps_two_peaks_but_moves_too_little_mass_between_t
 
     late = {row: cells["SO(3): mean error in the second second (deg)", row, "170° off"] for row in lost_attitude.ROWS}
     assert late["fpf"] < min(15, late["EKF"] / 2)
+
+
+# ego-motion
+
+
+def test_higher_orders_follow_a_track_that_accelerates_and_the_papers_decay_only_lags(tmp_path, monkeypatch):
+    smaller = {"ORDERS": (1, 2), "NOISES": (("AG", 1e-4), ("AG", 0.0)), "COUNTS": (10, 200), "DECAY_RATES": (-4.0, 0.0)}
+    for name, value in smaller.items():
+        monkeypatch.setattr(ego_motion, name, value)
+    cells = results_of("ego-motion", tmp_path)
+
+    def cell(table, row, column):
+        return next(value for key, value in cells.items() if key[0].startswith(table) and key[1:] == (row, column))
+
+    assert cell("Fig. 8", "track of order 2", "order 2") < cell("Fig. 8", "track of order 2", "order 1") / 3
+    assert cell("Fig. 9", "0", "order 1") < cell("Fig. 9", "-4", "order 1") / 2
+    assert cell("Table 3", "200", "order 1") < cell("Table 3", "10", "order 1") / 2
+    assert cell("Table 1", "none", "ego_motion") < cell("Table 1", "none", "order 2") / 10
 
 
 # crane

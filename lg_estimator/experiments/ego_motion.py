@@ -58,7 +58,7 @@ def flow_of(
 ) -> tuple[list[Tracks], float]:
     """New points in each frame, with exact depths; and the RMS of the noise in their flow."""
     (kind, variance), frames, squares = noise, [], []
-    draw: Callable[..., Array] = random.standard_normal if "G" in kind else partial(random.uniform, -(3**0.5), 3**0.5)
+    draw: Callable[..., Any] = random.standard_normal if "G" in kind else partial(random.uniform, -(3**0.5), 3**0.5)
     for motion in motions:
         points = scattered_points(random, count)
         seen, error = seen_after(points, motion), draw((count, 2)) * variance**0.5
@@ -100,8 +100,8 @@ def conduct(monte_carlo: MonteCarlo) -> Findings:
         ),
     ]
     setting = (
-        f"Tracks have {_FRAMES} frames of {_POINTS} points, scored after {_WARM_UP}; those of Table 3 have {_SHORT}, all "
-        "scored. The orders are the paper's filter with its weights; `ego_motion` is this package's, with `mef`. "
+        f"Tracks have {_FRAMES} frames of {_POINTS} points, scored after {_WARM_UP}; those of Table 3 have {_SHORT}, "
+        "all scored. The orders are the paper's filter with its weights; `ego_motion` is ours, with `mef`. "
         "Noise is multiplicative (M) or additive (A), and Gaussian (G) or uniform (U), with that variance. "
         "The paper's alpha is minus `decay_rate`."
     )

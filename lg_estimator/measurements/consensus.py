@@ -28,7 +28,7 @@ _DAMPING = np.eye(6)  # per rad^2 and m^2, for what the points leave open
 # Squared misfits, in variances, at which a point has half a vote, about half its weight, and no weight.
 _HALF_VOTE, _INLIER, _OUTLIER = 4.0, 2.0, 25.0
 _MEDIAN = 2 * np.log(2)  # of chi-square with two degrees of freedom
-_LINEAR = 0.01  # a step that moves no point further needs no new linearisation
+_LINEAR = 0.1  # of the noise: a step whose square is less needs no new linearisation
 _MOST_ROUNDS, _REWEIGHTINGS = 6, 3
 
 
@@ -64,12 +64,13 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
     The prediction only chooses between rival motions. If it pulled on the fit, a jolt would pass for noisy points.
     """
     information, motion, offset = np.linalg.inv(covariance), predicted, np.zeros(6)
-    reach = np.repeat([1.0, tracks.nearness.mean()], 3)  # how far a step moves a point
+    # How far a step moves a point, against how far it may.
+    reach = np.repeat([1.0, tracks.nearness.mean()], 3) / (_LINEAR * (stddev or USUAL_STDDEV)) ** 0.5
     voters = tracks.take(slice(None, None, 1 + (len(tracks.nearness) - 1) // _VOTERS))
     for _ in range(_MOST_ROUNDS):
         step, variance = _vote(_Linear.at(voters, motion, baseline), information, offset, stddev or USUAL_STDDEV)
         motion, offset = SE3.plus(motion, step), offset + step
-        if np.abs(step * reach).max() < 3 * _LINEAR:
+        if np.abs(step * reach).max() < 3:
             break
 
     for _ in range(_MOST_ROUNDS):
@@ -82,7 +83,7 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
             weighted = (linear.jacobian * weights).reshape(6, -1)
             step = -np.linalg.solve(weighted @ flat.T + _DAMPING, weighted @ linear.misfit.ravel())
         motion = SE3.plus(motion, step)
-        if np.abs(step * reach).max() < _LINEAR:
+        if np.abs(step * reach).max() < 1:
             break
 
     if np.count_nonzero(weights) < FEWEST_POINTS or not variance < max(_WORST_STDDEV, 2 * (stddev or 0)) ** 2:
@@ -107,7 +108,7 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
     variance = max(variance, _USUAL_POINTS * stddev**2 / count)
     surprises = ((steps + offset) @ information * (steps + offset)).sum(axis=1)
     costs = (squares / (squares + _HALF_VOTE * variance)).mean(axis=1)  # Geman and McClure's loss
-    best = np.argmin(costs + _SURPRISE_COST * np.log1p(surprises / _SURPRISE))
+    best = np.argmin(costs + _SURPRISE_COST * np.log1p(np.abs(surprises) / _SURPRISE))
     return steps[best], float(variance)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
+from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.consensus import Fit, robust_fit
 from lg_estimator.measurements.measurement import Measurement
@@ -43,7 +44,10 @@ class Flow(Measurement):
     def given(self, model: Any, mean: Array, covariance: Array, control: Control | None) -> Measurement:
         camera, axes = self._camera, model.motion_axes(self._camera.name)
         spread = propagate(camera.step_from_base, covariance[axes, axes])
-        fit = robust_fit(self._tracks, self._motion(model, mean), spread, camera.baseline, camera.stddev)
+        try:
+            fit = robust_fit(self._tracks, self._motion(model, mean), spread, camera.baseline, camera.stddev)
+        except DropError:  # the prediction may be so wrong that the fit cannot start from it
+            fit = robust_fit(self._tracks, np.eye(4), np.eye(6), camera.baseline, camera.stddev)
         return Flow(self._tracks, camera, fit)
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:

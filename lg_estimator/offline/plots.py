@@ -25,12 +25,15 @@ _COLOURS = (_BLUE, "#e08a00", "#2a9160")
 
 def path(track: Track, truth: Track | None) -> bytes:
     figure, (plot,) = _figure(1, height=5.5)
-    plot.plot(*track.positions[:, :2].T, color=_BLUE, linewidth=1.2, label="estimate")
+    # A camera that is its own base starts with y down and z ahead.
+    spans = np.ptp(track.positions, axis=0)
+    axes = [0, 2] if spans[2] > 3 * spans[1] else [0, 1]
+    plot.plot(*track.positions[:, axes].T, color=_BLUE, linewidth=1.2, label="estimate")
     if truth is not None:
         shown = truth.positions[_stride(truth.times)]
-        plot.plot(*shown[:, :2].T, ".", color=_GREY, markersize=1.5, label="truth", rasterized=True)
-    plot.plot(*track.positions[0, :2], "o", color=_COLOURS[2], label="start")
-    plot.set(xlabel="x (m)", ylabel="y (m)")
+        plot.plot(*shown[:, axes].T, ".", color=_GREY, markersize=1.5, label="truth", rasterized=True)
+    plot.plot(*track.positions[0, axes], "o", color=_COLOURS[2], label="start")
+    plot.set(xlabel="x (m)", ylabel=f"{POSITION[axes[1]]} (m)")
     plot.set_aspect("equal", adjustable="datalim")
     plot.legend(markerscale=1.5)
     return _svg(figure)
