@@ -80,10 +80,10 @@ def test_crane_starts_both_nodes_from_the_example():
 
 def test_stereo_odometry_starts_all_three_nodes_of_the_inertial_example():
     assert len(actions_of("stereo_odometry")[0]) == 2
-    nodes, context = actions_of("stereo_odometry", params_file=ROOT / "config" / "stereo_inertial.yaml")
+    nodes, context = actions_of("stereo_odometry", params_file=ROOT / "config" / "stereo_inertial.yaml", namespace="a")
     assert [node.node_executable for node in nodes] == ["flow_node", "estimator_node", "estimator_node"]
     names = [parameters_of(node, context)[0] for node in nodes]
-    assert names == ["/flow_node", "/visual/estimator_node", "/estimator_node"]
+    assert names == ["/a/flow_node", "/a/visual/estimator_node", "/a/estimator_node"]
 
 
 def test_the_demo_starts_both_nodes():

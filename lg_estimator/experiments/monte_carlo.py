@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ Outcome = TypeVar("Outcome")
 
 # Threads only slow small matrices down, and their number would change the rounding.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_worker: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,10 @@ class MonteCarlo:
         """
         others, outcomes = set(multiprocessing.active_children()), []
         context = multiprocessing.get_context("spawn")  # a fork would copy the locks of the progress bar's thread
-        with ProcessPoolExecutor(min(self.jobs, self.runs), context, initializer=_end_with_parent) as pool:
+        # Workers get the trial once. With it in every task, Python 3.10's pool hangs on a full pipe when they end.
+        with ProcessPoolExecutor(min(self.jobs, self.runs), context, _start_worker, (trial,)) as pool:
             try:
-                tasks = (pool.submit(trial, np.random.default_rng([self.seed, run])) for run in range(self.runs))
+                tasks = (pool.submit(_run, self.seed, run) for run in range(self.runs))
                 with _inherited_by_workers():
                     futures = list(islice(tasks, self.jobs))  # each of these starts a worker
                 for future in [*futures, *tasks]:
@@ -63,8 +65,13 @@ def _inherited_by_workers() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _end_with_parent() -> None:
-    """If the parent is killed, its workers would otherwise wait for ever."""
+def _run(seed: int, run: int) -> Any:
+    return _worker["trial"](np.random.default_rng([seed, run]))
+
+
+def _start_worker(trial: Callable[[np.random.Generator], Any]) -> None:
+    """It also ends with its parent, or it would wait for ever if that is killed."""
+    _worker["trial"] = trial
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -65,6 +65,8 @@ def states(estimates: Estimates) -> bytes:
         "velocity (m/s)": dict(zip("xyz", twists[:3], strict=True)),
         "turn rate (rad/s)": dict(zip("xyz", twists[3:], strict=True)),
     }
+    if not (twists[:3].any() or estimates.track.positions.any()):  # a model of orientation alone
+        del groups["velocity (m/s)"]
     for name, values in estimates.other_states.items():
         quantity, axis = (name[:-2], name[-1]) if name.endswith(("_x", "_y", "_z")) else (name, "")
         unit = next((f" ({unit})" for ending, unit in _STATE_UNITS.items() if quantity.endswith(ending)), "")

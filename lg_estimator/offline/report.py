@@ -36,7 +36,7 @@ def write_report(
         duration=span[1] - span[0],
         has_truth=errors is not None,
         path=plots.path(estimates.track, truth) if estimates.track.positions.any() else None,
-        pictures=[(stamp / SECOND - span[0], b64encode(jpeg).decode()) for stamp, jpeg in pictures],
+        pictures=[(max(stamp / SECOND - span[0], 0.0), b64encode(jpeg).decode()) for stamp, jpeg in pictures],
         uncertainty=plots.uncertainty(estimates, errors, model_axes),
         states=plots.states(estimates),
         sensor_plots={name: plots.sensor(log, name, span) for name in summary["sensors"]},
