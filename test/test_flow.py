@@ -139,6 +139,12 @@ def test_ten_blank_frames_are_bridged():
     assert result.nees(2).max() < 3
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_mef_settles_after_a_long_darkness(order):
+    scenario = variant(drive(points=40), order=order)
+    assert play(scenario, rewritten(emit(scenario, 15), lambda rows: rows[:0], 2, 12)).step_errors(13.5)[0] < 0.006
+
+
 def test_the_covariance_grows():
     variances = [np.trace(e.pose_covariance[:3, :3]) for e in run(DRIVE, 4).estimates()]
     assert (np.diff(variances) > 0).all()

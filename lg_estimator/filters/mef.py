@@ -89,7 +89,8 @@ class Mef(Filter):
                 break
         decay = exp(self.options.decay_rate * dt)
         covariance = decay * propagate(2 * backward - identity, belief.covariance)
-        covariance += propagate(backward, model.noise_density(halfway, control)) * (dt * decay**0.5)
+        # S^-1 taken at the middle alone would tie a position's noise to its velocity's, and the velocity would ring.
+        covariance += model.step_noise(halfway, control, dt) * decay**0.5
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
 
 

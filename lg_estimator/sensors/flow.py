@@ -41,7 +41,10 @@ class FlowOptions(SensorOptions):
     offered = usual = (FLOW,)
 
     gate: float = parameter(
-        0.0, "Off by default: the points gate each other, and a rejected frame's motion is lost.", low=0, high=1e9
+        1000.0,
+        "Only for the absurd: the points gate each other, and a rejected frame's motion is lost.",
+        low=0,
+        high=1e9,
     )
     baseline: float = parameter(
         0.25, "An inverse depth is taken to err by the image's noise over this.", unit="m", low=1e-3, high=1e6
