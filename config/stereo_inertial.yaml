@@ -12,6 +12,7 @@ flow_node:
     model: ego_motion
     frequency: 0.0         # or predictions between the frames would pass for measurements
     publish_tf: false      # the second estimator does
+    linear_acceleration_noise: 0.3   # for smooth motion; the lower it is, the more the twist is trusted
     sensors:
       flow: {type: flow, topic: /flow}
 

@@ -19,14 +19,14 @@ USUAL_STDDEV = 1e-3  # in normalised coordinates: half a pixel, or so
 _WORST_STDDEV = 0.02  # a fit that leaves more has found nothing
 _USUAL_POINTS = 2  # the usual noise counts as this many points, since a few can be fitted too well
 _SAMPLES = np.random.default_rng(0).random((48, 4))  # fixed, so that a replay repeats
-_VOTERS = 96
+_VOTERS, _LEADERS = 96, 8
 _LEAST_SHARE = 0.3  # of the points, whose misfit gives the scale while the motion is unknown
 _HEEDS = (np.arange(len(_SAMPLES)) % 2)[:, None, None]  # every other sample is steadied by the prediction
-# A heavy-tailed prior, in shares of the vote. With three times the cost, an estimate that had gone wrong stayed so.
-_SURPRISE, _SURPRISE_COST = 12.0, 0.015
+# A heavy-tailed prior, in shares of the vote. With a far higher cost, an estimate that has gone wrong stays so.
+_SURPRISE, _SURPRISE_COST = 3.0, 0.015
 _DAMPING = np.eye(6)  # per rad^2 and m^2, for what the points leave open
 # Squared misfits, in variances, at which a point has half a vote, about half its weight, and no weight.
-_HALF_VOTE, _INLIER, _OUTLIER = 4.0, 2.0, 25.0
+_HALF_VOTE, _INLIER, _OUTLIER = 1.0, 2.0, 25.0
 _MEDIAN = 2 * np.log(2)  # of chi-square with two degrees of freedom
 _LINEAR = 0.1  # of the noise: a step whose square is less needs no new linearisation
 _MOST_ROUNDS, _REWEIGHTINGS = 6, 3
@@ -57,6 +57,12 @@ class _Linear(NamedTuple):
         squares = np.square(self.misfit + moves)
         return squares[..., 0, :] + squares[..., 1, :]
 
+    def best_steps(self, weights: Array) -> Array:
+        """Least squares, for each of a batch of weights."""
+        weighted = (self.jacobian * weights[..., None, None, :]).reshape((*weights.shape[:-1], 6, -1))
+        normal = weighted @ self.jacobian.reshape(6, -1).T + _DAMPING
+        return -np.linalg.solve(normal, weighted @ self.misfit.reshape(-1, 1))[..., 0]
+
 
 def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: float, stddev: float | None) -> Fit:
     """`predicted` is the camera's motion, with that covariance. Without `stddev`, the misfits give the noise.
@@ -75,13 +81,11 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
 
     for _ in range(_MOST_ROUNDS):
         linear, step = _Linear.at(tracks, motion, baseline), np.zeros(6)
-        flat = linear.jacobian.reshape(6, -1)
         for _ in range(_REWEIGHTINGS):
             squares = linear.squares(step)
             variance = stddev**2 if stddev else _variance(squares[squares < _OUTLIER * variance])
             weights = _weights(squares / variance) / variance
-            weighted = (linear.jacobian * weights).reshape(6, -1)
-            step = -np.linalg.solve(weighted @ flat.T + _DAMPING, weighted @ linear.misfit.ravel())
+            step = linear.best_steps(weights)
         motion = SE3.plus(motion, step)
         if np.abs(step * reach).max() < 1:
             break
@@ -106,10 +110,19 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
     squares, rank = linear.squares(steps), min(max(int(_LEAST_SHARE * count), FEWEST_POINTS), count - 1)
     variance = np.partition(squares, rank, axis=1)[:, rank].min() / (-2 * np.log1p(-_LEAST_SHARE))
     variance = max(variance, _USUAL_POINTS * stddev**2 / count)
+    # Four points propose only roughly, so the best proposals are refined before they are compared.
+    leaders = np.argsort(_losses(squares / variance))[:_LEADERS]
+    steps = linear.best_steps(_weights(squares[leaders] / variance) / variance)
     surprises = ((steps + offset) @ information * (steps + offset)).sum(axis=1)
-    costs = (squares / (squares + _HALF_VOTE * variance)).mean(axis=1)  # Geman and McClure's loss
-    best = np.argmin(costs + _SURPRISE_COST * np.log1p(np.abs(surprises) / _SURPRISE))
+    best = np.argmin(
+        _losses(linear.squares(steps) / variance) + _SURPRISE_COST * np.log1p(np.abs(surprises) / _SURPRISE)
+    )
     return steps[best], float(variance)
+
+
+def _losses(squares: Array) -> Array:
+    """Geman and McClure's: the share of the votes that each motion lacks."""
+    return (squares / (squares + _HALF_VOTE)).mean(axis=1)
 
 
 def _variance(squares: Array) -> float:
