@@ -12,7 +12,7 @@ flow_node:
     model: ego_motion
     frequency: 0.0         # or predictions between the frames would pass for measurements
     publish_tf: false      # the second estimator does
-    linear_acceleration_noise: 0.3   # for smooth motion; the lower it is, the more the twist is trusted
+    order: 2               # the twist of order 1 lags while the robot accelerates
     sensors:
       flow: {type: flow, topic: /flow}
 
