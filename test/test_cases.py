@@ -70,7 +70,7 @@ def default_errors():
 
 
 @pytest.mark.parametrize("name", [name for name in FILTERS if name != "ekf"])
-@pytest.mark.parametrize("case", ["flight_late", "wifibot3"])
+@pytest.mark.parametrize("case", [*slow("flight_late"), "wifibot3"])
 def test_every_filter_is_near_the_default(command, tmp_path, default_errors, case, name):
     parameters = shared_data("cases", case, "params.yaml")
     if case not in default_errors:
