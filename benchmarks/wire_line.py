@@ -25,9 +25,7 @@ def compare(folder: Path) -> None:
     run, rows, decoding, working = CameraRun(node, settings, print), [], 0.0, 0.0
     tally, tracker = run.pipeline.tally, run.pipeline.tracker
     with read_bag(folder / "bag") as bag:
-        for topic, arrival, message in list(
-            bag.messages({"/tf_static", *(topic for topic, _ in run.inputs().values())})
-        ):
+        for topic, arrival, message in list(bag.messages({"/tf_static", *(entry.topic for entry in run.inputs())})):
             lines, searches, start = tally.published, tracker.searches, time.process_time()
             run.receive(topic, message, arrival)
             working += (middle := time.process_time()) - start

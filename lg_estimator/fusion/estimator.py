@@ -154,7 +154,7 @@ class Estimator:
                 return self._fuser.at_frame(before, event.sensor), Outcome()
             return self._fuser.fuse(before, event.sensor, event.reading, event.gate)
         except DropError as error:
-            return before, Outcome(error.reason)
+            return before, Outcome(error.reason, remedy=error.remedy)
         except np.linalg.LinAlgError:
             return Snapshot(event.stamp), Outcome("diverged")
 

@@ -4,14 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from lg_estimator.fusion.reading import Outcome
-from lg_estimator.measurements.consensus import NO_CONSENSUS
 
-# The Estimator's own reasons for a drop; sensors word theirs where they raise them.
+# The Estimator's own reasons for a drop; sensors and measurements word theirs where they raise them.
 REMEDIES = {
     "before_start": "it came before the estimator could start, which is normal for a moment.",
     "diverged": "the filter's numbers broke down, so it started afresh; look for absurd values, and keep `gate` on.",
     "duplicate": "its stamp equals an earlier message's; check that only one node publishes the topic.",
-    "no_consensus": NO_CONSENSUS,
     "outlier": "it was too far from the estimate for its covariance. If that is frequent, raise `stddev`, "
     "or check the mount and `time_offset`.",
     "too_late": "it was older than `history`; raise that, or check the sensor's clock.",

@@ -38,3 +38,4 @@ class Outcome(NamedTuple):
     dropped: str = ""  # the reason, if none of it was used
     verdicts: tuple[Verdict, ...] = ()
     recovered: bool = False  # the estimate gave way to it after a lock-out
+    remedy: str = ""  # for a reason that a measurement gave

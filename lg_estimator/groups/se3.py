@@ -64,7 +64,7 @@ class RigidMotions(MatrixGroup):
         return self._triangular(SO3.right_jacobian(tangent[..., :3]), coupling)
 
     def _exp_of_one(self, tangent: Array) -> Array:
-        """The same in a third of the time: for a rigid motion, A^4 = -t^2 A^2 closes the series of A = hat(tangent)."""
+        """The same in fewer steps: for a rigid motion, A^4 = -t^2 A^2 closes the series of A = hat(tangent)."""
         matrix, turn = self.hat(tangent), tangent[:3]
         squared, c = matrix @ matrix, series_of_one(float(turn @ turn))
         return self._identity + matrix + squared @ (c[2] * self._identity + c[3] * matrix)

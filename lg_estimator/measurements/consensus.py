@@ -13,7 +13,6 @@ from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.projection import Projection, Tracks, Whitening
 
-NO_CONSENSUS = "too few of its points agree on one motion. If that is frequent, check the calibration and the light."
 FEWEST_POINTS = 6
 USUAL_STDDEV = 1e-3  # in normalised coordinates: half a pixel, or so
 _WORST_STDDEV = 0.02  # a fit that leaves more has found nothing
@@ -91,7 +90,10 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
             break
 
     if np.count_nonzero(weights) < FEWEST_POINTS or not variance < max(_WORST_STDDEV, 2 * (stddev or 0)) ** 2:
-        raise DropError("no_consensus", NO_CONSENSUS)
+        raise DropError(
+            "no_consensus",
+            "too few of its points agree on one motion. If that is frequent, check the calibration and the light.",
+        )
     roots = np.sqrt(weights)
     return Fit(motion, Whitening(linear.whitening.matrices * roots), (linear.jacobian * roots).reshape(6, -1))
 

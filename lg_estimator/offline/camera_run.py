@@ -5,7 +5,7 @@ from typing import Any
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline.bags import BagWriter, bag_messages
-from lg_estimator.offline.player import Player
+from lg_estimator.offline.player import Input, Player
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.camera_nodes import camera_node
 from lg_estimator.pipeline.camera_outputs import OVERLAY
@@ -33,11 +33,13 @@ class CameraRun:
         self._frames = {resolve(topic, node): side for side, topic in enumerate(settings.sources.values())}
         self._infos = [resolve(camera.camera_info, node) for camera in settings.cameras]
 
-    def inputs(self) -> dict[str, tuple[str, tuple[str, ...]]]:
-        """The topic of each parameter, and the types that it takes."""
+    def inputs(self) -> list[Input]:
         frames = zip(self.pipeline.settings.sources, self._frames, strict=True)
-        found = {key: (topic, self.pipeline.input_types) for key, topic in frames}
-        return found | {f"{SIDES[side]}.camera_info": (topic, (CAMERA_INFO,)) for side, topic in enumerate(self._infos)}
+        infos = zip(SIDES, self._infos, strict=False)
+        return [
+            *(Input(key, topic, self.pipeline.input_types, self.node) for key, topic in frames),
+            *(Input(f"{side}.camera_info", topic, (CAMERA_INFO,), self.node) for side, topic in infos),
+        ]
 
     def receive(self, topic: str, message: Any, arrival: int) -> None:
         pipeline = self.pipeline

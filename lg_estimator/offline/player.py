@@ -1,7 +1,7 @@
 """Drives one pipeline from recorded messages, as a node's timers and subscriptions would."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.pipeline.messages import POSE, TF
@@ -9,6 +9,15 @@ from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.settings.parameter_file import resolve
 
 _LONGEST_CATCH_UP = 120 * SECOND  # more than that is a jump of the clock
+
+
+class Input(NamedTuple):
+    """A topic that a node of a replay reads."""
+
+    parameter: str
+    topic: str
+    types: tuple[str, ...]
+    reader: str  # what takes those types
 
 
 class Player:

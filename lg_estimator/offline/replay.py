@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from lg_estimator.offline.bags import BagReader, read_bag, write_bag
 from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.folder import staged
 from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun, write_summary
+from lg_estimator.offline.player import Input
 from lg_estimator.offline.tables import ESTIMATES, TRAJECTORY
 from lg_estimator.offline.truth import read_truth
 from lg_estimator.pipeline.messages import TF, output_types
@@ -61,7 +61,7 @@ def replay(
 def _play(bag: BagReader, runs: list[NodeRun], cameras: list[CameraRun], progress: Callable[[int, int], None]) -> None:
     topics = {topic for run in runs for topic in run.player.sensors} - {camera.output for camera in cameras}
     topics |= {topic for run in runs for topic, kind in run.player.other_inputs.items() if bag.types.get(topic) == kind}
-    topics |= {topic for camera in cameras for topic, _ in camera.inputs().values()}
+    topics |= {entry.topic for camera in cameras for entry in camera.inputs()}
     topics |= {topic for topic in ("/tf", "/tf_static") if bag.types.get(topic) == TF}
     total = sum(bag.counts.get(topic, 0) for topic in topics)
     for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
@@ -77,7 +77,7 @@ def _play(bag: BagReader, runs: list[NodeRun], cameras: list[CameraRun], progres
 
 def _has_its_cameras(bag: BagReader, camera: CameraRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
     """A bag that has the node's output rather than its images is replayed from those."""
-    mistakes, absent = _unfit(camera.inputs(), bag.types, repeat(camera.node))
+    mistakes, absent = _unfit(camera.inputs(), bag.types)
     if absent and has_estimator and camera.output in bag.types:
         log(f"{camera.node} is not run, since the bag lacks its cameras; the recorded {camera.output} is used.")
         return False
@@ -92,10 +92,11 @@ def _check_topics(
     """A topic of the wrong type is a mistake. An absent one is only that if the node then has no input."""
     available = bag.types | {camera.output: camera.output_type for camera in cameras}
     for node, settings in estimators.items():
-        inputs = {
-            f"sensors.{s.name}.topic": (resolve(s.options.topic, node), s.type.message_types) for s in settings.sensors
-        }
-        mistakes, absent = _unfit(inputs, available, [sensor.type_name for sensor in settings.sensors])
+        inputs = [
+            Input(f"sensors.{s.name}.topic", resolve(s.options.topic, node), s.type.message_types, s.type_name)
+            for s in settings.sensors
+        ]
+        mistakes, absent = _unfit(inputs, available)
         if mistakes or len(absent) == len(settings.sensors):
             raise InputError(*mistakes, *absent, bag.contents())
         if absent:
@@ -103,12 +104,10 @@ def _check_topics(
         available |= {resolve(topic, node): kind for topic, kind in output_types(settings).items()}
 
 
-def _unfit(
-    inputs: Mapping[str, tuple[str, tuple[str, ...]]], available: Mapping[str, str], readers: Iterable[str]
-) -> tuple[list[str], list[str]]:
-    """Of parameters that each name a topic and take some types: those of the wrong type, and those that are absent."""
+def _unfit(inputs: Iterable[Input], available: Mapping[str, str]) -> tuple[list[str], list[str]]:
+    """The mistakes of those that have the wrong type, and of those that are absent."""
     mistakes, absent = [], []
-    for (key, (topic, kinds)), reader in zip(inputs.items(), readers, strict=False):
+    for key, topic, kinds, reader in inputs:
         fitting = [name for name, kind in available.items() if kind in kinds]
         hint = f"; {suggest(topic, fitting)}" if fitting else "."
         if topic not in available:

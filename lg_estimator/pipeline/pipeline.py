@@ -141,7 +141,7 @@ class Pipeline:
 
     def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         if reason := outcome.dropped:
-            remedy = self.remedies.setdefault((sensor, reason), REMEDIES.get(reason, ""))
+            remedy = self.remedies.setdefault((sensor, reason), outcome.remedy or REMEDIES.get(reason, ""))
             if reason not in HARMLESS and (sensor, reason) not in self._reported:
                 self._reported.add((sensor, reason))
                 self.notify(f"{sensor}: dropped a message ({reason}): {remedy}")

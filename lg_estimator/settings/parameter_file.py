@@ -118,16 +118,20 @@ def _camera_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, tuple[
     """The full name of each camera node, with the name of its own section. It is known by that, or by a parameter."""
     found: dict[str, tuple[str, type[CameraSettings]]] = {}
     for pattern in sorted(sections, key=lambda name: name.endswith("*")):
-        keys = set() if _has_sensors(sections[pattern]) else set(map(str.lower, sections[pattern]))
         is_shared = any(_matches(pattern, node) for node in found)
-        kinds: list[type[CameraSettings]] = [
-            *(kind for kind in (WireSettings, FlowSettings) if pattern.endswith(f"/{kind.executable}")),
-            *([WireSettings] if "pivot_frame" in keys and not is_shared else []),
-            *([FlowSettings] if "left.image" in keys and not is_shared else []),
-        ]
-        if kinds:
-            found[_node_name(pattern, f"/{kinds[0].executable}")] = pattern, kinds[0]
+        if kind := _camera_kind(pattern, {} if is_shared else sections[pattern]):
+            found[_node_name(pattern, f"/{kind.executable}")] = pattern, kind
     return found
+
+
+def _camera_kind(pattern: str, parameters: Mapping[str, Any]) -> type[CameraSettings] | None:
+    for kind in (WireSettings, FlowSettings):
+        if pattern.endswith(f"/{kind.executable}"):
+            return kind
+    keys = set() if _has_sensors(parameters) else set(map(str.lower, parameters))
+    if "pivot_frame" in keys:
+        return WireSettings
+    return FlowSettings if "left.image" in keys else None
 
 
 def _estimator_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, str]:
