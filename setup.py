@@ -31,7 +31,7 @@ setup(
         "rich>=11",
         "rosbags>=0.11",
     ],
-    extras_require={"test": ["pytest"]},
+    extras_require={"fast": ["numba>=0.57"], "cluster": ["distributed>=2022.1"], "test": ["pytest"]},
     entry_points={
         "console_scripts": [
             "lg-estimator = lg_estimator.cli.main:main",

@@ -136,7 +136,7 @@ class Fuser:
     def _updated(
         self, snapshot: Snapshot, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
-        hypotheses, nearest, control = [], inf, snapshot.control
+        hypotheses, nearest, control = [], (inf, 0.0), snapshot.control
         for prior, weight in snapshot.hypotheses:
             observation = Observation(measurement.given(self.model, *prior.gaussian(), control), self.model, control)
             belief, innovation = self.filter.update(prior, observation)
@@ -149,10 +149,12 @@ class Fuser:
                 # Only the widened gate let it in, so the belief was surer than it should have been.
                 humbler = inflated(prior.gaussian(), observation, 2 * distance / limit)
                 belief, _ = self.filter.update(self.filter.belief_from(humbler, self.model), observation)
+            log_determinant = float(np.linalg.slogdet(innovation.covariance)[1])
             if len(snapshot.hypotheses) > 1:
                 # Past the gate it may be an outlier, which is equally likely under every hypothesis.
-                weight -= 0.5 * (min(limit, distance) + np.linalg.slogdet(innovation.covariance)[1])
+                weight -= 0.5 * (min(limit, distance) + log_determinant)
             hypotheses.append(Hypothesis(belief, weight))
-            nearest = min(nearest, distance)
-        verdict = Verdict(measurement.axes, nearest <= widened, nearest / len(measurement.covariance))
+            nearest = min(nearest, (distance, log_determinant))
+        size, (distance, log_determinant) = len(measurement.covariance), nearest
+        verdict = Verdict(measurement.axes, distance <= widened, distance / size, size, log_determinant)
         return survivors(hypotheses, self.filter, self.model) if verdict.accepted else snapshot.hypotheses, verdict

@@ -30,6 +30,8 @@ class Verdict(NamedTuple):
     axes: tuple[str, ...]
     accepted: bool
     normalised_innovation: float  # squared Mahalanobis distance per axis: 1 on average when all is honest
+    dimension: int  # of the residual
+    log_determinant: float  # of the innovation's covariance; with the two above it gives the likelihood
 
 
 class Outcome(NamedTuple):
