@@ -8,6 +8,7 @@ from pathlib import Path
 # A layer may import itself and those before it.
 LAYERS = [
     "arrays",
+    "kernels",
     "errors",
     "plugins",
     "groups",
@@ -20,21 +21,33 @@ LAYERS = [
     "settings",
     "pipeline",
     "simulation",
+    "library",
     "offline",
+    "workers",
+    "survey",
+    "tuning",
+    "comparison",
     "experiments",
     "nodes",
     "cli",
 ]
+_ON_BAGS = {"offline", "survey", "tuning", "comparison", "experiments", "cli"}
 ONLY_IN = {
     "rclpy": {"nodes"},
     "launch": {"nodes"},
     "launch_ros": {"nodes"},
     "cv2": {"vision", "simulation"},
+    "numba": {"kernels"},
+    "distributed": {"workers"},
+    "evo": set(),  # it is GPL: the tests run it
     "rosbags": {"offline"},
-    "matplotlib": {"offline", "experiments"},
+    "matplotlib": {"offline", "comparison", "experiments"},
     "jinja2": {"offline"},
     "rich": {"cli"},
-    "lg_estimator.offline": {"offline", "experiments", "cli"},  # rosdep does not install all that it needs
+    "lg_estimator.offline": _ON_BAGS,  # rosdep does not install all that it needs
+    "lg_estimator.survey": _ON_BAGS,
+    "lg_estimator.tuning": _ON_BAGS,
+    "lg_estimator.comparison": _ON_BAGS,
     "lg_estimator.experiments": {"experiments", "cli"},
     "lg_estimator.nodes": {"nodes"},  # the commands work without ROS
 }
@@ -54,7 +67,7 @@ def objection(layer: str, module: str) -> str | None:
         return "is a relative import"
     for name, layers in ONLY_IN.items():
         if f"{module}.".startswith(f"{name}.") and layer not in layers:
-            return f"belongs in {' or '.join(sorted(layers))}"
+            return f"belongs in {' or '.join(sorted(layers)) or 'no layer'}"
     if parts[0] == "lg_estimator" and set(parts[1:2]) & set(LAYERS[LAYERS.index(layer) + 1 :]):
         return f"is in a later layer than {layer}"
     return None
