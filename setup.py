@@ -64,6 +64,7 @@ setup(
         "lg_estimator.sensors": [
             "odometry = lg_estimator.sensors.odometry:OdometrySensor",
             "twist = lg_estimator.sensors.twist:TwistSensor",
+            "command = lg_estimator.sensors.command:CommandSensor",
             "imu = lg_estimator.sensors.imu:ImuSensor",
             "pose = lg_estimator.sensors.pose:PoseSensor",
             "point = lg_estimator.sensors.pose:PointSensor",

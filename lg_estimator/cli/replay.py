@@ -42,6 +42,7 @@ def run(arguments: Namespace) -> None:
             truth=arguments.truth,
             warm_up=arguments.warm_up,
             report=not arguments.no_report,
+            other_inputs=[arguments.config],
             log=warn,
             progress=progress,
         )

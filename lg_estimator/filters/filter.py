@@ -36,6 +36,10 @@ class Innovation(NamedTuple):
     def distance_squared(self) -> float:
         return float(self.residual @ np.linalg.solve(self.covariance, self.residual))
 
+    def surprise(self) -> tuple[float, float]:
+        """The two terms of -2 log(likelihood): the squared distance, and the covariance's log determinant."""
+        return self.distance_squared(), float(np.linalg.slogdet(self.covariance)[1])
+
 
 class Filter(Plugin, ABC):
     """A filter keeps no estimate: it maps one belief to the next."""

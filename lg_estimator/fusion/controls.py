@@ -1,6 +1,5 @@
 """Turns samples of a driving sensor into the control that holds over a span of time."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from lg_estimator.fusion.reading import SECOND, nanoseconds
@@ -10,6 +9,8 @@ LONGEST_STEP = nanoseconds(0.1)
 _SHORTEST_HOLD = 0.1  # s; some drivers stamp in bursts
 _LONGEST_PERIOD = 1.0  # s
 
+Step = tuple[Control | None, float]  # and its duration
+
 
 class Held(NamedTuple):
     """The newest control."""
@@ -17,48 +18,39 @@ class Held(NamedTuple):
     control: Control
     stamp: int
     intervals: int = 0
-
-    @property
-    def expiry(self) -> int:
-        return self.stamp + nanoseconds(self._hold)
+    hold: int = nanoseconds(_SHORTEST_HOLD)  # for how long it may stand in for the next
 
     def at(self, stamp: int) -> Control | None:
-        return self.control if stamp <= self.expiry else None
-
-    def reaches_back_to(self, stamp: int) -> bool:
-        return self.control.spans_gaps or self.stamp - stamp <= nanoseconds(self._hold)
+        return self.control if stamp - self.stamp <= self.hold else None
 
     def followed_by(self, control: Control, stamp: int) -> "Held":
+        last, intervals = self.control, self.intervals
         # Clipping keeps a gap from passing for the period.
-        interval = min((stamp - self.stamp) / SECOND, self._hold if self.intervals else _LONGEST_PERIOD)
-        share = max(1 / (self.intervals + 1), 0.05)
-        period = max(self.control.period + share * (interval - self.control.period), 1e-5)
-        change = control.value - self.control.value
-        scatter = self.control.scatter + share * (0.5 * change * change - self.control.scatter)
-        return Held(control._replace(period=period, scatter=scatter), stamp, self.intervals + 1)
-
-    @property
-    def _hold(self) -> float:
-        return max(_SHORTEST_HOLD, 3 * self.control.period)
+        interval = min(stamp - self.stamp, self.hold if intervals else _LONGEST_PERIOD * SECOND) / SECOND
+        share = 0.05 if intervals >= 20 else 1 / (intervals + 1)
+        period = max(last.period + share * (interval - last.period), 1e-5)
+        change = control.value - last.value
+        scatter = last.scatter + share * (0.5 * change * change - last.scatter)
+        hold = round(max(_SHORTEST_HOLD, 3 * period) * SECOND)
+        return Held(Control(*control[:4], period, scatter), stamp, intervals + 1, hold)
 
 
-def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> Iterator[tuple[Control | None, float]]:
-    """Controls and durations from `start` to `stop`. `arriving` is the next sample, if that is known."""
-    spans: list[tuple[Control | None, int]]
+def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> list[Step]:
+    """From `start` to a later `stop`. `arriving` is the next sample, if that is known."""
     if held is None:
-        spans = [(None, stop - start)]
-    elif arriving is not None and stop > start and arriving.reaches_back_to(held.stamp):
+        return _divided(None, stop - start)
+    if arriving is not None and (arriving.stamp - held.stamp <= arriving.hold or arriving.control.spans_gaps):
         new = arriving.control
         if not new.is_mean:
             # Each sample holds for the half of the interval next to it: the trapezoid rule.
             share = max(0.0, ((held.stamp + stop) // 2 - start) / (stop - start))
-            new = new._replace(value=new.value + share * (held.control.value - new.value))
-        spans = [(new, stop - start)]
-    else:
-        expiry = min(max(held.expiry, start), stop)
-        age = ((start + expiry) // 2 - held.stamp) / SECOND
-        spans = [(held.control._replace(age=age), expiry - start), (None, stop - expiry)]
-    for control, duration in spans:
-        count = -(-duration // LONGEST_STEP)
-        for _ in range(count):
-            yield control, duration / count / SECOND
+            new = Control(new.value + share * (held.control.value - new.value), *new[1:])
+        return _divided(new, stop - start)
+    expiry = min(max(held.stamp + held.hold, start), stop)
+    aged = Control(*held.control[:6], ((start + expiry) // 2 - held.stamp) / SECOND)
+    return _divided(aged, expiry - start) + _divided(None, stop - expiry)
+
+
+def _divided(control: Control | None, duration: int) -> list[Step]:
+    count = -(-duration // LONGEST_STEP)
+    return [(control, duration / count / SECOND)] * count if count else []

@@ -25,6 +25,7 @@ class Estimate(NamedTuple):
     twist_covariance: Array
     other_states: dict[str, float]
     hypotheses: int
+    acceleration: tuple[Array, Array] | None = None  # the twist's derivative and its covariance, if asked for
 
     def is_finite(self) -> bool:
         return isfinite(self.pose.sum() + self.pose_covariance.sum() + self.twist.sum() + self.twist_covariance.sum())

@@ -22,6 +22,7 @@ from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
+MOST_READINGS = 100_000  # in the history, however fast they come
 _CONTROL, _MEASUREMENT, _SET_POSE, _FRAME = range(4)  # the order of events that share a stamp
 
 
@@ -98,12 +99,18 @@ class Estimator:
             snapshot = self._coast(snapshot, stamp)
         except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
             return None
-        estimate = estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
+        rest = snapshot.rest if snapshot.rest and snapshot.rest.holds_at(stamp) else None
+        estimate = estimate_from((rest or snapshot).hypotheses, self._fuser.model, snapshot.control, stamp)
+        if rest:
+            estimate = estimate._replace(twist=np.zeros(6))
         return estimate if estimate.is_finite() else None
+
+    def newest(self) -> Snapshot:
+        return self._snapshot(len(self._events)) or Snapshot(0)
 
     def waiting_for(self) -> str:
         """What keeps it from starting; empty once it runs."""
-        snapshot = self._snapshot(len(self._events)) or Snapshot(0)
+        snapshot = self.newest()
         if snapshot.hypotheses:
             return ""
         return self._fuser.startup.missing(snapshot.clues, snapshot.level) or "usable sensor data"
@@ -122,6 +129,10 @@ class Estimator:
             horizon = self._events[-1].stamp - self._history
             if event.stamp < horizon:
                 return "too_late"
+            if len(self._events) >= MOST_READINGS:
+                horizon = max(horizon, self._events[1].stamp)
+                if event.stamp < horizon:
+                    return "too_late"
             self._retire(bisect_left(self._events, (horizon,)))
         index = bisect_left(self._events, event[:3])
         if index < len(self._events) and self._events[index][:3] == event[:3]:

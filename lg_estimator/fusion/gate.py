@@ -1,11 +1,11 @@
 """Which measurements are outliers, and when it is the estimate that must be wrong instead."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri, ndtri
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.axes import rates_of
@@ -13,7 +13,10 @@ from lg_estimator.models.axes import rates_of
 _LONGEST_CREDIT = 1.0  # s that one message counts for, so that an outage proves nothing
 _WIDENING = 1.0  # per second of unbroken rejection
 _FEWEST_REJECTIONS = 3
-_VOUCHES_FOR = 2 * SECOND
+_VOUCHES_FOR, _VOUCHING_PERIODS = 2 * SECOND, 2.5  # whichever is longer
+_LONGEST_PERIOD = 20 * SECOND
+
+Source = tuple[str, type]  # a sensor, and a kind of measurement
 
 
 @cache
@@ -25,6 +28,12 @@ def chi_square_limit(sigmas: float, dimension: int) -> float:
     return float(chdtri(dimension, tail)) if tail > 1e-300 else sigmas**2
 
 
+def sigmas_of(distance: float, dimension: int) -> float:
+    """The inverse: the gate that admits this Mahalanobis distance."""
+    tail = float(chdtrc(dimension, distance**2))
+    return -float(ndtri(tail / 2)) if tail > 1e-300 else distance
+
+
 class Standing(NamedTuple):
     """How one kind of measurement from one sensor has fared."""
 
@@ -33,11 +42,14 @@ class Standing(NamedTuple):
     trust: float = 0.0  # s of agreement with the estimate
     doubt: float = 0.0  # s of unbroken rejection
     rejections: int = 0
+    period: int = 0  # between its last two measurements
 
     def after(self, stamp: int, axes: tuple[str, ...], accepted: bool) -> "Standing":
+        # It may only double, so that a gap does not pass for the period.
+        period = min(stamp - self.stamp, 2 * self.period or _LONGEST_PERIOD, _LONGEST_PERIOD)
         if accepted:
-            return Standing(stamp, axes, self.trust + self._credit(stamp))
-        return Standing(stamp, axes, self.trust, self._doubt_at(stamp), self.rejections + 1)
+            return Standing(stamp, axes, self.trust + self.credit(stamp), 0.0, 0, period)
+        return Standing(stamp, axes, self.trust, self._doubt_at(stamp), self.rejections + 1, period)
 
     def widening(self, stamp: int) -> float:
         """A factor on the squared gate. An overconfident filter drifts as fast as its covariance grows,
@@ -46,21 +58,27 @@ class Standing(NamedTuple):
 
     def is_locked_out(self, recovery_time: float) -> bool:
         """A young estimate, which may have started from an outlier, gives way as soon as it is outvoted."""
-        return self.rejections >= _FEWEST_REJECTIONS and self.doubt >= min(recovery_time, self.trust)
+        return self.is_persistent and self.doubt >= min(recovery_time, self.trust)
 
-    def _credit(self, stamp: int) -> float:
+    @property
+    def is_persistent(self) -> bool:
+        return self.rejections >= _FEWEST_REJECTIONS
+
+    def vouches_at(self, stamp: int) -> bool:
+        return not self.rejections and stamp - self.stamp <= max(_VOUCHES_FOR, _VOUCHING_PERIODS * self.period)
+
+    def credit(self, stamp: int) -> float:
         return min((stamp - self.stamp) / SECOND, _LONGEST_CREDIT)
 
     def _doubt_at(self, stamp: int) -> float:
-        return self.doubt + self._credit(stamp) if self.rejections else 0.0
+        return self.doubt + self.credit(stamp) if self.rejections else 0.0
 
 
-def is_vouched_for(axes: Iterable[str], stamp: int, standings: Iterable[Standing]) -> bool:
-    """Whether measurements that are being accepted cover these axes. Then the estimate is not the one at fault."""
-    covered = {
-        axis
-        for standing in standings
-        if not standing.rejections and stamp - standing.stamp <= _VOUCHES_FOR
-        for axis in standing.axes + rates_of(standing.axes)
-    }
-    return covered.issuperset(axes)
+def vouchers(axes: Iterable[str], stamp: int, standings: Mapping[Source, Standing]) -> list[str]:
+    """The sensors that are being accepted, if they cover these axes. Then the estimate is not the one at fault."""
+    wanted, covered, names = set(axes), set(), set()
+    for (sensor, _), standing in standings.items():
+        if standing.vouches_at(stamp) and (shared := wanted.intersection(standing.axes + rates_of(standing.axes))):
+            covered |= shared
+            names.add(sensor)
+    return sorted(names) if covered == wanted else []

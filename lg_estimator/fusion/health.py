@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from lg_estimator.fusion.reading import Outcome
+from lg_estimator.fusion.reading import USED, Outcome
 
 # The Estimator's own reasons for a drop; sensors and measurements word theirs where they raise them.
 REMEDIES = {
@@ -17,6 +17,7 @@ REMEDIES = {
 }
 
 HARMLESS = frozenset({"before_start", "empty", "thinned"})  # drops that are no cause for a warning
+_COUNTS = ("used", "dropped", "partly_rejected", "recoveries", "innovations", "innovation_sum")
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Tally:
     recoveries: int = 0
     innovations: int = 0
     innovation_sum: float = 0.0
+    contradicts: str = ""  # the sensors that were followed instead of its last message
 
     @property
     def received(self) -> int:
@@ -38,7 +40,16 @@ class Tally:
     def mean_normalised_innovation(self) -> float | None:
         return self.innovation_sum / self.innovations if self.innovations else None
 
+    def since(self, earlier: "Tally") -> "Tally":
+        counts = {name: getattr(self, name) - getattr(earlier, name) for name in _COUNTS}
+        return Tally(**counts, contradicts=self.contradicts)
+
     def count(self, outcome: Outcome) -> None:
+        if outcome is USED:
+            self.used += 1
+            return
+        if outcome.verdicts:
+            self.contradicts = outcome.contradicts
         if outcome.dropped:
             self.dropped[outcome.dropped] += 1
             return

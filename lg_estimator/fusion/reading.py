@@ -13,13 +13,23 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
 
 
+class Speeds(NamedTuple):
+    """What a measured twist says about standing still."""
+
+    are_zero: bool
+    include_turn: bool
+
+
 class Reading(NamedTuple):
     """All that one message says."""
 
     stamp: int
     measurements: tuple[Measurement, ...] = ()
     control: Control | None = None
-    specific_force: Array | None = None  # along the base's axes, for levelling
+    inertial: Array | None = None  # an IMU's rate and specific force along the base's axes; zeros for one it lacks
+    levels: bool = False  # that force may be taken to point up
+    speeds: Speeds | None = None
+    lacks: frozenset[str] = frozenset()  # axes that are configured, but that the message marks as absent
     relocates: bool = False  # its one measurement replaces those axes: the sensor disowns what it said before
     since: int | None = None  # the stamp of the sensor's last frame, if it measures the motion from there
 
@@ -40,4 +50,8 @@ class Outcome(NamedTuple):
     dropped: str = ""  # the reason, if none of it was used
     verdicts: tuple[Verdict, ...] = ()
     recovered: bool = False  # the estimate gave way to it after a lock-out
-    remedy: str = ""  # for a reason that a measurement gave
+    remedy: str = ""  # for a reason that a measurement gave; or else how it recovered
+    contradicts: str = ""  # the sensors that are followed instead of it
+
+
+USED = Outcome()

@@ -22,14 +22,6 @@ _LEAST_SPEED_VARIANCE = 0.005**2
 _NO_EVIDENCE = 5.0  # nats between the best hypothesis and the worst
 
 
-def inflated(gaussian: Gaussian, observation: Observation, factor: float) -> Gaussian:
-    """Scales the part of the covariance that the measurement sees. The rest would only grow without end."""
-    jacobian = observation.jacobian(gaussian.mean)
-    cross = jacobian @ gaussian.covariance
-    seen = propagate(cross.T, np.linalg.pinv(cross @ jacobian.T, 1e-10, hermitian=True))
-    return Gaussian(gaussian.mean, gaussian.covariance + (factor - 1) * seen)
-
-
 class Recovery:
     def __init__(self, filter_: Filter, model: Model, startup: Startup) -> None:
         self._filter = filter_
@@ -37,7 +29,7 @@ class Recovery:
         self._startup = startup
 
     def give_way(self, snapshot: Snapshot, measurement: Measurement, is_proven: bool) -> Hypotheses:
-        """After a lock-out. An estimate that has proven itself is moved; any other is started again."""
+        """Beliefs that agree with a rejected measurement. A proven estimate is moved; any other starts again."""
         filter_, model, leader = self._filter, self._model, snapshot.hypotheses[0].belief.gaussian()
         # Whatever led the estimate astray is in the states that the sensor does not see: doubt them afresh.
         doubted = Gaussian(leader.mean, leader.covariance + model.initial()[1])
@@ -51,7 +43,7 @@ class Recovery:
             doubted = with_pose_noise(doubted, model, propagate(to_body, _DOUBTED_ORIENTATION))
             gaussians = [place(doubted, model, measurement)]
         else:
-            gaussians = self._startup.restart(leader, snapshot.level, measurement)
+            gaussians = self._startup.restart(leader, snapshot.clues, snapshot.level, measurement)
         return from_gaussians(gaussians, filter_, model)
 
     def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
@@ -72,8 +64,10 @@ class Recovery:
         )
         if (snapshot.has_moved and has_evidence) or snapshot.stamp - snapshot.still_since < _LONGEST_WAIT:
             return snapshot
-        spread = from_gaussians(self._startup.restart(leader, snapshot.level, fix), self._filter, model)
+        spread = from_gaussians(self._startup.restart(leader, snapshot.clues, snapshot.level, fix), self._filter, model)
         slow = Twist(np.zeros(3), covariance + (velocity @ velocity) * np.eye(3), LINEAR_VELOCITY, np.eye(4))
         observation = Observation(slow, model, snapshot.control)
         hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0]) for belief, _ in spread)
-        return snapshot._replace(hypotheses=hypotheses, frames={}, still_since=snapshot.stamp, has_moved=False)
+        return snapshot._replace(
+            hypotheses=hypotheses, frames={}, rest=None, still_since=snapshot.stamp, has_moved=False
+        )

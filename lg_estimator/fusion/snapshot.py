@@ -1,13 +1,15 @@
 """Everything that is known at one stamp."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held
-from lg_estimator.fusion.gate import Standing
+from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
+from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.startup import Clues, Level
+from lg_estimator.fusion.stillness import Rest, Samples, Stillness
 from lg_estimator.models import Control
 
 
@@ -16,16 +18,27 @@ class Snapshot(NamedTuple):
 
     stamp: int
     hypotheses: Hypotheses = ()  # none before the start
-    filter: Filter | None = None  # whose beliefs those are
     held: Held | None = None
+    samples: Samples = None  # of the IMU, in the block being filled
+    filter: Filter | None = None  # whose beliefs those are
     level: Level | None = None
     clues: Clues = Clues()
-    standings: Mapping[tuple[str, type], Standing] = {}  # by sensor and kind of measurement
+    standings: Mapping[Source, Standing] = {}
+    rivals: tuple[Rival, ...] = ()
+    stillness: Stillness = Stillness()
+    rest: Rest | None = None
     frames: Mapping[str, int] = {}  # when the motion that the state holds for each camera began
-    constrained_at: int = 0
     still_since: int | None = None  # kept only while the heading is open
     has_moved: bool = False  # since the hypotheses were spread
 
     @property
     def control(self) -> Control | None:
         return self.held.at(self.stamp) if self.held else None
+
+    def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples) -> "Snapshot":
+        """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
+        return tuple.__new__(Snapshot, (stamp, hypotheses, held, samples) + self[4:])  # noqa: RUF005
+
+    def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
+        rivals = (rival for rival in self.rivals if rival.is_alive(self.stamp))
+        return self._replace(rivals=tuple(rival._replace(hypotheses=change(rival.hypotheses)) for rival in rivals))

@@ -1,12 +1,13 @@
 """From the first messages to the first beliefs, with no pose or heading given."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import locates, place, with_pose_noise
 from lg_estimator.fusion.reading import SECOND, Reading, nanoseconds
 from lg_estimator.groups import SE3, SO3
@@ -44,6 +45,10 @@ class Clues(NamedTuple):
 
     poses: tuple[tuple[int, Measurement], ...] = ()
     ready_since: int | None = None
+    lacking: Mapping[str, frozenset[str]] = {}  # by sensor: what its messages mark as absent
+
+    def spent(self) -> "Clues":
+        return Clues(lacking=self.lacking)
 
     @property
     def axes(self) -> set[str]:
@@ -51,15 +56,20 @@ class Clues(NamedTuple):
 
 
 class Startup:
-    def __init__(self, model: Model, feeds: Sequence[Feed], headings: int) -> None:
+    def __init__(self, model: Model, feeds: Sequence[Feed], options: FusionOptions) -> None:
         self._model = model
-        self.headings = headings
-        offered = {axis for feed in feeds for axis in feed.axes}
-        self._expected = offered & set(model.axes)
-        self._expects_level = offered.issuperset(ACCELERATION) and _TILT.issubset(model.axes)
-        self._motion_reveals_heading = bool(self._expected & {"x", "y"}) or any(f.world_velocity for f in feeds)
+        self._feeds = feeds
+        self.headings = options.heading_hypotheses
+        self._essential = model.essential_axes if options.wait_for_position or model.hangs else frozenset()
+        self._motion_reveals_heading = any(f.axes & {"x", "y"} & set(model.axes) or f.world_velocity for f in feeds)
+        x, y, z, roll, pitch, yaw = options.initial_pose or (0.0,) * 6
+        turns = SO3.exp(np.diag([roll, pitch, yaw])) if options.initial_pose else [np.eye(3)] * 3
+        self._pose = SE3.from_parts(turns[2] @ turns[1] @ turns[0], np.array([x, y, z]))
+        self._stddev = np.roll(np.broadcast_to(options.initial_pose_stddev or _DEFINED_STDDEV, 6), 3)
 
-    def gather(self, clues: Clues, level: Level | None, reading: Reading) -> Clues:
+    def gather(self, clues: Clues, level: Level | None, sensor: str, reading: Reading) -> Clues:
+        if reading.lacks != clues.lacking.get(sensor, frozenset()):
+            clues = clues._replace(lacking={**clues.lacking, sensor: reading.lacks})
         for measurement in (m.as_pose(self._model) for m in reading.measurements if locates(m)):
             others = [clue for clue in clues.poses if not set(clue[1].axes) <= set(measurement.axes)]
             clues = clues._replace(poses=(*others, (reading.stamp, measurement)))
@@ -69,44 +79,59 @@ class Startup:
 
     def missing(self, clues: Clues, level: Level | None) -> str:
         """What it cannot start without."""
-        if (self._expected & self._model.essential_axes) - clues.axes:
+        if (self._expected(clues) & self._essential) - clues.axes:
             return "a first sight of the wire from both cameras" if self._model.hangs else "a first position"
-        if self._model.needs_level and not self._is_level(clues, level):
+        if self._model.needs_level and self._expects_level(clues) and not self._is_level(clues, level):
             return "IMU samples to level from"
         return ""
 
     def is_due(self, clues: Clues, level: Level | None, stamp: int) -> bool:
         if clues.ready_since is None:
             return False
-        complete = self._expected <= clues.axes and (not self._expects_level or self._is_level(clues, level))
-        return complete or stamp - clues.ready_since >= _PATIENCE
+        is_level = not self._expects_level(clues) or self._is_level(clues, level)
+        return (self._expected(clues) <= clues.axes and is_level) or stamp - clues.ready_since >= _PATIENCE
 
     def start(self, clues: Clues, level: Level | None, stamp: int) -> list[Gaussian]:
-        stddev = [_UNSEEN_POSITION_STDDEV if axis in self._expected else _DEFINED_STDDEV for axis in POSITION]
+        expected = self._expected(clues)
+        stddev = np.where([axis in expected for axis in POSITION], _UNSEEN_POSITION_STDDEV, self._stddev[3:])
         aged = [((stamp - then) / SECOND, measurement) for then, measurement in clues.poses]
-        return self._beliefs(np.eye(4), np.diag(stddev) ** 2, level, aged)
+        return self._beliefs(self._pose, np.diag(stddev) ** 2, level, aged, expected)
 
-    def restart(self, old: Gaussian, level: Level | None, measurement: Measurement) -> list[Gaussian]:
+    def restart(self, old: Gaussian, clues: Clues, level: Level | None, measurement: Measurement) -> list[Gaussian]:
         """Starts again from one measurement, keeping of the old belief only the pose axes that it lacks."""
         pose = self._model.pose(old.mean)
         position = propagate(pose[:3, :3] @ self._model.pose_jacobian(old.mean)[3:], old.covariance)
-        return self._beliefs(pose, position, level, [(0.0, measurement.as_pose(self._model))])
+        return self._beliefs(pose, position, level, [(0.0, measurement.as_pose(self._model))], self._expected(clues))
+
+    def _offered(self, clues: Clues) -> set[str]:
+        return {axis for feed in self._feeds for axis in feed.axes - clues.lacking.get(feed.name, frozenset())}
+
+    def _expected(self, clues: Clues) -> set[str]:
+        return self._offered(clues) & set(self._model.axes)
+
+    def _expects_level(self, clues: Clues) -> bool:
+        return self._offered(clues).issuperset(ACCELERATION) and _TILT.issubset(self._model.axes)
 
     def _beliefs(
-        self, pose: Array, position_covariance: Array, level: Level | None, aged: list[tuple[float, Measurement]]
+        self,
+        pose: Array,
+        position_covariance: Array,
+        level: Level | None,
+        aged: list[tuple[float, Measurement]],
+        expected: set[str],
     ) -> list[Gaussian]:
         model = self._model
         rotation = pose[:3, :3]
         if level is not None and _TILT.issubset(model.axes):
             rotation = SO3.about_z(SO3.heading(pose)) @ level_rotation(level.force)
-        tilt_stddev = _TILT_STDDEV if level is not None or self._expected else _DEFINED_STDDEV
-        is_open = self._motion_reveals_heading or "yaw" in self._expected
+        tilt_stddev = np.maximum(self._stddev[:2], _TILT_STDDEV if level is not None or expected else 0.0)
+        is_open = self._motion_reveals_heading or "yaw" in expected
         is_open &= not any("yaw" in measurement.axes for _, measurement in aged)
         count = self.headings if is_open and self._motion_reveals_heading else 1
-        heading_stddev = min(np.pi / count, _ANY_HEADING_STDDEV) if is_open else _DEFINED_STDDEV
+        heading_stddev = min(np.pi / count if is_open else self._stddev[2], _ANY_HEADING_STDDEV)
 
         covariance = np.zeros((6, 6))
-        covariance[:3, :3] = np.diag([tilt_stddev, tilt_stddev, heading_stddev]) ** 2
+        covariance[:3, :3] = np.diag([*np.minimum(tilt_stddev, _ANY_HEADING_STDDEV), heading_stddev]) ** 2
         covariance[3:, 3:] = position_covariance
         state, others = model.initial()
         beliefs = []

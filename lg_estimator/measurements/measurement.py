@@ -1,6 +1,7 @@
 """The contract of a measurement."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import NamedTuple
 
 from lg_estimator.arrays import Array, derivative_at_zero
@@ -44,6 +45,10 @@ class Measurement(ABC):
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array] | None:
         """The gradient and Hessian by e of half the squared weighted misfit at X exp(e), if known in closed form."""
+        return None
+
+    def without(self, axes: Collection[str]) -> "Measurement | None":
+        """What is left to try when it has been rejected and other sensors answer for those axes."""
         return None
 
     def as_pose(self, model: Model) -> "Measurement":

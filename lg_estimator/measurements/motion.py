@@ -1,5 +1,8 @@
 """Measurements of velocity and of specific force."""
 
+from collections.abc import Collection
+from functools import lru_cache
+
 import numpy as np
 
 from lg_estimator.arrays import Array, apply, propagate
@@ -9,12 +12,19 @@ from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices
 
 
+@lru_cache(maxsize=256)
+def twist_from_base(mount: bytes, axes: tuple[str, ...]) -> Array:
+    """Takes the mount's bytes, so that it can be remembered."""
+    return SE3.adjoint(SE3.inverse(np.frombuffer(mount).reshape(4, 4)))[indices(axes, TWIST)]
+
+
 class Twist(Measurement):
     """Some axes of the twist of a frame on the robot, in that frame. `mount` is base_from_sensor."""
 
     def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], mount: Array) -> None:
         super().__init__(value, covariance, axes)
-        self.from_base = SE3.adjoint(SE3.inverse(mount))[indices(axes, TWIST)]
+        self._mount = mount
+        self.from_base = twist_from_base(np.asarray(mount, float).tobytes(), axes)
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         return model.twist(state, control) @ self.from_base.T
@@ -24,6 +34,13 @@ class Twist(Measurement):
 
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         return self.covariance + propagate(self.from_base, model.twist_noise(control))
+
+    def without(self, axes: Collection[str]) -> Measurement | None:
+        """Wheels that skid in a turn still give the speed."""
+        rows = [row for row, axis in enumerate(self.axes) if axis not in axes]
+        if not 0 < len(rows) < len(self.axes):
+            return None
+        return Twist(self.value[rows], self.covariance[rows][:, rows], tuple(self.axes[r] for r in rows), self._mount)
 
 
 class Gyro(Measurement):

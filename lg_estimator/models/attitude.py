@@ -33,6 +33,7 @@ class Attitude(Model):
     group: Product = Product(SO3, Rn(3))
     axes = ORIENTATION
     holds_other_axes = False
+    can_rest = gyro_drives = True
     control_axes = ANGULAR_VELOCITY
 
     def __init__(self, options: AttitudeOptions, feeds: Sequence[Feed]) -> None:

@@ -40,7 +40,7 @@ class Inertial(Vehicle):
     options_type = InertialOptions
     group: Product = Product(SE23, Rn(6))
     control_axes = ANGULAR_VELOCITY + ACCELERATION
-    needs_level = True
+    needs_level = can_rest = gyro_drives = True
 
     def __init__(self, options: InertialOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds)

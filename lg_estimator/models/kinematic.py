@@ -197,6 +197,7 @@ class Planar(Kinematic):
 
     options_type = KinematicOptions
     pose_group = SE2
+    can_rest = True
     axes = ("yaw", "x", "y")
 
     def __init__(self, options: KinematicOptions, feeds: Sequence[Feed]) -> None:
@@ -229,6 +230,7 @@ class RigidBody(Spatial):
     """A pose on SE(3), its derivatives up to `order`, and gyro biases; by default at constant twist."""
 
     options_type = RigidBodyOptions
+    can_rest = True
 
     def __init__(self, options: RigidBodyOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds, options.order)

@@ -59,6 +59,8 @@ class Model(Plugin, ABC):
     essential_axes: frozenset[str] = frozenset("xy")  # it waits for a first value of these, if a sensor has them
     hangs: bool = False  # from the world frame's origin, on a wire along the base's z axis
     needs_level: bool = False  # cannot start before it knows which way is up
+    can_rest: bool = False  # standing still means that `velocity` is zero
+    gyro_drives: bool = False  # its control is an IMU's rate, and then perhaps its specific force
     gravity: float = 9.80665
     gyro_noise: float = 0.0  # the least noise density that a gyro is believed to have
     constraints: tuple[tuple[str, float], ...] = ()  # twist axes that stay near zero, each with a stddev

@@ -145,7 +145,7 @@ class EstimatorNode:
                 self._logged.add(status.name)
                 pipeline.notify(f"{status.name}: {status.message}")
         for sensor in pipeline.settings.sensors:
-            if sensor.name not in pipeline.last_arrivals:
+            if pipeline.traffic[sensor.name].last_arrival is None:
                 for kind in set(self._published(sensor)) - set(sensor.type.message_types):
                     expected = " or ".join(sensor.type.message_types)
                     pipeline.notify(f"{sensor.name}: {sensor.options.topic} is {kind}; expected {expected}.")

@@ -63,11 +63,15 @@ def nodes_of_file(context: LaunchContext) -> list[Node]:
         simulated = use_sim_time == "true" or given[full_name].get("use_sim_time") is True
         outer, own = argument(context, "namespace").strip("/"), own_namespace.strip("/")
         namespace = own if own == outer else f"{outer}/{own}".strip("/")
-        nodes.append(node_for(settings, name, namespace, simulated))
+        # robot_localization's pair of filters leaves it to the launch file to keep their topics apart.
+        peers = [node for node in estimators if node in file.translated and node.rpartition("/")[0] == own_namespace]
+        nodes.append(node_for(settings, name, namespace, simulated, is_private=full_name in peers[:-1]))
     return nodes
 
 
-def node_for(settings: Settings | CameraSettings, name: str, namespace: str, use_sim_time: bool) -> Node:
+def node_for(
+    settings: Settings | CameraSettings, name: str, namespace: str, use_sim_time: bool, is_private: bool = False
+) -> Node:
     executable, spare = (
         ("estimator_node", settings.spare) if isinstance(settings, Settings) else (settings.executable, {})
     )
@@ -83,5 +87,6 @@ def node_for(settings: Settings | CameraSettings, name: str, namespace: str, use
         name=name,
         namespace=namespace or None,
         parameters=[parameters | {"use_sim_time": use_sim_time}],
+        remappings=[(topic, f"~/{topic}") for topic in ("odometry/filtered", "accel/filtered") if is_private],
         output="screen",
     )

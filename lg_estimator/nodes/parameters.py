@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 from lg_estimator.errors import InputError
 from lg_estimator.plugins.parameters import Declaration
+from lg_estimator.settings.localization import is_localization, translate
 from lg_estimator.settings.settings import Settings, build_settings
 
 _FILTER = "filter"
@@ -18,8 +19,13 @@ def given_parameters(node: Node) -> dict[str, Any]:
     return {name: parameter.value for name, parameter in entries if parameter.value is not None}
 
 
-def settings_of(node: Node) -> Settings:
-    given = given_parameters(node)
+def settings_of(node: Node, localization: Mapping[str, Any]) -> Settings:
+    """`localization` has the parameters of a robot_localization file that ROS 2 has not been shown."""
+    given = dict(localization) | given_parameters(node)
+    if is_localization(given):
+        given, notes = translate(given, node.get_fully_qualified_name())
+        for note in notes:
+            node.get_logger().info(note)
     if not any(name.lower().startswith("sensors.") for name in given):
         raise InputError(
             f"The node {node.get_fully_qualified_name()} was given no sensors. Pass a parameter file whose "

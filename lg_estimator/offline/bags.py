@@ -1,7 +1,9 @@
 """Reads ROS 1 and ROS 2 bags, and writes ROS 2 bags."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -9,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.errors import InputError
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.offline.salvage import Record, salvaged
+from lg_estimator.pipeline.cdr import read_message
 from lg_estimator.pipeline.messages import TF, Messages
 
 try:
     from rosbags import interfaces
     from rosbags.highlevel import AnyReader
     from rosbags.rosbag2 import Writer
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 except ImportError as error:
     raise InputError(f"Bag files need the rosbags package ({error}); run `pip install 'rosbags>=0.11'`.") from None
 
@@ -51,58 +56,120 @@ def _blank(kind: interfaces.Nodetype, details: Any) -> Any:
 
 
 class BagReader:
-    def __init__(self, path: Path, reader: AnyReader) -> None:
-        self.path = path
-        self._reader = reader
+    """`damage` says what could not be read, some of which shows only once the messages have been gone through."""
+
+    def __init__(self, path: Path, parts: list[AnyReader | Path], damage: list[str]) -> None:
+        """Each part is a reader of whole files, or a broken file to be salvaged."""
+        self.path, self.damage, self._parts = path, damage, parts
         self.types: dict[str, str] = {}
-        self.counts: dict[str, int] = {}
-        for connection in reader.connections:
-            topic = _absolute(connection.topic)
-            self.types[topic] = _OLD_TYPE_NAMES.get(connection.msgtype, connection.msgtype)
-            self.counts[topic] = self.counts.get(topic, 0) + connection.msgcount
+        self.counts: Counter[str] = Counter()
+        for part in parts:
+            if isinstance(part, Path):
+                found = Counter((record.topic, record.type_name) for record in salvaged(part))
+                damage.append(f"{part} is cut short or damaged; {found.total()} messages before that could be read.")
+                listed = [(topic, kind, count) for (topic, kind), count in found.items()]
+            else:
+                listed = [(c.topic, c.msgtype, c.msgcount) for c in part.connections]
+            for topic, kind, count in listed:
+                self.types[_absolute(topic)] = _OLD_TYPE_NAMES.get(kind, kind)
+                self.counts[_absolute(topic)] += count
 
     def contents(self) -> str:
         lines = [f"  {topic}  {self.types[topic]}  ({self.counts[topic]} messages)" for topic in sorted(self.types)]
-        return "\n".join(["The bag holds:", *lines]) if lines else "The bag holds no topics."
+        return "\n".join([*self.damage, "The bag holds:", *lines]) if lines else "The bag holds no topics."
 
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
-        """Topic, record time and message, one at a time in recorded order. None is an undecodable message."""
-        connections = [c for c in self._reader.connections if _absolute(c.topic) in topics]
-        if not connections:
-            return
+    def messages(self, topics: Collection[str], quick: Collection[str] = ()) -> Iterator[tuple[str, int, Any]]:
+        """Topic, record time and message, one at a time in recorded order. None is an undecodable message.
+
+        Those of the `quick` topics may come as read-only tuples with the message's fields.
+        """
+        for part in self._parts:
+            if isinstance(part, Path):
+                wanted = (record for record in salvaged(part) if _absolute(record.topic) in topics)
+                yield from ((_absolute(record.topic), record.time, _decoded_record(record)) for record in wanted)
+            else:
+                yield from self._whole(part, topics, quick)
+
+    def _whole(
+        self, reader: AnyReader, topics: Collection[str], quick: Collection[str]
+    ) -> Iterator[tuple[str, int, Any]]:
+        connections = [c for c in reader.connections if _absolute(c.topic) in topics]
+        names, time = {c.topic: _absolute(c.topic) for c in connections}, None
+        quick = quick if reader.is2 else ()
         try:
-            for connection, time, data in self._reader.messages(connections):
-                yield _absolute(connection.topic), time, self._decoded(data, connection.msgtype)
+            for connection, time, data in reader.messages(connections) if connections else ():
+                topic, kind = names[connection.topic], connection.msgtype
+                yield topic, time, (topic in quick and read_message(kind, data)) or _decoded(reader, data, kind)
         except Exception as error:  # each storage and compression library has errors of its own
-            raise InputError(f"{self.path}: the bag is damaged: {error}") from None
+            if time is None:
+                raise InputError(f"{self.path}: the bag is damaged: {error}") from None
+            text = f"{self.path} is damaged after {time / SECOND:.3f} s ({error}); the rest could not be read."
+            self.damage += [text] * (text not in self.damage)
 
-    def _decoded(self, data: bytes, type_name: str) -> Any:
-        try:
-            if type_name not in self._reader.typestore.types:  # the bag lacks its definition
-                return _standard_types().deserialize_cdr(data, type_name)
-            return self._reader.deserialize(data, type_name)
-        except Exception:
-            return None
+
+def _decoded(reader: AnyReader, data: bytes, type_name: str) -> Any:
+    try:
+        if type_name not in reader.typestore.types:  # the bag lacks its definition
+            return _standard_types().deserialize_cdr(data, type_name)
+        return reader.deserialize(data, type_name)
+    except Exception:
+        return None
+
+
+def _decoded_record(record: Record) -> Any:
+    type_name = _OLD_TYPE_NAMES.get(record.type_name, record.type_name)
+    try:
+        if record.is_ros_1:
+            return _ros_1_types().deserialize_ros1(record.data, type_name)
+        return _standard_types().deserialize_cdr(record.data, type_name)
+    except Exception:
+        return None
+
+
+@cache
+def _ros_1_types() -> Any:
+    types = get_typestore(Stores.ROS1_NOETIC)
+    types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
+    return types
 
 
 @contextmanager
 def read_bag(path: Path) -> Iterator[BagReader]:
     if not path.exists():
         raise InputError(f"{path}: no such bag.")
-    files = [path.parent if path.name == "metadata.yaml" else path]
-    if path.is_dir() and not (path / "metadata.yaml").exists():
-        files = sorted([*path.glob("*.mcap"), *path.glob("*.db3")]) or sorted(path.glob("*.bag"))
-        if not files:
-            raise InputError(f"{path}: not a bag: it has no metadata.yaml, .mcap, .db3 or .bag file.")
-    try:
-        reader = AnyReader(files, default_typestore=_standard_types())
-        reader.open()
-    except Exception as error:
-        raise InputError(f"{path}: cannot be read as a ROS 2 (sqlite3, MCAP) or ROS 1 bag: {error}") from None
-    try:
-        yield BagReader(path, reader)
-    finally:
-        reader.close()
+    folder = path.parent if path.name == "metadata.yaml" else path
+    files = _storage_files(folder) if folder.is_dir() else [path]
+    has_metadata = (folder / "metadata.yaml").exists()
+    if not (files or has_metadata):
+        raise InputError(f"{path}: not a bag: it has no metadata.yaml, .mcap, .db3 or .bag file.")
+    with ExitStack() as stack:
+        try:
+            bag = BagReader(path, [_opened([folder] if has_metadata else files, stack)], [])
+        except Exception as error:
+            parts: list[AnyReader | Path] = list(files)
+            for index, file in enumerate(files):
+                with suppress(Exception):
+                    parts[index] = _opened([file], stack)
+            is_whole = not any(isinstance(part, Path) for part in parts)
+            bag = BagReader(path, parts, [f"{path}: its files are read one by one, because: {error}"] * is_whole)
+            if not bag.types:
+                raise InputError(f"{path}: cannot be read as a ROS 2 (sqlite3, MCAP) or ROS 1 bag: {error}") from None
+        yield bag
+
+
+def _opened(files: list[Path], stack: ExitStack) -> AnyReader:
+    reader = AnyReader(files, default_typestore=_standard_types())
+    reader.open()
+    stack.callback(reader.close)
+    return reader
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """In the order of their numbers."""
+    for patterns in (("*.mcap", "*.db3"), ("*.mcap.zstd", "*.db3.zstd"), ("*.bag", "*.bag.active")):
+        if files := [file for pattern in patterns for file in folder.glob(pattern)]:
+            return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
+    return []
 
 
 class BagWriter:

@@ -14,7 +14,9 @@ from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
 from lg_estimator.pipeline import diagnostics
+from lg_estimator.pipeline.messages import output_types
 from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.settings import Settings
 
@@ -43,6 +45,16 @@ class NodeRun:
         other_states = list(settings.model.other_states(settings.model.initial()[0]))
         self._tables = files.enter_context(write_tables(folder, other_states))
         self.bag = files.enter_context(write_bag(folder / BAG)) if report else None
+
+    def speak_to(self, listeners: list[Player]) -> None:
+        """They hear this node, in place of what the bag has of the same topics and transform."""
+        settings = self._pipeline.settings
+        options, self.listeners = settings.options, listeners
+        child = options.child_frame if options.world_frame == options.odom_frame else options.odom_frame
+        for listener in listeners:
+            listener.superseded_topics |= {resolve(topic, self.node) for topic in output_types(settings)} - {"/tf"}
+            if options.publish_tf:
+                listener.superseded_transforms.add((options.world_frame, child))
 
     def advance(self, arrival: int) -> None:
         self._arrival = arrival
@@ -106,7 +118,7 @@ class NodeRun:
                 listener.receive(topic, message, self._arrival)
 
     def _sensor_summary(self, name: str, topic: str) -> dict[str, Any]:
-        tally = self._pipeline.estimator.tally(name)
+        tally, traffic = self._pipeline.estimator.tally(name), self._pipeline.traffic[name]
         return {
             "topic": topic,
             "received": tally.received,
@@ -115,6 +127,8 @@ class NodeRun:
             "partly_rejected": tally.partly_rejected,
             "recoveries": tally.recoveries,
             "mean_normalised_innovation": tally.mean_normalised_innovation,
+            "rate_hz": traffic.rate_since(Traffic()),
+            "delay_s": traffic.delay_since(Traffic()),
         }
 
     def _why_nothing_came(self, waiting_for: str, sensors: dict[str, Any]) -> str:

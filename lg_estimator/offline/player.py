@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.pipeline.cdr import Transforms
 from lg_estimator.pipeline.messages import POSE, TF
 from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.sensors.frames import frames_of
 from lg_estimator.settings.parameter_file import resolve
 
 _LONGEST_CATCH_UP = 120 * SECOND  # more than that is a jump of the clock
@@ -32,6 +34,12 @@ class Player:
         for sensor in pipeline.settings.sensors:
             self.sensors.setdefault(resolve(sensor.options.topic, node), []).append(sensor.name)
         self.other_inputs = {"/tf": TF, "/tf_static": TF, self._set_pose: POSE}
+        self.topics_of_plugins = {
+            resolve(s.options.topic, node) for s in pipeline.settings.sensors if not s.is_built_in
+        }
+        # What an earlier node of the same replay publishes.
+        self.superseded_topics: set[str] = set()
+        self.superseded_transforms: set[tuple[str, str]] = set()
 
     def advance(self, arrival: int) -> None:
         """Publishes the ticks before `arrival`, which therefore cannot depend on what arrives then."""
@@ -43,6 +51,13 @@ class Player:
         while self._next_tick < now:
             self._output(self._next_tick)
             self._next_tick += self._period
+
+    def receive_recorded(self, topic: str, message: Any, arrival: int) -> None:
+        if topic == "/tf" and message is not None and self.superseded_transforms:
+            kept = [t for t in message.transforms if frames_of(t) not in self.superseded_transforms]
+            message = Transforms(kept)
+        if topic not in self.superseded_topics:
+            self.receive(topic, message, arrival)
 
     def receive(self, topic: str, message: Any, arrival: int) -> None:
         """`message` is None if it could not be decoded."""

@@ -29,12 +29,13 @@ def replay(
     truth: str | None = None,
     warm_up: float = 0.0,
     report: bool = True,
+    other_inputs: Iterable[Path] = (),
     log: Callable[[str], None] = lambda text: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Any]:
     """Writes the last estimator's results in `folder`, and returns its summary. The others' go in folder/nodes."""
     names = (TRAJECTORY, ESTIMATES, SUMMARY, REPORT, BAG, _OTHER_NODES)
-    inputs = [bag_path, *([Path(truth)] if truth else [])]
+    inputs = [bag_path, *([Path(truth)] if truth else []), *other_inputs]
     with read_bag(bag_path) as bag:
         cameras = [CameraRun(node, settings, log) for node, settings in nodes.cameras.items()]
         cameras = [camera for camera in cameras if _has_its_cameras(bag, camera, bool(nodes.estimators), log)]
@@ -46,11 +47,13 @@ def replay(
                 folders |= dict.fromkeys(list(folders)[-1:], scratch)
                 runs = [NodeRun(node, own, folders[node], files, report, log) for node, own in nodes.estimators.items()]
                 for index, run in enumerate(runs):
-                    run.listeners = [later.player for later in runs[index + 1 :]]
+                    run.speak_to([later.player for later in runs[index + 1 :]])
                 output = runs[-1].bag if runs else files.enter_context(write_bag(scratch / BAG)) if report else None
                 for camera in cameras:
                     camera.listeners, camera.bag = [run.player for run in runs], output
                 _play(bag, runs, cameras, progress)
+            for text in bag.damage:
+                (runs[-1].player.pipeline.notify if runs else log)(text)
             if runs:
                 return [run.finish(bag_path, reference, warm_up, cameras) for run in runs][-1]
             summary = {"format": FORMAT, **camera_summaries(cameras)}
@@ -63,11 +66,12 @@ def _play(bag: BagReader, runs: list[NodeRun], cameras: list[CameraRun], progres
     topics |= {topic for run in runs for topic, kind in run.player.other_inputs.items() if bag.types.get(topic) == kind}
     topics |= {entry.topic for camera in cameras for entry in camera.inputs()}
     topics |= {topic for topic in ("/tf", "/tf_static") if bag.types.get(topic) == TF}
+    quick = topics.difference(*(run.player.topics_of_plugins for run in runs))
     total = sum(bag.counts.get(topic, 0) for topic in topics)
-    for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
+    for done, (topic, arrival, message) in enumerate(bag.messages(topics, quick)):
         for run in runs:
             run.advance(arrival)
-            run.player.receive(topic, message, arrival)
+            run.player.receive_recorded(topic, message, arrival)
         for camera in cameras:
             camera.receive(topic, message, arrival)
         if done % (16 if cameras else 256) == 0:

@@ -24,10 +24,15 @@ def tum_line(stamp: int, pose: Array) -> str:
     return _POSE_FORMAT % (*divmod(stamp, SECOND), *pose[:3, 3].tolist(), *SO3.to_quaternion(pose[:3, :3]).tolist())
 
 
+def as_text(name: str) -> str:
+    """For a CSV file: a spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 class TableWriter:
     def __init__(self, trajectory: TextIO, estimates: TextIO, other_states: list[str]) -> None:
         self._trajectory, self._estimates = trajectory, estimates
-        csv.writer(estimates, lineterminator="\n").writerow(COLUMNS + other_states)
+        csv.writer(estimates, lineterminator="\n").writerow(COLUMNS + [as_text(name) for name in other_states])
         # Twelve digits keep a covariance positive definite when its axes differ by orders of magnitude.
         self._format = ",%.9g" * 6 + ",%.12g" * 36 + ",%.9g" * len(other_states) + "\n"
         self.rows = 0

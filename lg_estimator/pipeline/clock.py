@@ -5,6 +5,7 @@ from enum import Enum, auto
 from lg_estimator.fusion.reading import SECOND
 
 LONGEST_SILENCE = 60 * SECOND  # of all sensors; the estimate is not carried across a longer one
+_END_OF_TIME = 2**31 * SECOND  # what a header can hold
 _SAME_CLOCK = SECOND  # between a stamp and its arrival
 _LEAP = 5 * SECOND  # that a stamp on another clock may gain on the arrivals
 _CONVINCING = SECOND // 2  # of stamps that agree on a different time, with none on the old
@@ -15,6 +16,7 @@ class Timing(Enum):
     USABLE = auto()
     AHEAD = auto()
     BEHIND = auto()
+    IMPOSSIBLE = auto()
     JUMPED = auto()  # usable, but the first of a new era
 
 
@@ -35,7 +37,17 @@ class HeaderClock:
             return self.newest
         return min(max(self.newest, arrival), self.newest + LONGEST_SILENCE)
 
+    def reading_at(self, arrival: int) -> int:
+        """The stamp that a message without one is given."""
+        return arrival if self.newest is None or self.is_shared else self.newest
+
+    def delay(self, stamp: int, arrival: int) -> int:
+        """On another clock than the arrivals, only the lag behind the other sensors can be known."""
+        return (arrival if self.is_shared else self.newest or stamp) - stamp
+
     def admit(self, sensor: str, stamp: int, arrival: int) -> Timing:
+        if not 0 < stamp < _END_OF_TIME:
+            return Timing.IMPOSSIBLE
         last_stamp, last_arrival = self._last.get(sensor, (stamp, arrival))
         self._last[sensor] = stamp, arrival
         if not -_SAME_CLOCK <= stamp - last_stamp <= arrival - last_arrival + _SAME_CLOCK:
@@ -45,9 +57,10 @@ class HeaderClock:
         if timing in (Timing.USABLE, Timing.JUMPED):
             self._usable_arrival = arrival
             # A leap that the other sensors did not follow was that sensor's own fault.
-            self._leaps = {
-                s: leap for s, leap in self._leaps.items() if s != sensor and arrival - leap[1] < _STRAGGLING
-            }
+            if self._leaps:
+                self._leaps = {
+                    s: leap for s, leap in self._leaps.items() if s != sensor and arrival - leap[1] < _STRAGGLING
+                }
             if self.newest is None or stamp > self.newest or timing is Timing.JUMPED:
                 self.newest, self._newest_arrival = stamp, arrival
                 self.is_shared = abs(stamp - arrival) < _SAME_CLOCK

@@ -1,16 +1,22 @@
 """The state of the estimator and of each sensor, in plain words."""
 
-from collections import Counter
+from collections import defaultdict, deque
+from copy import copy
 from typing import NamedTuple
 
 from lg_estimator.fusion.health import HARMLESS, REMEDIES, Tally
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.pipeline.traffic import Traffic
 
-OK, WARN = 0, 1
+OK, WARN, ERROR = 0, 1, 2
 PERIOD = SECOND
-_SILENCE = 3 * SECOND
-_WORRYING_SHARE = 0.5  # dropped since the last report
+_WINDOW = 5  # reports over which rates and shares are taken
+_SILENCE, _SILENT_PERIODS = 3 * SECOND, 3  # whichever is longer
+_PATIENCE = 10 * SECOND  # after which a wait or a silence is an error
+_WORRYING_SHARE = 0.25  # dropped
+_ENOUGH = 3  # messages to judge by
+_WORRYING_INNOVATION = 4.0  # twice the stated standard deviation
 _WAITING = {"before_start"}  # harmless for a moment, but not for a whole report
 
 
@@ -24,42 +30,84 @@ class Status(NamedTuple):
 class Diagnostics:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._previous: dict[str, Tally] = {}
+        self._past: dict[str, deque[tuple[Tally, Traffic]]] = defaultdict(
+            lambda: deque([(Tally(), Traffic())], maxlen=_WINDOW)
+        )
+        self._first: int | None = None
+        self._running_at: int | None = None
 
-    def report(self, arrival: int) -> list[Status]:
-        settings = self._pipeline.settings
-        sensors = [self._sensor(sensor.name, sensor.options.topic, arrival) for sensor in settings.sensors]
+    def report(self, arrival: int, clock_trouble: str = "") -> list[Status]:
+        """`clock_trouble` is what only a node can know: that its clock stands still, or is not the sensors'."""
+        self._first = min(self._first or arrival, arrival)
+        settings, is_waiting = self._pipeline.settings, self._pipeline.estimator.waiting_for()
         values = {"filter": settings.options.filter, "model": settings.options.model}
-        if waiting_for := self._pipeline.estimator.waiting_for():
-            return [Status("estimator", WARN, f"Waiting for {waiting_for}.", values), *sensors]
-        if trouble := self._pipeline.transforms.trouble:
-            return [Status("estimator", WARN, trouble, values), *sensors]
-        estimate = self._pipeline.estimator.estimate(self._pipeline.clock.newest or 0)
-        if estimate and estimate.hypotheses > 1:
-            values["heading_hypotheses"] = str(estimate.hypotheses)
-            return [Status("estimator", OK, "Running; the heading is open until the robot moves.", values), *sensors]
-        return [Status("estimator", OK, "Running.", values), *sensors]
+        statuses = [Status("estimator", *self._estimator(arrival, is_waiting, clock_trouble, values), values)]
+        return statuses + [self._sensor(s.name, s.options.topic, arrival, bool(is_waiting)) for s in settings.sensors]
 
-    def _sensor(self, name: str, topic: str, arrival: int) -> Status:
-        tally, previous = self._pipeline.estimator.tally(name), self._previous.get(name, Tally())
-        self._previous[name] = tally
+    def _estimator(self, arrival: int, waiting_for: str, clock_trouble: str, values: dict[str, str]) -> tuple[int, str]:
+        pipeline = self._pipeline
+        if not waiting_for or self._running_at is None:
+            self._running_at = arrival
+        if waiting_for:
+            level = ERROR if arrival - self._running_at > _PATIENCE else WARN
+            return level, f"Waiting for {waiting_for}. {clock_trouble}".strip()
+        if trouble := clock_trouble or pipeline.transforms.trouble:
+            return WARN, trouble
+        snapshot = pipeline.estimator.newest()
+        if snapshot.rivals:
+            values["rival_hypotheses"] = str(len(snapshot.rivals))
+        state = "Running; the robot stands still" if snapshot.rest else "Running"
+        if len(snapshot.hypotheses) > 1:
+            values["heading_hypotheses"] = str(len(snapshot.hypotheses))
+            return OK, f"{state}; the heading is open until the robot moves."
+        return OK, f"{state}."
+
+    def _sensor(self, name: str, topic: str, arrival: int, is_waiting: bool) -> Status:
+        tally, traffic, past = self._pipeline.estimator.tally(name), self._pipeline.traffic[name], self._past[name]
+        recent, earlier = tally.since(past[0][0]), past[0][1]
+        past.append((tally, copy(traffic)))
+        figures = {
+            "rate_hz": traffic.rate_since(earlier),
+            "delay_s": traffic.delay_since(earlier),
+            "share_used": recent.used / recent.received if recent.received else None,
+            "mean_normalised_innovation": recent.mean_normalised_innovation or tally.mean_normalised_innovation,
+        }
         values = {"topic": topic, "received": str(tally.received), "used": str(tally.used)}
         values |= {f"dropped.{reason}": str(count) for reason, count in sorted(tally.dropped.items())}
-        if (mean := tally.mean_normalised_innovation) is not None:
-            values["mean_normalised_innovation"] = f"{mean:.3g}"
+        values |= {key: f"{figure:.3g}" for key, figure in figures.items() if figure is not None}
+        for reason in HARMLESS - _WAITING if is_waiting else HARMLESS:
+            recent.dropped.pop(reason, 0)
+        verdict = self._silence(name, topic, arrival) or self._trouble(name, recent) or (OK, "In use.")
+        return Status(f"sensor {name}", *verdict, values)
 
-        last = self._pipeline.last_arrivals.get(name)
-        recent: Counter[str] = tally.dropped - previous.dropped
-        wanted = tally.received - previous.received - sum(recent.pop(reason, 0) for reason in HARMLESS - _WAITING)
-        level, message = WARN, ""
-        if last is None:
-            message = f"Nothing has come on {topic}; check the topic's name and its publisher."
-        elif arrival - last > _SILENCE:
-            message = f"Silent for {(arrival - last) / SECOND:.0f} s; check the publisher of {topic}."
-        elif recent.total() > _WORRYING_SHARE * wanted:
-            reason = recent.most_common(1)[0][0]
-            remedy = self._pipeline.remedies.get((name, reason)) or REMEDIES[reason]
-            message = f"Dropping messages ({reason}): {remedy}"
-        else:
-            level, message = OK, "In use."
-        return Status(f"sensor {name}", level, message, values)
+    def _silence(self, name: str, topic: str, arrival: int) -> tuple[int, str] | None:
+        traffic = self._pipeline.traffic[name]
+        if traffic.last_arrival is None:
+            level = ERROR if arrival - (self._first or arrival) > _PATIENCE else WARN
+            return level, f"Nothing has come on {topic}; check the topic's name and its publisher."
+        silence, rate = arrival - traffic.last_arrival, traffic.rate_since(Traffic())
+        if silence <= max(_SILENCE, _SILENT_PERIODS * SECOND / rate if rate else 0):
+            return None
+        level = ERROR if silence > _PATIENCE or name in self._pipeline.settings.model.drivers else WARN
+        return level, f"Silent for {silence / SECOND:.0f} s; check the publisher of {topic}."
+
+    def _trouble(self, name: str, recent: Tally) -> tuple[int, str] | None:
+        pipeline = self._pipeline
+        if complaint := pipeline.complaint(name):
+            return ERROR, complaint[0].upper() + complaint[1:]
+        if recent.contradicts:
+            return WARN, f"In conflict, so dropped as an outlier: {pipeline.conflict(recent.contradicts)}"
+        if recent.dropped.total() > _WORRYING_SHARE * recent.received:
+            reason = recent.dropped.most_common(1)[0][0]
+            is_lost = not recent.used and recent.received >= _ENOUGH and reason not in HARMLESS
+            remedy = pipeline.remedies.get((name, reason)) or REMEDIES.get(reason, "")
+            return ERROR if is_lost else WARN, f"Dropping messages ({reason}): {remedy}"
+        if (
+            recent.innovations >= _ENOUGH
+            and (mean := recent.innovation_sum / recent.innovations) > _WORRYING_INNOVATION
+        ):
+            return WARN, (
+                f"It errs {mean**0.5:.1f} times as much as its covariance says. Raise `stddev`, check the mount and "
+                "`time_offset`, or run `lg-estimator tune` on a bag."
+            )
+        return None

@@ -19,13 +19,17 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
+ACCELERATION = "geometry_msgs/msg/AccelWithCovarianceStamped"
 SWING = "sensor_msgs/msg/JointState"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 _FLOAT32 = 7
 
 
 def output_types(settings: Settings) -> dict[str, str]:
-    return OUTPUT_TYPES | ({"swing": SWING} if settings.model.hangs else {})
+    options = settings.options
+    types = {topic: kind for topic, kind in OUTPUT_TYPES.items() if topic != "pose" or options.publish_pose}
+    types |= {"accel/filtered": ACCELERATION} if options.publish_acceleration else {}
+    return types | ({"swing": SWING} if settings.model.hangs else {})
 
 
 def feedback_loops(settings: Settings, resolve: Callable[[str], str]) -> list[str]:
@@ -140,14 +144,19 @@ class Messages:
             effort=self.numbers([]),
         )
 
+    def acceleration(self, stamp: int, frame: str, value: Array, covariance: Array) -> Any:
+        bare = self.make("geometry_msgs/msg/Accel", linear=self.vector(value[:3]), angular=self.vector(value[3:]))
+        field = self.make("geometry_msgs/msg/AccelWithCovariance", accel=bare, covariance=np.ravel(covariance))
+        return self.make(ACCELERATION, header=self.header(stamp, frame), accel=field)
+
     def outputs(self, estimate: Estimate, transform: Transform | None, settings: Settings) -> dict[str, Any]:
         """By their topics in `output_types`."""
-        world, base = settings.options.world_frame, settings.options.base_frame
+        world, base = settings.options.world_frame, settings.options.child_frame
         pose = self.pose(estimate.stamp, world, estimate.pose, estimate.pose_covariance)
-        outputs = {
-            "pose": pose,
-            "odometry/filtered": self.odometry(pose, base, estimate.twist, estimate.twist_covariance),
-        }
+        outputs = {"pose": pose} if settings.options.publish_pose else {}
+        outputs["odometry/filtered"] = self.odometry(pose, base, estimate.twist, estimate.twist_covariance)
+        if estimate.acceleration:
+            outputs["accel/filtered"] = self.acceleration(estimate.stamp, base, *estimate.acceleration)
         if settings.model.hangs:
             outputs["swing"] = self.swing(estimate, world)
         if transform is not None:

@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.health import HARMLESS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.measurements import Measurement
 from lg_estimator.pipeline.clock import HeaderClock, Timing
+from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.pipeline.transform import Transform, TransformSource
 from lg_estimator.sensors import Context, DropError
 from lg_estimator.sensors.frames import FrameTree, stamp_of
 from lg_estimator.sensors.set_pose import read_set_pose
 from lg_estimator.settings.settings import Settings, with_filter
 
-_END_OF_TIME = 2**31 * SECOND  # what a header can hold
+_ACCELERATION_SPAN = SECOND // 10
 _MOST_NOTICES = 500  # frame names come from messages, so the texts need a bound
 
 
@@ -38,12 +40,14 @@ class Pipeline:
         self._on_outcome = on_outcome
         self.notices: dict[str, None] = {}
         self.remedies: dict[tuple[str, str], str] = {}  # by sensor and reason
-        self.last_arrivals: dict[str, int] = {}
+        self.traffic = {sensor.name: Traffic() for sensor in settings.sensors}
+        self._has_own_stamps = not all(sensor.options.stamp_on_arrival for sensor in settings.sensors)
+        self._first_arrival = 0  # of a sensor that is stamped on arrival
         self._reported: set[tuple[str, str]] = set()
 
         options = settings.options
         world, odom, base = options.world_frame, options.odom_frame, options.base_frame
-        frames = FrameTree(ignored={(world, odom), (world, base)})
+        frames = FrameTree(ignored={(world, odom), (world, base), (world, options.child_frame)})
         history = nanoseconds(options.history)
         self.context = Context(
             settings.model, frames, world, odom, base, history, self.notify, self._estimate_at, options.datum
@@ -58,6 +62,9 @@ class Pipeline:
         self.estimator.reset()
         self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
         self._placed_at = 0
+        for traffic in self.traffic.values():
+            traffic.last_stamp = 0
+        self._accepted: dict[str, int] = {}  # each sensor's last stamp that gave a reading
         self.transforms = TransformSource(self.context, self.estimator.estimate)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
@@ -68,21 +75,30 @@ class Pipeline:
         self.estimator.switch(self.settings.filter)
 
     def receive(self, name: str, message: Any, arrival: int) -> None:
-        options = self._sensors[name].options
-        self.last_arrivals[name] = arrival
-        stamp = stamp_of(message.header)
+        sensor, traffic = self._sensors[name], self.traffic[name]
+        options, is_first, traffic.last_arrival = sensor.options, traffic.last_arrival is None, arrival
+        stamp = self.clock.newest or arrival
         try:
-            if stamp == 0:
-                raise DropError("zero_stamp", "its header's stamp is zero; have the driver fill it in.")
-            stamp += nanoseconds(options.time_offset)
-            self._check_time(name, stamp, arrival)
+            if options.stamp_on_arrival or not hasattr(message, "header"):
+                stamp = self._stamp_of_arrival(traffic, arrival, is_first)
+            elif not (stamp := stamp_of(message.header)):
+                raise DropError("zero_stamp", "its stamp is zero; mend the driver, or set `stamp_on_arrival: true`.")
+            if options.time_offset:
+                stamp += nanoseconds(options.time_offset)
+            if (timing := self.clock.admit(name, stamp, arrival)) is not Timing.USABLE:
+                self._mistimed(timing, stamp)
+                sensor = self._sensors[name]
+            if self._accepted.get(name) == stamp:  # before a sensor that averages can count it twice
+                raise DropError("duplicate", REMEDIES["duplicate"])
+            traffic.count(stamp, self.clock.delay(stamp, arrival))
             if self._pending_pose:
                 self._place(stamp, self._pending_pose)
-            reading = self._sensors[name].read(message, stamp)
+            reading = sensor.read(message, stamp)
         except DropError as error:
             self.remedies[name, error.reason] = error.remedy
             self.estimator.drop(name, stamp, error.reason)
             return
+        self._accepted[name] = stamp
         self.estimator.add(name, reading, options.gate)
 
     def receive_transforms(self, message: Any, static: bool) -> None:
@@ -108,7 +124,25 @@ class Pipeline:
         if stamp is None or stamp <= self._last_output or (estimate := self.estimator.estimate(stamp)) is None:
             return None
         self._last_output = stamp
-        return Output(estimate, self.transforms.transform(estimate) if self.settings.options.publish_tf else None)
+        options = self.settings.options
+        if options.publish_acceleration:
+            estimate = estimate._replace(acceleration=self._acceleration(estimate))
+        transform = self.transforms.transform(estimate) if options.publish_tf else None
+        if transform and (options.transform_time_offset or options.published_base_frame):
+            child = options.child_frame if transform.child == options.base_frame else transform.child
+            stamp = max(transform.stamp + nanoseconds(options.transform_time_offset), 0)
+            transform = transform._replace(stamp=stamp, child=child)
+        return Output(estimate, transform)
+
+    def complaint(self, sensor: str) -> str:
+        return self._sensors[sensor].complaint
+
+    @staticmethod
+    def conflict(others: str) -> str:
+        return (
+            f"it disagrees with {others}, which the estimate follows. Check that both use one frame and origin, "
+            "or set `differential: true` on one."
+        )
 
     def notify(self, text: str) -> None:
         if text not in self.notices and len(self.notices) < _MOST_NOTICES:
@@ -125,19 +159,32 @@ class Pipeline:
             raise DropError("before_start", "it is older than the last set_pose.")
         return self.estimator.estimate(stamp)
 
-    def _check_time(self, sensor: str, stamp: int, arrival: int) -> None:
-        if not 0 < stamp < _END_OF_TIME:
+    def _acceleration(self, now: Estimate) -> tuple[Array, Array] | None:
+        if (then := self.estimator.estimate(now.stamp - _ACCELERATION_SPAN)) is None:
+            return None
+        span = _ACCELERATION_SPAN / SECOND
+        return (now.twist - then.twist) / span, (now.twist_covariance + then.twist_covariance) / span**2
+
+    def _stamp_of_arrival(self, traffic: Traffic, arrival: int, is_first: bool) -> int:
+        if is_first:
+            self._first_arrival = arrival
+        if self.clock.newest is None and self._has_own_stamps and 0 <= arrival - self._first_arrival < SECOND:
+            raise DropError("before_start", "it came before another sensor showed which clock the stamps are on.")
+        stamp = self.clock.reading_at(arrival)
+        return traffic.last_stamp + 1 if 0 <= traffic.last_stamp - stamp < SECOND else stamp  # a burst stays in order
+
+    def _mistimed(self, timing: Timing, stamp: int) -> None:
+        if timing is Timing.IMPOSSIBLE:
             raise DropError("implausible", f"its stamp comes to {stamp / SECOND:.3g} s; check `time_offset`.")
-        timing = self.clock.admit(sensor, stamp, arrival)
         if timing is Timing.JUMPED:
             self.notify("The clock jumped, or all sensors were silent for over a minute: starting afresh.")
             self.reset()
-        elif timing is not Timing.USABLE:
-            gap = abs(stamp - (self.clock.newest or 0)) / SECOND
-            clocks = "If one sensor is on simulated time, set `use_sim_time` on every node."
-            if timing is Timing.AHEAD:
-                raise DropError("future_stamp", f"it is stamped {gap:.3g} s ahead of the others. {clocks}")
-            raise DropError("too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}")
+            return
+        gap = abs(stamp - (self.clock.newest or 0)) / SECOND
+        clocks = "If one sensor is on simulated time, set `use_sim_time` on every node."
+        if timing is Timing.AHEAD:
+            raise DropError("future_stamp", f"it is stamped {gap:.3g} s ahead of the others. {clocks}")
+        raise DropError("too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}")
 
     def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         if reason := outcome.dropped:
@@ -146,6 +193,8 @@ class Pipeline:
                 self._reported.add((sensor, reason))
                 self.notify(f"{sensor}: dropped a message ({reason}): {remedy}")
         if outcome.recovered:
-            self.notify(f"{sensor}: was rejected for so long that the estimate gave way to it.")
+            self.notify(f"{sensor}: {outcome.remedy}")
+        if outcome.contradicts:
+            self.notify(f"{sensor}: in conflict: {self.conflict(outcome.contradicts)}")
         if self._on_outcome:
             self._on_outcome(sensor, stamp, outcome)

@@ -56,10 +56,10 @@ class Declaration:
         try:
             converted = _CONVERTERS[self.kind](value)
         except (ValueError, TypeError, KeyError, OverflowError):
-            raise InputError(f"{self.name}: expected {_KIND_NAMES[self.kind]}, got {value!r}.") from None
+            raise InputError(f"{self.name}: expected {_KIND_NAMES[self.kind]}, got {_shown(value)}.") from None
         numbers = converted if self.kind == Numbers else [converted] if self.kind in (int, float) else []
         if not all(self.low <= number <= self.high for number in numbers):
-            raise InputError(f"{self.name}: expected {f'{self.range} {self.unit}'.strip()}, got {value!r}.")
+            raise InputError(f"{self.name}: expected {f'{self.range} {self.unit}'.strip()}, got {_shown(value)}.")
         return converted
 
 
@@ -86,6 +86,10 @@ def build_options(options: type[SomeOptions], values: Mapping[str, Any]) -> Some
     return options(**converted)
 
 
+def _shown(value: Any) -> str:
+    return text if len(text := repr(value)) <= 80 else text[:77] + "..."
+
+
 def _number(value: Any) -> float:
     if isinstance(value, bool) or not math.isfinite(number := float(value)):
         raise ValueError
@@ -104,11 +108,11 @@ def _text(value: Any) -> str:
     return value.strip()
 
 
-def _items(value: Any) -> list[Any]:
+def items_of(value: Any) -> list[Any]:
     if isinstance(value, str):
         return [item for item in re.split(r"[\s,\[\]]+", value) if item]
     if isinstance(value, list | tuple):
-        return [item for part in value for item in _items(part)]
+        return [item for part in value for item in items_of(part)]
     return [value]
 
 
@@ -117,7 +121,7 @@ _CONVERTERS: dict[Any, Any] = {
     int: _whole_number,
     float: _number,
     str: _text,
-    Numbers: lambda value: tuple(_number(item) for item in _items(value)),
+    Numbers: lambda value: tuple(_number(item) for item in items_of(value)),
     # ROS 2 reads a bare y as a boolean.
-    Words: lambda value: tuple("y" if item is True else _text(item).lower() for item in _items(value)),
+    Words: lambda value: tuple("y" if item is True else _text(item).lower() for item in items_of(value)),
 }

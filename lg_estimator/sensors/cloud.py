@@ -8,6 +8,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 
+MOST_POINTS = 5_000_000
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 
@@ -21,6 +22,8 @@ def cloud_columns(message: Any, names: Sequence[str]) -> Array:
     height, width, point_step = message.height, message.width, message.point_step
     if not height * width:
         return np.zeros((0, len(names)))
+    if height * width > MOST_POINTS:
+        raise DropError("too_large", f"its cloud has {height * width} points, and the limit is {MOST_POINTS}; thin it.")
     if missing := [name for name in names if name not in fields or fields[name].datatype not in _TYPES]:
         found = " ".join(fields) or "none"
         raise DropError(

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion.estimate import Estimate
+from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models import Model
 from lg_estimator.sensors.frames import FrameTree, frame_name
+
+_FRESH = SECOND // 4
 
 
 @dataclass
@@ -21,6 +24,10 @@ class Context:
     notify: Callable[[str], None]  # logs each distinct text once
     estimate_at: Callable[[int], Estimate | None]  # None before the start
     datum: tuple[float, ...] = ()  # latitude, longitude and, once known, altitude
+    turn_rate: tuple[int, float] = (0, 0.0)  # the newest that odometry or a twist gave, with its stamp
+
+    def turn_rate_at(self, stamp: int) -> float | None:
+        return self.turn_rate[1] if abs(stamp - self.turn_rate[0]) < _FRESH else None
 
     def mount(self, frame_id: str, stamp: int) -> Array:
         """base_from_sensor. An empty name is the base frame."""

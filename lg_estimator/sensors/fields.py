@@ -48,6 +48,11 @@ def rotation(quaternion: Any, needed: bool) -> Array | None:
     return SO3.from_quaternion(values / largest) if 1e-6 < largest < np.inf else None
 
 
+def fingerprint(entries: Any) -> Any:
+    """Of a message's array: equal for equal numbers, and quick to compare."""
+    return entries.tobytes() if isinstance(entries, np.ndarray) else tuple(entries)
+
+
 def square(entries: Any, size: int) -> Array:
     return np.asarray(entries, float).reshape(size, size)
 

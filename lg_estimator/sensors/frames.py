@@ -12,12 +12,18 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 
+MOST_FRAMES = 1000  # past it, the one that has been silent for longest is forgotten
 _SAMPLES_KEPT = 2000  # of each moving transform
 _Sample = tuple[int, tuple[float, ...]]  # a stamp, and x y z qx qy qz qw: most are never looked up
 
 
 def frame_name(frame_id: str) -> str:
     return frame_id.strip().lstrip("/")
+
+
+def frames_of(transform: Any) -> tuple[str, str]:
+    """The parent and the child of a TransformStamped."""
+    return frame_name(transform.header.frame_id), frame_name(transform.child_frame_id)
 
 
 def stamp_of(header: Any) -> int:
@@ -50,7 +56,7 @@ class FrameTree:
 
     def add(self, message: Any, static: bool) -> bool:
         """Takes a TransformStamped. False if its numbers are not a transform."""
-        parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
+        parent, child = frames_of(message)
         p, q = message.transform.translation, message.transform.rotation
         values = (p.x, p.y, p.z, q.x, q.y, q.z, q.w)
         if not (isfinite(sum(value * value for value in values)) and max(map(abs, values[3:])) > 1e-6):
@@ -58,6 +64,10 @@ class FrameTree:
         if (parent, child) in self._ignored:
             return True
         stamp, edge = stamp_of(message.header), self._edges.get(child)
+        if edge is None and len(self._edges) >= MOST_FRAMES:  # as from a tracker that names a frame for each object
+            del self._edges[
+                min(self._edges, key=lambda name: (self._edges[name].static, self._edges[name].samples[-1]))
+            ]
         if edge is None or static or edge.static or edge.parent != parent or stamp < edge.samples[-1][0] - SECOND:
             edge = self._edges[child] = _Edge(parent, static)
             self._static_lookups.clear()

@@ -7,27 +7,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate
+from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
-from lg_estimator.groups import SE3, SO3
+from lg_estimator.groups import SE3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Gyro, SpecificForce
 from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
 from lg_estimator.plugins import parameter
+from lg_estimator.sensors import units
 from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import rotation, square, vector
+from lg_estimator.sensors.fields import rotation, square
 from lg_estimator.sensors.gravity import GravityTracker
+from lg_estimator.sensors.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector, force_at_base
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE
+from lg_estimator.sensors.spikes import SpikeGuard
 
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
-_ABSENT = -1  # in covariance[0]
 _TILT_PERIOD = nanoseconds(0.1)
-_GRAVITY_SAMPLES = 25
-_LONGEST_PERIOD = 0.1  # s; a longer interval is a gap
+_NOTHING: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class ImuOptions(LocatingOptions):
     offered = ORIENTATION + _INERTIAL
     usual = _INERTIAL
 
+    angular_velocity_scale: float = parameter(1.0, "Multiplies the rates: 0.01745329 for deg/s.", low=1e-6, high=1e6)
+    linear_acceleration_scale: float = parameter(1.0, "Multiplies the acceleration: 9.80665 for g.", low=1e-6, high=1e6)
+    own_rate_axes: bool = parameter(False, "`vroll vpitch vyaw` in `fuse` are the IMU's own axes, not the base's.")
     motion_noise: float = parameter(
         0.5,
         "The robot's own acceleration, which hides gravity in `rigid_body` and `camera`.",
@@ -55,6 +59,12 @@ class ImuOptions(LocatingOptions):
         low=1e-6,
     )
 
+    @property
+    def base_axes(self) -> tuple[str, ...]:
+        """Until the mount is known, any of the IMU's own rate axes may be any of the base's."""
+        has_own = self.own_rate_axes and not set(self.axes).isdisjoint(ANGULAR_VELOCITY)
+        return self.axes + ANGULAR_VELOCITY if has_own else self.axes
+
 
 class ImuSensor(LocatingSensor):
     """Angular rate and specific force, and orientation if `fuse` asks for it. The axes are the base's."""
@@ -70,108 +80,110 @@ class ImuSensor(LocatingSensor):
         super().__init__(name, options, context)
         model = context.model
         self._control_axes = model.control_axes if name in model.drivers else ()
-        measured = [axis for axis in options.axes if axis not in self._control_axes]
+        measured = [axis for axis in options.base_axes if axis not in self._control_axes]
         self._rate_axes = tuple(a for a in ANGULAR_VELOCITY if a in measured and a in rates_of(model.axes))
         self._force_axes = tuple(a for a in ACCELERATION if a in measured and "roll" in model.axes)
-        self._period, self._intervals = 0.01, 0
-        self._last: tuple[int, Array] | None = None  # stamp and angular rate
-        self._first_forces: list[float] = []
-        self._forces: list[tuple[int, Array]] = []
+        self._force_drives = ACCELERATION[0] in self._control_axes
+        self._reads_force = bool(self._force_axes) or self._force_drives
+        self._reads_rate = bool(self._rate_axes or self._force_axes or self._control_axes)
+        own = [axis for axis in ANGULAR_VELOCITY if axis in options.axes or not options.own_rate_axes]
+        self._gyro = Part(self, "angular_velocity", ANGULAR_VELOCITY, own, options.angular_velocity_scale)
+        self._accel = Part(self, "linear_acceleration", ACCELERATION, ACCELERATION, options.linear_acceleration_scale)
+        self._turning = Turning()
+        self.spikes = SpikeGuard(_INERTIAL) if self._control_axes and options.gate else None
+        self._units, self._units_due = units.UnitWatch(model.gravity), 0
+        self._control_rows = indices(self._control_axes, _INERTIAL)
+        self._control_noise: tuple[Layout | None, Layout | None, Array] | None = None
+        self._forces: list[tuple[int, Vector]] = []
         self._tracks_gravity = bool(self._control_axes) and self._force_axes == ACCELERATION
         self._gravity, self._gravity_due = GravityTracker(options.gravity_smoothing), 0
 
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
-        return replace(super().feed(name, options), gyro=not set(options.axes).isdisjoint(ANGULAR_VELOCITY))
+        feed, rates = super().feed(name, options), set(options.base_axes).intersection(ANGULAR_VELOCITY)
+        return replace(feed, axes=feed.axes | rates, gyro=bool(rates))
+
+    @property
+    def complaint(self) -> str:
+        return self._units.of_force or self._units.of_rate
 
     def read(self, message: Any, stamp: int) -> Reading:
-        mount, needed = self.mount(message.header.frame_id, stamp), self._control_axes
-        rate = force = None
-        interval = (stamp - self._last[0]) / SECOND if self._last else inf
-        if self._rate_axes or self._force_axes or needed:
-            rate = self._part(message, "angular_velocity", ANGULAR_VELOCITY, mount)
-        if self._force_axes or ACCELERATION[0] in needed:
-            force = self._part(message, "linear_acceleration", ACCELERATION, mount)
-        if rate is not None:
-            angular_acceleration = self._angular_acceleration(rate[0], stamp)
-            if force is not None and (lever := mount[:3, 3]).any():
-                turn = SO3.hat(rate[0])
-                force = force[0] - (turn @ turn + SO3.hat(angular_acceleration)) @ lever, force[1]
-
-        if force is not None and len(self._first_forces) < _GRAVITY_SAMPLES:
-            self._check_gravity(force[0])
-
-        measurements = self._orientation(message, stamp, mount)
-        if rate is not None and self._rate_axes:
-            measurements.append(self._gyro(*rate))
-        if force is not None and rate is not None and self._tracks_gravity:
-            measurements += self._averaged_gravity(rate[0], force[0], interval, stamp)
-        elif force is not None and self._force_axes:
-            measurements += self._tilt(force[0], stamp)
-        control = self._control(rate, force) if needed else None
+        mount, last = self.mount(message.header.frame_id, stamp), self._turning.stamp
+        rate, force = self._rate_and_force(message, stamp, mount)
+        inertial = np.array((rate or ZERO) + (force or ZERO))
+        control = self._control(inertial) if self._control_axes else None
+        measurements, lacks = self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING)
+        if rate and self._rate_axes and (layout := self._gyro.layout):
+            measurements += self._rates(inertial, layout.covariance)
+        levels = force is not None
+        if force is None:
+            lacks = lacks.union(ACCELERATION)
+        elif self._force_axes and self._units.of_force:
+            levels, lacks = False, lacks.union(ACCELERATION)
+        elif rate and self._tracks_gravity:
+            interval = inf if last is None else (stamp - last) / SECOND
+            measurements += self._averaged_gravity(inertial, interval, stamp)
+            levels = self._gravity.is_ready
+        elif self._force_axes:
+            measurements += self._tilt(force, stamp)
         if not (measurements or control or force or self.options.differential):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
-        levels = force is not None and (self._gravity.is_ready or not self._tracks_gravity)
-        return Reading(stamp, tuple(measurements), control, force[0] if force and levels else None)
+        return Reading(stamp, tuple(measurements), control, inertial if rate or force else None, levels, None, lacks)
 
-    def _part(self, message: Any, field: str, names: tuple[str, ...], mount: Array) -> tuple[Array, Array] | None:
-        """A vector and its covariance, along the base's axes."""
-        stated, to_base = square(getattr(message, f"{field}_covariance"), 3), mount[:3, :3]
-        if stated[0, 0] == _ABSENT:
-            return None
-        if self.stddev:
-            value = vector(getattr(message, field), names, names, f"its {field}")
-            return to_base @ value, np.diag([self.stddev.get(axis, self.default_stddev[axis]) ** 2 for axis in names])
-        axes, covariance = self.noise(stated, names, names, field)
-        value = vector(getattr(message, field), names, axes, f"its {field}")
-        if len(axes) < 3:
-            rows, measured = indices(axes, names), covariance
-            covariance = UNUSED_VARIANCE * np.eye(3)
-            covariance[np.ix_(rows, rows)] = measured
-        return to_base @ value, propagate(to_base, covariance)
+    def _rate_and_force(self, message: Any, stamp: int, mount: Array) -> tuple[Vector | None, Vector | None]:
+        """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
+        rate = force = None
+        if self._reads_rate:
+            rate = self._gyro.read(message.angular_velocity, message.angular_velocity_covariance, mount)
+        if self._reads_force:
+            force = self._accel.read(message.linear_acceleration, message.linear_acceleration_covariance, mount)
+        if not 0 < self._units_due - stamp <= units.PERIOD:
+            self._check_units(message, stamp, rate, force)
+        if self.spikes:
+            self.spikes.check(stamp, (rate or ZERO) + (force or ZERO))
+        if rate:
+            change = self._turning.angular_acceleration(rate, stamp)
+            if force and any(lever := mount[:3, 3].tolist()):
+                force = force_at_base(force, rate, change, lever)
+        return rate, force
 
-    def _check_gravity(self, force: Array) -> None:
-        self._first_forces.append(float(np.linalg.norm(force)))
-        if len(self._first_forces) == _GRAVITY_SAMPLES:
-            typical = np.median(self._first_forces)
-            if typical < 0.5 * self.context.model.gravity:
-                self.notify(
-                    f"its acceleration is about {typical:.2g}, so it lacks gravity or is not in m/s^2. "
-                    "Use the raw topic, or `model: planar`."
-                )
+    def _check_units(self, message: Any, stamp: int, rate: Vector | None, force: Vector | None) -> None:
+        self._units_due = stamp + units.PERIOD
+        if force:
+            self._units.look_at_force(force)
+        if rate:
+            self._units.look_at_rate(stamp, rate, message, self.context.turn_rate_at(stamp))
+        for complaint in filter(None, (self._units.of_force, self._units.of_rate)):
+            self.notify(complaint)
 
-    def _angular_acceleration(self, rate: Array, stamp: int) -> Array:
-        """Its noise is large but does not add up: integrated, it is the rate again."""
-        last = self._last
-        if last is not None and stamp <= last[0]:
-            return np.zeros(3)
-        self._last = stamp, rate
-        if last is None or (interval := (stamp - last[0]) / SECOND) > max(_LONGEST_PERIOD, 3 * self._period):
-            return np.zeros(3)
-        self._intervals += 1
-        self._period += (interval - self._period) * max(1 / self._intervals, 0.05)
-        return (rate - last[1]) / max(self._period, 1e-4)  # the mean period, since stamps jitter
-
-    def _control(self, rate: tuple[Array, Array] | None, force: tuple[Array, Array] | None) -> Control:
-        value, covariance = np.zeros(6), UNUSED_VARIANCE * np.eye(6)
-        for part, span in ((rate, slice(0, 3)), (force, slice(3, 6))):
-            if part is not None:
-                value[span], covariance[span, span] = part
-        rows = indices(self._control_axes, _INERTIAL)
-        if covariance.diagonal()[rows].max() >= UNUSED_VARIANCE / 3:
-            raise DropError("incomplete", f"the model needs {' '.join(self._control_axes)}; try `model: rigid_body`.")
+    def _control(self, inertial: Array) -> Control:
+        gyro, accel, noise, rows = self._gyro.layout, self._accel.layout, self._control_noise, self._control_rows
+        if noise is None or noise[0] is not gyro or noise[1] is not accel:
+            covariance = UNUSED_VARIANCE * np.eye(6)
+            for layout, span in ((gyro, slice(0, 3)), (accel, slice(3, 6))):
+                if layout:
+                    covariance[span, span] = layout.covariance
+            if covariance.diagonal()[rows].max() >= UNUSED_VARIANCE / 4:
+                needed = " ".join(self._control_axes)
+                raise DropError("incomplete", f"the model needs {needed}; try `model: rigid_body`.")
+            noise = self._control_noise = gyro, accel, covariance.take(rows, axis=0).take(rows, axis=1)
         # A gyro filters before it samples, so a sample is nearer the mean of the interval before it than the rate at
         # its stamp. `inertial` goes by the stamp all the same, since its accelerations must match its fixes.
-        is_mean = ACCELERATION[0] not in self._control_axes
-        return Control(value[rows], covariance.take(rows, axis=0).take(rows, axis=1), is_mean)
+        return Control(inertial, noise[2]) if self._force_drives else Control(inertial.take(rows), noise[2], True)
 
-    def _gyro(self, rate: Array, covariance: Array) -> Measurement:
-        rows = indices(self._rate_axes, ANGULAR_VELOCITY)
-        covariance = covariance[rows][:, rows]
-        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), self.context.model.gyro_noise**2 / self._period))
-        return Gyro(rate[rows], covariance, self._rate_axes, self.name)
+    def _rates(self, inertial: Array, covariance: Array) -> list[Measurement]:
+        variances = covariance.diagonal().tolist()
+        rows = [row for row in indices(self._rate_axes, ANGULAR_VELOCITY) if variances[row] < 0.99 * UNUSED_VARIANCE]
+        if not rows:
+            return []
+        floor = self.context.model.gyro_noise**2 / self._turning.period
+        covariance = covariance.take(rows, axis=0).take(rows, axis=1)
+        covariance.flat[:: len(rows) + 1] += [
+            max(floor - variances[row], 0.0) if variances[row] < 1 else floor for row in rows
+        ]
+        return [Gyro(inertial.take(rows), covariance, tuple(ANGULAR_VELOCITY[row] for row in rows), self.name)]
 
-    def _tilt(self, force: Array, stamp: int) -> list[Measurement]:
+    def _tilt(self, force: Vector, stamp: int) -> list[Measurement]:
         """One mean a tenth of a second says as much about gravity as all its samples, at less cost."""
         self._forces.append((stamp, force))
         span = abs(stamp - self._forces[0][0])
@@ -182,25 +194,24 @@ class ImuSensor(LocatingSensor):
         variance = self.options.motion_noise**2 / (_TILT_PERIOD / SECOND)
         return [SpecificForce(mean, variance * np.eye(len(mean)), self._force_axes)]
 
-    def _averaged_gravity(self, rate: Array, force: Array, interval: float, stamp: int) -> list[Measurement]:
+    def _averaged_gravity(self, inertial: Array, interval: float, stamp: int) -> list[Measurement]:
         if interval <= 0:  # out of order: the average has moved on
             return []
-        if interval > max(_LONGEST_PERIOD, 3 * self._period):
+        if self._turning.is_gap(interval):
             self._gravity, interval = GravityTracker(self.options.gravity_smoothing), 0.0
-        self._gravity.add(rate, force, interval)
+        self._gravity.add(inertial[:3], inertial[3:], interval)
         if stamp < self._gravity_due or not self._gravity.is_ready:
             return []
         self._gravity_due = stamp + _TILT_PERIOD
         return [self._gravity.measurement(self.options.gravity_noise, _TILT_PERIOD / SECOND, self.name)]
 
-    def _orientation(self, message: Any, stamp: int, mount: Array) -> list[Measurement]:
-        if not self._fused:
-            return []
-        is_absent = message.orientation_covariance[0] == _ABSENT
+    def _orientation(self, message: Any, stamp: int, mount: Array) -> tuple[list[Measurement], frozenset[str]]:
+        """Its measurements, and the axes that it lacks."""
+        is_absent = message.orientation_covariance[0] == ABSENT
         if is_absent or (world_from_imu := rotation(message.orientation, needed=True)) is None:
             self.notify(f"it gives no orientation, so {' '.join(self._fused)} in `fuse` has no effect.")
-            return []
+            return [], frozenset(ORIENTATION)
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = square(message.orientation_covariance, 3)
         pose = SE3.from_parts(world_from_imu @ mount[:3, :3].T, np.zeros(3))
-        return self.locate(Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4)))
+        return self.locate(Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4))), _NOTHING

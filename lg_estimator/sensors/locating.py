@@ -115,6 +115,10 @@ class LocatingSensor(Sensor):
     def forget_origin(self) -> None:
         self._frame_from_world = None
 
+    def start_again(self, sighting: Sighting) -> None:
+        """The source's frame has jumped: later poses count from this one."""
+        self._previous, self._frame_from_world = sighting, None
+
     def _relative_frame(self, first: Sighting) -> Array:
         """The frame_from_world under which the first message agrees with the estimate of its time."""
         estimate = self.context.estimate_at(first.stamp)

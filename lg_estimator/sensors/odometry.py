@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSE, POSITION
+from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION, TWIST
 from lg_estimator.plugins.parameters import Words
+from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor
+from lg_estimator.sensors.resets import ResetWatch, TwistWatch
 from lg_estimator.sensors.twist import reading_of, twist_measurements
 
 
@@ -30,9 +33,28 @@ class OdometrySensor(LocatingSensor):
     options_type = OdometryOptions
     message_types = ("nav_msgs/msg/Odometry",)
 
+    def __init__(self, name: str, options: OdometryOptions, context: Context) -> None:
+        super().__init__(name, options, context)
+        self._fuses_twist = not set(options.axes).isdisjoint(TWIST)
+        self._twist_watch, self._reset_watch = TwistWatch(), ResetWatch()
+
     def read(self, message: Any, stamp: int) -> Reading:
-        mount, axes = self.mount(message.child_frame_id, stamp), self.options.axes
-        twists = twist_measurements(self, message.twist, mount, axes)
-        if set(axes).isdisjoint(POSE):
+        mount, twists = self.mount(message.child_frame_id, stamp), []
+        if self._fuses_twist:
+            try:
+                self._twist_watch.check(message)
+                twists = twist_measurements(self, message.twist, mount, self.options.axes)
+            except DropError as error:
+                if not (self._fused and error.reason == "zero_twist"):
+                    raise
+                self.notify("its twist is always zero, though its pose moves, so only the pose is fused.")
+        if not self._fused:
             return reading_of(self, stamp, twists)
-        return self.reading(self.sight_pose(message.pose, stamp, message.header.frame_id, mount), twists)
+        sighting = self.sight_pose(message.pose, stamp, message.header.frame_id, mount)
+        if not self._reset_watch.has_reset(stamp, sighting.pose):
+            return self.reading(sighting, twists)
+        if self.options.differential or self.options.relative:
+            self.start_again(sighting)
+            raise DropError("reset", "its pose went back to the origin, as after a restart; that step is left out.")
+        self.notify("its pose went back to the origin. Set `differential: true` if the estimate is to carry on.")
+        return self.reading(sighting, twists)

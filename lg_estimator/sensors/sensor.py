@@ -15,6 +15,7 @@ from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELO
 from lg_estimator.plugins import Options, Plugin, parameter
 from lg_estimator.plugins.parameters import Numbers, Words
 from lg_estimator.sensors.context import Context
+from lg_estimator.sensors.spikes import SpikeGuard
 
 UNUSED_VARIANCE = 9e4  # drivers mark an axis that they do not measure with 99999, 1e6 or more
 _SMALLEST_VARIANCE = 1e-12
@@ -33,6 +34,7 @@ class SensorOptions(Options):
         (), "Replaces the message's covariance: one value, or one for each fused axis.", low=1e-6, high=1e6
     )
     time_offset: float = parameter(0.0, "Added to the message's stamps.", unit="s", low=-4e9, high=4e9)
+    stamp_on_arrival: bool = parameter(False, "Takes the time of arrival for the stamp, for a driver that sets none.")
     gate: float = parameter(
         5.0, "Rejects what is less probable than this many standard deviations; 0 is off.", low=0, high=1e9
     )
@@ -84,6 +86,7 @@ class Sensor(Plugin, ABC):
         self.options = options
         self.context = context
         self.stddev: dict[str, float] = options.stddev_by_axis
+        self.spikes: SpikeGuard | None = None  # of a sensor that drives the model
         self._last_noise: dict[str, tuple[Any, Noise]] = {}
 
     @classmethod
@@ -93,6 +96,11 @@ class Sensor(Plugin, ABC):
     @abstractmethod
     def read(self, message: Any, stamp: int) -> Reading:
         """`stamp` includes the time offset. Raises DropError for a message that cannot be used."""
+
+    @property
+    def complaint(self) -> str:
+        """What is wrong with the sensor, though its messages are used."""
+        return ""
 
     def forget_origin(self) -> None:
         """Called when the robot has been put somewhere by `set_pose`."""

@@ -9,6 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
+from lg_estimator.fusion.reading import Speeds
 from lg_estimator.groups import SE3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
@@ -16,7 +17,9 @@ from lg_estimator.models import Control
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
 from lg_estimator.sensors.fields import split_covariance, vector
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensors.spikes import SpikeGuard
 
+_STANDING = 1e-3  # m/s or rad/s
 _LEAST_SENSITIVITY = 0.3  # below it an axis mostly sees motion that the model lacks, as vz does on a plane
 
 
@@ -60,9 +63,15 @@ def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement], 
     if not measurements:
         raise DropError("nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`.")
     model = sensor.context.model
-    twists = [m for m in measurements if isinstance(m, Twist)] if sensor.name in model.drivers else []
-    if not twists:
-        return Reading(stamp, tuple(measurements))
+    twists = [m for m in measurements if isinstance(m, Twist)]
+    values = {axis: value for twist in twists for axis, value in zip(twist.axes, twist.value.tolist(), strict=True)}
+    speeds = None
+    if "vyaw" in values:
+        sensor.context.turn_rate = stamp, abs(values["vyaw"])
+    if "vx" in values:
+        speeds = Speeds(max(map(abs, values.values())) < _STANDING, "vyaw" in values)
+    if not twists or sensor.name not in model.drivers:
+        return Reading(stamp, tuple(measurements), speeds=speeds)
 
     # Least squares carries the sensor's twist, through its mount, to the base.
     columns = indices(model.control_axes, TWIST)
@@ -77,4 +86,8 @@ def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement], 
         sensor.notify(f"it does not measure all of {' '.join(model.control_axes)}; the rest is taken as 0 +- 1.")
     covariance = directions / np.where(unseen, 1.0, strengths) @ directions.T
     others = tuple(m for m in measurements if m not in twists)
-    return Reading(stamp, others, Control(covariance @ evidence, covariance, is_mean=True, spans_gaps=spans_gaps))
+    control = Control(covariance @ evidence, covariance, is_mean=True, spans_gaps=spans_gaps)
+    if sensor.options.gate:
+        sensor.spikes = sensor.spikes or SpikeGuard(model.control_axes)
+        sensor.spikes.check(stamp, control.value.tolist())
+    return Reading(stamp, others, control, speeds=speeds)

@@ -7,6 +7,7 @@ from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.sensors.frames import frame_name
+from lg_estimator.settings.checks import collect
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class _NodeOptions(Options):
         50.0, "Estimates a second; 0 gives one after every input.", unit="Hz", low=0, high=1000
     )
     publish_tf: bool = parameter(True, "Whether to publish the transform.")
+    publish_pose: bool = parameter(True, "Whether to publish `pose`.")
+    publish_acceleration: bool = parameter(False, "Whether to publish `accel/filtered`.")
+    transform_time_offset: float = parameter(0.0, "Added to the transform's stamp.", unit="s", low=-60, high=60)
+    published_base_frame: str = parameter("", "Another name for the base frame in what is published.")
     datum: Numbers = parameter(
         (), "Latitude, longitude and altitude of the origin for GNSS; by default the first fix.", unit="deg, deg, m"
     )
@@ -28,7 +33,9 @@ class _NodeOptions(Options):
 @dataclass(frozen=True)
 class EstimatorOptions(FusionOptions, _NodeOptions):
     def __post_init__(self) -> None:
-        mistakes = []
+        mistakes: list[str] = []
+        with collect(mistakes):
+            super().__post_init__()
         for name in ("world_frame", "odom_frame", "base_frame"):
             object.__setattr__(self, name, frame_name(getattr(self, name)))
             if not getattr(self, name):
@@ -41,3 +48,8 @@ class EstimatorOptions(FusionOptions, _NodeOptions):
             mistakes.append(f"datum: expected [latitude, longitude, altitude] in degrees, got {list(self.datum)}.")
         if mistakes:
             raise InputError(*mistakes)
+
+    @property
+    def child_frame(self) -> str:
+        """The base frame, as it is published."""
+        return frame_name(self.published_base_frame) or self.base_frame

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +10,13 @@ from lg_estimator.errors import InputError
 from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.checks import collect
 from lg_estimator.settings.flow import FlowSettings
+from lg_estimator.settings.localization import is_localization, translate
 from lg_estimator.settings.settings import Settings, build_settings
 from lg_estimator.settings.wire_line import WireSettings
-from lg_estimator.settings.yaml_text import read_yaml
+from lg_estimator.settings.yaml_text import DEEPEST, read_yaml
 
 DEFAULT_NODE = "/estimator_node"
 _MARKER = "ros__parameters"
-_MOST_ENTRIES = 20_000  # aliases can make a small file expand without end
-_DEEPEST = 20
 
 
 class Nodes(NamedTuple):
@@ -39,6 +37,7 @@ class ParameterFile:
     estimators: dict[str, dict[str, Any]]  # the dotted parameters of each estimator node, by its full name
     cameras: dict[str, CameraSection]  # the same of each node that reads cameras
     warnings: tuple[str, ...]
+    translated: frozenset[str] = frozenset()  # the estimators whose sections were robot_localization's
 
     def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
         """An override goes to the kind of node that has such a parameter."""
@@ -63,21 +62,7 @@ class ParameterFile:
 
 def read_parameter_file(path: Path) -> ParameterFile:
     content, warnings = read_yaml(path)
-    entries = list(islice(_leaves(content, (), path), _MOST_ENTRIES + 1))
-    if len(entries) > _MOST_ENTRIES:
-        raise InputError(f"{path}: has over {_MOST_ENTRIES} entries, which is too many for a parameter file.")
-    sections: dict[str, dict[str, Any]] = {}
-    for keys, value in entries:
-        if _MARKER not in keys[1:]:
-            raise InputError(
-                f"{path}: expected the lines `estimator_node:` and `  {_MARKER}:` (two underscores) above the "
-                f"parameters, but found {f'`{chr(46).join(keys)}`' if keys else 'no parameters'}."
-            )
-        split = keys.index(_MARKER)
-        section = sections.setdefault("/" + "/".join(key.strip("/") for key in keys[:split]), {})
-        if value is not None:
-            section[".".join(keys[split + 1 :]) or _MARKER] = value
-
+    sections = _sections(content, path)
     found = _camera_patterns(sections)
     cameras = {
         node: CameraSection(kind, _merged(sections, node, own, kind.takes)) for node, (own, kind) in found.items()
@@ -87,9 +72,31 @@ def read_parameter_file(path: Path) -> ParameterFile:
     if not (patterns or cameras):  # with no sensors anywhere, the first section's mistakes say why
         patterns = {_node_name(name): name for name in list(sections)[:1]}
     skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
-    warnings += [f"The section {name} is not an estimator's; skipped." for name in skipped]
+    warnings += [f"The section {name} is not an estimator's; skipped.{_hint(sections[name])}" for name in skipped]
     estimators = {node: _merged(sections, node, own) for node, own in patterns.items()}
-    return ParameterFile(path, estimators, cameras, tuple(warnings))
+    translated = [node for node, parameters in estimators.items() if is_localization(parameters)]
+    mistakes: list[str] = []
+    for node in translated:
+        where = f"{node}: " if len(estimators) > 1 else ""
+        with collect(mistakes, f"{path}: {where}"):
+            estimators[node], notes = translate(estimators[node], node)
+            warnings += [where + note for note in notes]
+    if mistakes:
+        raise InputError(*mistakes)
+    for node in translated:  # the filter in the map needs the transform of the one in odom, so it runs after it
+        if estimators[node]["world_frame"] != estimators[node]["odom_frame"]:
+            estimators[node] = estimators.pop(node)
+    return ParameterFile(path, estimators, cameras, tuple(warnings), frozenset(translated))
+
+
+def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
+    """The parameters of each robot_localization node, as they stand. Empty for any other file, even a broken one."""
+    try:
+        sections = _sections(read_yaml(path)[0], path)
+    except InputError:
+        return {}
+    merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections).items()}
+    return {node: parameters for node, parameters in merged.items() if is_localization(parameters)}
 
 
 def resolve(topic: str, node: str) -> str:
@@ -104,9 +111,36 @@ def flatten(nested: dict[str, Any]) -> dict[str, Any]:
     return {".".join(keys): leaf for keys, leaf in _leaves(nested, (), Path("parameters")) if leaf is not None}
 
 
+def _sections(content: Any, path: Path) -> dict[str, dict[str, Any]]:
+    entries = list(_leaves(content, (), path))
+    is_ros_1 = not any(_MARKER in keys for keys, _ in entries) and is_localization({k[-1]: v for k, v in entries if k})
+    sections: dict[str, dict[str, Any]] = {}
+    for keys, value in entries:
+        if is_ros_1:  # its parameters stand at the top, or straight under a node's name
+            split = keys.index("sensors") if "sensors" in keys else len(keys) - 1
+            keys = (*(keys[:split] or ["**"]), _MARKER, *keys[split:])
+        if _MARKER not in keys[1:]:
+            raise InputError(
+                f"{path}: expected the lines `estimator_node:` and `  {_MARKER}:` (two underscores) above the "
+                f"parameters, but found {f'`{chr(46).join(keys)}`' if keys else 'no parameters'}."
+            )
+        split = keys.index(_MARKER)
+        section = sections.setdefault("/" + "/".join(key.strip("/") for key in keys[:split]), {})
+        if value is not None:
+            section[".".join(keys[split + 1 :]) or _MARKER] = value
+    return sections
+
+
+def _hint(skipped: Mapping[str, Any]) -> str:
+    is_navsat = not {"magnetic_declination_radians", "yaw_offset", "wait_for_datum", "zero_altitude"}.isdisjoint(
+        skipped
+    )
+    return " A sensor of type `gnss` can take the place of navsat_transform_node." if is_navsat else ""
+
+
 def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if len(keys) > _DEEPEST:
-        raise InputError(f"{path}: nested more than {_DEEPEST} deep.")
+    if len(keys) > DEEPEST:
+        raise InputError(f"{path}: nested more than {DEEPEST} deep.")
     if isinstance(content, dict) and content:
         for key, value in content.items():
             yield from _leaves(value, (*keys, str(key).strip()), path)
@@ -165,4 +199,5 @@ def _merged(
 
 
 def _has_sensors(parameters: Mapping[str, Any]) -> bool:
-    return any(re.fullmatch(r"sensors\.[^.]+\.(type|topic)", key.lower()) for key in parameters)
+    is_native = any(re.fullmatch(r"sensors\.[^.]+\.(type|topic)", key.lower()) for key in parameters)
+    return is_native or is_localization(parameters)

@@ -18,6 +18,7 @@ from lg_estimator.sensors import Sensor, SensorOptions
 from lg_estimator.settings.checks import ROS_OWN, collect, declared, topic_mistakes, unknown
 from lg_estimator.settings.options import EstimatorOptions
 
+MOST_SENSORS = 100
 _SENSOR_TYPE = Declaration("type", str, "", "The sensor's type.", "", float("-inf"), float("inf"))
 
 
@@ -31,6 +32,11 @@ class SensorSettings:
     @property
     def feed(self) -> Feed:
         return self.type.feed(self.name, self.options)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Others are promised real messages, not stand-ins with the same fields."""
+        return self.type.__module__.startswith("lg_estimator.")
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,13 @@ class Settings:
         }
 
 
+def native_names() -> set[str]:
+    """Of every parameter that an estimator takes with some filter or model, but for its sensors'."""
+    bases: tuple[Any, ...] = (Filter, Model)
+    kinds = [plugin.options_type for base in bases for plugin in installed_plugins(base).values()]
+    return {name for kind in (EstimatorOptions, *kinds) for name in declarations(kind)}
+
+
 def with_filter(settings: Settings, name: str) -> Settings:
     """The same with another filter, whose options are the spare ones."""
     given = settings.ros_values() | dict(settings.spare) | {"filter": name}
@@ -70,6 +83,8 @@ def with_filter(settings: Settings, name: str) -> Settings:
 def build_settings(parameters: Mapping[str, Any]) -> Settings:
     """`parameters` have ROS's dotted names. Raises InputError with every mistake."""
     own, by_sensor = _split(parameters)
+    if len(by_sensor) > MOST_SENSORS:
+        raise InputError(f"sensors: {len(by_sensor)} are given, and the limit is {MOST_SENSORS}.")
     mistakes: list[str] = []
     with collect(mistakes):
         options = build_options(EstimatorOptions, own)

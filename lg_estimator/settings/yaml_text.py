@@ -10,6 +10,9 @@ import yaml
 from lg_estimator.errors import InputError
 
 _LARGEST_FILE = 1 << 20
+_MOST_VALUES = 200_000  # with every alias written out: they can make a small file expand without end
+DEEPEST = 20
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _ROS_BOOLEANS = {"y", "n", "yes", "no", "true", "false", "on", "off"}
 
 
@@ -24,10 +27,9 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         raise InputError(f"{path}: over {_LARGEST_FILE >> 20} MiB, which is too large for a parameter file.")
     try:
         # Given bytes, PyYAML handles a byte-order mark and UTF-16.
-        content = yaml.safe_load(data)
-        aliases = [event for event in yaml.parse(data) if isinstance(event, yaml.AliasEvent)]
-        refusals = [(event, "an alias; write the value out") for event in aliases]
-        refusals += _refusals(yaml.compose(data, yaml.SafeLoader), path, set())
+        refusals = [(event, "an alias; write the value out") for event in _aliases(data, path)]
+        content = yaml.load(data, _LOADER)
+        refusals += _refusals(yaml.compose(data, _LOADER), path, set())
     except yaml.reader.ReaderError as error:
         raise InputError(f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8.") from None
     except yaml.MarkedYAMLError as error:
@@ -40,6 +42,28 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         for where, what in refusals
         if where.start_mark
     ]
+
+
+def _aliases(data: bytes, path: Path) -> list[Any]:
+    """Also refuses a file that is past the limits, before anything is built from it."""
+    aliases, total = [], 0
+    opened: list[tuple[str | None, int]] = []  # each open list or mapping: its anchor, and the total before it
+    sizes: dict[str | None, int] = {}
+    for event in yaml.parse(data, _LOADER):
+        if isinstance(event, yaml.AliasEvent):
+            aliases.append(event)
+            total += _MOST_VALUES if event.anchor in dict(opened) else sizes.get(event.anchor, 1)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = total - before + 1
+        total += 1
+        if len(opened) > DEEPEST:
+            raise InputError(f"{path}: nested more than {DEEPEST} deep.")
+        if total > _MOST_VALUES:
+            raise InputError(f"{path}: has over {_MOST_VALUES} entries, which is too many for a parameter file.")
+    return aliases
 
 
 def _refusals(node: Any, path: Path, seen: set[int]) -> Iterator[tuple[Any, str]]:

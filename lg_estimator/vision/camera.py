@@ -12,7 +12,7 @@ from lg_estimator.groups import SE3
 
 _COEFFICIENTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4, "fisheye": 4}
 _WIDEST_VIEW = 3.7  # the tangent of 75 degrees; a fisheye's rim has no place on a flat image
-_LARGEST_SIZE = 16_384  # pixels
+LARGEST_SIDE = 16_384  # pixels
 _NO_MOTION = np.zeros(3)
 
 
@@ -126,6 +126,6 @@ def _cropped_and_binned(info: Any, matrix: Array) -> tuple[int, int]:
     matrix[:2] /= binning[:, None]
     matrix[:2, 2] -= 0.5
     width, height = (np.array([roi.width or info.width, roi.height or info.height]) // binning).tolist()
-    if not 16 <= min(width, height) <= max(width, height) <= _LARGEST_SIZE:
+    if not 16 <= min(width, height) <= max(width, height) <= LARGEST_SIDE:
         raise DropError("uncalibrated", f"its CameraInfo is for images of {width}x{height}; calibrate the camera.")
     return width, height

@@ -8,6 +8,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
+from lg_estimator.vision.camera import LARGEST_SIDE
 
 IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 
@@ -30,6 +31,7 @@ _ENCODINGS: _Encodings = {
 _DEPTH_ENCODINGS: _Encodings = {"16uc1": (2, 1, None), "mono16": (2, 1, None), "32fc1": (4, 1, None)}
 _DEPTH_HEADER = struct.Struct("<iff")  # what compressed_depth_image_transport puts before the PNG
 _JPEG_START, _JPEG_SCAN, _JPEG_END = b"\xff\xd8", b"\xff\xda", b"\xff\xd9"
+_JPEG_FRAMES, _PNG_START = (0xC0, 0xC1, 0xC2), b"\x89PNG"
 
 
 def grey_image(message: Any, size: tuple[int, int]) -> Array:
@@ -80,6 +82,8 @@ def compressed(image: Array, quality: int = 85) -> Array:
 def _decompressed(data: bytes) -> Array:
     # OpenCV would fill the rest of a truncated JPEG with grey.
     is_cut = data.startswith(_JPEG_START) and data.rfind(_JPEG_END) <= data.rfind(_JPEG_SCAN)
+    if (side := _stated_side(data)) > LARGEST_SIDE:  # a few bytes can stand for gigabytes
+        raise DropError("too_large", f"its image is {side} pixels across, and the limit is {LARGEST_SIDE}.")
     flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     try:
         image = None if is_cut else cv2.imdecode(np.frombuffer(data, np.uint8), flags)
@@ -88,6 +92,19 @@ def _decompressed(data: bytes) -> Array:
     if image is None:
         raise DropError("corrupt_image", "its data is no whole JPEG or PNG; check the camera's driver and its link.")
     return image
+
+
+def _stated_side(data: bytes) -> int:
+    """The longer side that the header of a PNG or a JPEG gives."""
+    if data.startswith(_PNG_START):
+        return max(int.from_bytes(data[16:20], "big"), int.from_bytes(data[20:24], "big"))
+    offset = len(_JPEG_START) if data.startswith(_JPEG_START) else len(data)
+    while offset + 9 <= len(data) and data[offset] == 0xFF:
+        length, _, height, width = struct.unpack_from(">HBHH", data, offset + 2)
+        if data[offset + 1] in _JPEG_FRAMES:
+            return int(max(height, width))
+        offset += 2 + length
+    return 0
 
 
 def _unpacked(message: Any, encodings: _Encodings) -> Array:

@@ -1,0 +1,32 @@
+"""Beliefs that are followed beside the published ones, so that giving way to a sensor can be tried, and undone."""
+
+from typing import NamedTuple
+
+from lg_estimator.fusion.gate import Source
+from lg_estimator.fusion.hypotheses import Hypotheses
+from lg_estimator.fusion.reading import SECOND
+
+_LIFE = 60 * SECOND
+_VOTES_TO_RETURN = 2
+
+
+class Rival(NamedTuple):
+    """A challenger starts from a source's rejected measurements. A former estimate is one that gave way to them."""
+
+    hypotheses: Hypotheses
+    source: Source
+    is_former: bool
+    born: int
+    votes: int = 0  # measurements in a row that it took and the estimate did not
+    support: float = 0.0  # s that those count for
+
+    def is_alive(self, stamp: int) -> bool:
+        return stamp - self.born < _LIFE
+
+    def voted_for(self, credit: float) -> "Rival":
+        return self._replace(votes=self.votes + 1, support=self.support + credit)
+
+    @property
+    def was_right(self) -> bool:
+        """A former estimate has proven itself once, so it needs little evidence."""
+        return self.is_former and self.votes >= _VOTES_TO_RETURN

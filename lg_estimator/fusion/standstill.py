@@ -1,0 +1,124 @@
+"""Holds the pose while the robot stands, and learns the biases from that.
+
+The ordinary beliefs run on beside the held ones, and start again from them each time a second of rest is confirmed.
+So when the robot sets off, however late that is noticed, the motion of that last second is not lost.
+"""
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate
+from lg_estimator.filters import Gaussian
+from lg_estimator.filters.kalman import Linearised
+from lg_estimator.fusion.gate import chi_square_limit
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
+from lg_estimator.fusion.placement import locates
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.stillness import BLOCK, WINDOW, Rest
+from lg_estimator.fusion.update import Updater
+from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.measurements.rest import Unmoving
+from lg_estimator.models import Control
+
+_ENTRY_GATE, _EXIT_GATE = 2.0, 4.0  # standard deviations
+# An IMU feels steady motion as it feels rest. Without wheels the estimate itself must rule out more than this.
+_CREEP = 0.3  # m/s
+_CREEP_SHARE = 0.05  # of the top speed so far, if that is more
+_SLOW_TURN = 0.035  # rad/s
+_USUAL_SURPRISE, _USUAL_ON_WHEELS, _MOST_STRAIN = 1.5, 9.0, 5.0  # normalised innovations
+_FIRST_BAR, _MOST_DOUBLINGS = 10 * SECOND, 6
+
+
+class Standstill:
+    def __init__(self, updater: Updater) -> None:
+        self._updater = updater
+        self._model = updater.model
+
+    def reviewed(self, snapshot: Snapshot) -> Snapshot:
+        """At the end of each block: begins, confirms or ends a rest."""
+        stamp, stillness, rest = snapshot.stamp, snapshot.stillness, snapshot.rest
+        if stillness.block % (WINDOW // BLOCK) == 0:
+            speed, spread, _ = self._motion(snapshot)
+            snapshot = snapshot._replace(
+                stillness=stillness._replace(top_speed=max(stillness.top_speed, speed - spread))
+            )
+        if not stillness.allows_rest(stamp) or (rest and not rest.holds_at(stamp)):
+            return snapshot._replace(rest=None) if rest else snapshot
+        if self._model.control_axes and snapshot.control is None:
+            return snapshot._replace(rest=None)
+        if rest is None and not (stillness.wheels_say_so(stamp) or self._is_slow(snapshot)):
+            return snapshot
+        is_due = rest is None or stamp - rest.confirmed >= WINDOW
+        observation = self._observation(snapshot, stillness.means if is_due else stillness.means[-1:])
+        if not _fits(snapshot, observation, _EXIT_GATE if rest or stillness.wheels_say_so(stamp) else _ENTRY_GATE):
+            return snapshot._replace(rest=None)
+        if not is_due:
+            return snapshot
+        held = self._aged(rest, snapshot) if rest else snapshot.hypotheses
+        if observation.measurement.axes:
+            held, _ = self._updater.gated(held, observation.control, observation.measurement, np.inf, np.inf)
+        return snapshot._replace(hypotheses=held, rest=Rest(held, stamp, rest.strain if rest else 0.0))
+
+    def measured(self, snapshot: Snapshot, rest: Rest, measurement: Measurement, gate: float) -> Snapshot:
+        """Gives the held beliefs a measurement that the ordinary ones have taken. It may refute the rest."""
+        stamp, stillness, limit = (
+            snapshot.stamp,
+            snapshot.stillness,
+            chi_square_limit(gate, len(measurement.covariance)),
+        )
+        held, verdict = self._updater.tried(rest.hypotheses, snapshot.control, measurement, limit)
+        strain = rest.strain
+        if verdict and locates(measurement):
+            usual = _USUAL_ON_WHEELS if stillness.wheels_say_so(stamp) else _USUAL_SURPRISE
+            strain = max(0.0, strain + verdict.normalised_innovation - usual)
+        if strain * len(measurement.covariance) <= 2 * _MOST_STRAIN:
+            return snapshot._replace(rest=Rest(held, rest.confirmed, strain))
+        # What was learned of the velocity and the biases is void, and the same mistake is not made again soon.
+        bar = stamp + (_FIRST_BAR << min(stillness.refuted, _MOST_DOUBLINGS))
+        stillness = stillness._replace(refuted=stillness.refuted + 1, barred_until=bar)
+        hypotheses = self._widened(snapshot.hypotheses, self._model.initial()[1])
+        return snapshot._replace(hypotheses=hypotheses, stillness=stillness, rest=None)
+
+    def _motion(self, snapshot: Snapshot) -> tuple[float, float, float]:
+        """The speed, twice its standard deviation, and the turn rate."""
+        (mean, covariance), control = snapshot.hypotheses[0].belief.gaussian(), snapshot.control
+        twist = self._model.twist(mean, control)
+        variances = propagate(self._model.twist_jacobian(mean, control)[3:], covariance).diagonal()
+        return float(np.linalg.norm(twist[3:])), 2 * float(np.sqrt(variances.max())), float(np.linalg.norm(twist[:3]))
+
+    def _is_slow(self, snapshot: Snapshot) -> bool:
+        speed, spread, _ = self._motion(snapshot)
+        if speed + spread > max(_CREEP, _CREEP_SHARE * snapshot.stillness.top_speed):
+            return False
+        return bool(np.linalg.norm(np.mean(snapshot.stillness.means, axis=0)[:3]) < _SLOW_TURN)
+
+    def _observation(self, snapshot: Snapshot, means: tuple[Array, ...]) -> Observation:
+        """That nothing moved during those blocks, of which a driving IMU's mean is the control."""
+        control: Control | None = snapshot.control
+        if control and means and self._model.gyro_drives:
+            control = control._replace(value=np.mean(means, axis=0)[: len(control.value)])
+        mean = snapshot.hypotheses[0].belief.gaussian().mean
+        return Observation(
+            Unmoving(self._model, mean, control, max(len(means), 1) * BLOCK / SECOND), self._model, control
+        )
+
+    def _aged(self, rest: Rest, snapshot: Snapshot) -> Hypotheses:
+        """Biases drift at rest as ever; the pose takes no noise."""
+        model, mean = self._model, rest.hypotheses[0].belief.gaussian().mean
+        others = np.eye(model.group.dim) - model.from_pose(mean) @ model.pose_jacobian(mean)
+        noise = propagate(others, model.noise_density(mean, snapshot.control))
+        return self._widened(rest.hypotheses, noise * ((snapshot.stamp - rest.confirmed) / SECOND))
+
+    def _widened(self, hypotheses: Hypotheses, noise: Array) -> Hypotheses:
+        filter_, gaussians = self._updater.filter, ((belief.gaussian(), weight) for belief, weight in hypotheses)
+        return tuple(
+            Hypothesis(filter_.belief_from(Gaussian(mean, covariance + noise), self._model), weight)
+            for (mean, covariance), weight in gaussians
+        )
+
+
+def _fits(snapshot: Snapshot, observation: Observation, gate: float) -> bool:
+    if not (size := len(observation.measurement.axes)):
+        return True
+    mean, covariance = snapshot.hypotheses[0].belief.gaussian()
+    return Linearised.at(mean, observation).innovation(covariance).distance_squared() <= chi_square_limit(gate, size)

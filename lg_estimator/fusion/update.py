@@ -1,0 +1,61 @@
+"""One gated update of a set of hypotheses."""
+
+from math import inf, isfinite
+
+import numpy as np
+
+from lg_estimator.arrays import propagate
+from lg_estimator.errors import DropError
+from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
+from lg_estimator.fusion.reading import Verdict
+from lg_estimator.measurements import Measurement, Observation
+from lg_estimator.models import Control, Model
+
+
+class Updater:
+    def __init__(self, filter_: Filter, model: Model) -> None:
+        self.filter = filter_
+        self.model = model
+
+    def gated(
+        self, priors: Hypotheses, control: Control | None, measurement: Measurement, limit: float, widened: float
+    ) -> tuple[Hypotheses, Verdict]:
+        """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
+        filter_, model = self.filter, self.model
+        hypotheses, nearest = [], (inf, 0.0)
+        for prior, weight in priors:
+            observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
+            belief, innovation = filter_.update(prior, observation)
+            distance, log_determinant = innovation.surprise()
+            if not isfinite(distance):
+                raise np.linalg.LinAlgError("the innovation is not finite")
+            if distance > widened:
+                belief = prior
+            elif distance > limit:
+                # Only the widened gate let it in, so the belief was surer than it should have been.
+                humbler = _inflated(prior.gaussian(), observation, 2 * distance / limit)
+                belief, _ = filter_.update(filter_.belief_from(humbler, model), observation)
+            # Past the gate it may be an outlier, which is equally likely under every hypothesis.
+            hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, distance) + log_determinant)))
+            nearest = min(nearest, (distance, log_determinant))
+        size, (distance, log_determinant) = len(measurement.covariance), nearest
+        verdict = Verdict(measurement.axes, distance <= widened, distance / size, size, log_determinant)
+        return survivors(hypotheses, filter_, model) if verdict.accepted else priors, verdict
+
+    def tried(
+        self, priors: Hypotheses, control: Control | None, measurement: Measurement, limit: float
+    ) -> tuple[Hypotheses, Verdict | None]:
+        """For beliefs that run beside the estimate, whose failure must not cost it the measurement."""
+        try:
+            return self.gated(priors, control, measurement, limit, limit)
+        except (DropError, np.linalg.LinAlgError):
+            return priors, None
+
+
+def _inflated(gaussian: Gaussian, observation: Observation, factor: float) -> Gaussian:
+    """Scales the part of the covariance that the measurement sees. The rest would only grow without end."""
+    jacobian = observation.jacobian(gaussian.mean)
+    cross = jacobian @ gaussian.covariance
+    seen = propagate(cross.T, np.linalg.pinv(cross @ jacobian.T, 1e-10, hermitian=True))
+    return Gaussian(gaussian.mean, gaussian.covariance + (factor - 1) * seen)
