@@ -21,8 +21,8 @@ LAYERS = [
     "settings",
     "pipeline",
     "simulation",
-    "library",
     "offline",
+    "library",
     "workers",
     "survey",
     "tuning",
@@ -31,7 +31,7 @@ LAYERS = [
     "nodes",
     "cli",
 ]
-_ON_BAGS = {"offline", "survey", "tuning", "comparison", "experiments", "cli"}
+_ON_BAGS = {"offline", "library", "survey", "tuning", "comparison", "experiments", "cli"}
 ONLY_IN = {
     "rclpy": {"nodes"},
     "launch": {"nodes"},
@@ -41,7 +41,7 @@ ONLY_IN = {
     "distributed": {"workers"},
     "evo": set(),  # it is GPL: the tests run it
     "rosbags": {"offline"},
-    "matplotlib": {"offline", "comparison", "experiments"},
+    "matplotlib": {"offline", "experiments"},
     "jinja2": {"offline"},
     "rich": {"cli"},
     "lg_estimator.offline": _ON_BAGS,  # rosdep does not install all that it needs

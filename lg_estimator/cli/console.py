@@ -1,15 +1,25 @@
 """What the commands share for talking to a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress
 
+BAG_HELP = "a ROS 2 bag (folder, .mcap or .db3) or a ROS 1 .bag"
+
 
 def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """As plain columns, which neither a narrow terminal nor a pipe cuts short. A blank line follows."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print()
 
 
 @contextmanager

@@ -6,10 +6,19 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from lg_estimator.cli import check, plugins, replay, reproduce, simulate
+from lg_estimator.cli import check, compare, init, plugins, replay, reproduce, simulate, tune
 from lg_estimator.errors import InputError
 
-_COMMANDS = {"replay": replay, "check": check, "plugins": plugins, "simulate": simulate, "reproduce": reproduce}
+_COMMANDS = {
+    "init": init,
+    "replay": replay,
+    "tune": tune,
+    "compare": compare,
+    "check": check,
+    "plugins": plugins,
+    "simulate": simulate,
+    "reproduce": reproduce,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,8 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("Interrupted; nothing was written.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:  # a command that kept something raises it again, saying what
+        print(f"Interrupted; {str(interrupt) or 'nothing was written'}.", file=sys.stderr)
         return 128 + signal.SIGINT
     except BrokenPipeError:  # as in `| head`; the flush at exit must not fail again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,6 +1,5 @@
 """Runs an experiment, and writes its tables and its figure."""
 
-import hashlib
 import io
 from pathlib import Path
 
@@ -11,9 +10,9 @@ from lg_estimator.experiments.experiment import Experiment, Findings
 from lg_estimator.experiments.monte_carlo import MonteCarlo
 from lg_estimator.experiments.table import as_csv
 from lg_estimator.offline.folder import staged
+from lg_estimator.offline.seal import is_sealed, sealed
 
 MARKDOWN, CSV, FIGURE = "table.md", "table.csv", "figure.png"
-_SEAL = b"\n<!-- lg-estimator reproduce:"
 
 
 def reproduce(experiment: Experiment, monte_carlo: MonteCarlo, folder: Path, source: Path | None = None) -> str:
@@ -30,7 +29,7 @@ def reproduce(experiment: Experiment, monte_carlo: MonteCarlo, folder: Path, sou
         parts = [f"# {experiment.title}\n", f"{findings.setting}\n{sampling}\n"]
         text = "\n".join(parts + [table.markdown() for table in findings.tables])
         files = {MARKDOWN: text.encode(), CSV: as_csv(findings.tables).encode(), FIGURE: _png(experiment, findings)}
-        files[MARKDOWN] += _SEAL + b"".join(map(_digest, files.values())) + b" -->\n"
+        files[MARKDOWN] = sealed(files[MARKDOWN], (files[CSV], files[FIGURE]), "reproduce")
         for name, content in files.items():
             (scratch / name).write_bytes(content)
     return text
@@ -44,15 +43,5 @@ def _png(experiment: Experiment, findings: Findings) -> bytes:
     return image.getvalue()
 
 
-def _digest(content: bytes) -> bytes:
-    return b" " + hashlib.sha256(content).hexdigest()[:12].encode()
-
-
 def _is_as_we_left_it(folder: Path) -> bool:
-    """The Markdown ends with a digest of each file, so one that was edited or replaced is seen to be the user's."""
-    try:
-        text, _, seal = (folder / MARKDOWN).read_bytes().rpartition(_SEAL)
-        others = [(folder / name).read_bytes() for name in (CSV, FIGURE) if (folder / name).exists()]
-    except OSError:
-        return False
-    return seal.endswith(b" -->\n") and all(_digest(content) in seal for content in (text, *others))
+    return is_sealed(folder, MARKDOWN, (CSV, FIGURE), "reproduce")

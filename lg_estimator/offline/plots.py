@@ -1,7 +1,8 @@
 """The report's figures, as SVG."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -24,19 +25,46 @@ _COLOURS = (_BLUE, "#e08a00", "#2a9160")
 
 
 def path(track: Track, truth: Track | None) -> bytes:
-    figure, (plot,) = _figure(1, height=5.5)
-    # A camera that is its own base starts with y down and z ahead.
-    spans = np.ptp(track.positions, axis=0)
-    axes = [0, 2] if spans[2] > 3 * spans[1] else [0, 1]
-    plot.plot(*track.positions[:, axes].T, color=_BLUE, linewidth=1.2, label="estimate")
-    if truth is not None:
-        shown = truth.positions[_stride(truth.times)]
-        plot.plot(*shown[:, axes].T, ".", color=_GREY, markersize=1.5, label="truth", rasterized=True)
-    plot.plot(*track.positions[0, axes], "o", color=_COLOURS[2], label="start")
-    plot.set(xlabel="x (m)", ylabel=f"{POSITION[axes[1]]} (m)")
-    plot.set_aspect("equal", adjustable="datalim")
-    plot.legend(markerscale=1.5)
+    return _paths({"estimate": (track, _BLUE)}, truth)
+
+
+def paths(tracks: Mapping[str, Track], truth: Track | None, names: Sequence[str]) -> bytes | None:
+    """In this and the next two, a filter's place in `names` gives its colour."""
+    if not any(track.positions.any() for track in tracks.values()):
+        return None
+    return _paths({name: (track, f"C{names.index(name)}") for name, track in tracks.items()}, truth)
+
+
+def trade_off(points: Mapping[str, tuple[float, float]], figure_name: str, names: Sequence[str]) -> bytes:
+    """`points` are each filter's cost and figure of merit."""
+    figure, (plot,) = _figure(1, height=max(3.0, 0.3 * len(points)))
+    for (name, (cost, value)), marker in zip(points.items(), cycle("os^Dv"), strict=False):
+        plot.plot(cost, value, marker, color=f"C{names.index(name)}", label=_literal(name), markersize=8, alpha=0.85)
+    plot.set(xlabel="cost (µs a message)", ylabel=figure_name.replace("_", " "))
+    plot.set_xlim(0, 1.1 * max(cost for cost, _ in points.values()) + 1)
+    plot.ticklabel_format(useOffset=False)
+    _legend(plot)
     return _svg(figure)
+
+
+def error_sizes(errors: Mapping[str, Errors], score: str, names: Sequence[str]) -> bytes | None:
+    """Over time, of the error that `score` names."""
+    if not errors:
+        return None
+    figure, (plot,) = _figure(1, height=3.0)
+    start = min(own.times[0] for own in errors.values())
+    for name, own in errors.items():
+        vectors = {"position_m": own.values[:, :3], "wire_rad": own.tilts}.get(score, np.degrees(own.values[:, 3:]))
+        sizes, colour = np.linalg.norm(vectors, axis=1), f"C{names.index(name)}"
+        plot.plot(own.times - start, sizes, ".", color=colour, markersize=2, label=_literal(name), rasterized=True)
+    plot.set(xlabel="time (s)", ylabel="{} error ({})".format(*score.rsplit("_", 1)))
+    plot.set_ylim(bottom=0)
+    _legend(plot, markerscale=5)
+    return _svg(figure)
+
+
+def thinned(rows: Array) -> Array:
+    return rows[_stride(rows)]
 
 
 def uncertainty(estimates: Estimates, errors: Errors | None, model_axes: tuple[str, ...]) -> bytes:
@@ -116,6 +144,25 @@ def sensor(log: SensorLog, name: str, span: tuple[float, float]) -> bytes | None
     return _svg(figure)
 
 
+def _paths(tracks: Mapping[str, tuple[Track, str]], truth: Track | None) -> bytes:
+    figure, (plot,) = _figure(1, height=5.5)
+    first = next(iter(tracks.values()))[0].positions
+    # A camera that is its own base starts with y down and z ahead.
+    spans = np.ptp(first, axis=0)
+    axes = [0, 2] if spans[2] > 3 * spans[1] else [0, 1]
+    for name, (track, colour) in tracks.items():
+        plot.plot(*track.positions[:, axes].T, color=colour, linewidth=1.2, label=_literal(name))
+    if truth is not None:
+        plot.plot(
+            *thinned(truth.positions)[:, axes].T, ".", color=_GREY, markersize=1.5, label="truth", rasterized=True
+        )
+    plot.plot(*first[0, axes], "o", color=_COLOURS[2], label="start")
+    plot.set(xlabel="x (m)", ylabel=f"{POSITION[axes[1]]} (m)")
+    plot.set_aspect("equal", adjustable="datalim")
+    _legend(plot, markerscale=1.5)
+    return _svg(figure)
+
+
 def _figure(rows: int, height: float | None = None) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(10, height or 0.5 + 1.55 * rows), constrained_layout=True)
     plots = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
@@ -126,9 +173,9 @@ def _figure(rows: int, height: float | None = None) -> tuple[Figure, list[Any]]:
     return figure, plots
 
 
-def _legend(plot: Any) -> None:
+def _legend(plot: Any, markerscale: float = 1.0) -> None:
     if plot.get_legend_handles_labels()[0]:
-        plot.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        plot.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=markerscale)
 
 
 def _literal(text: str) -> str:

@@ -1,17 +1,23 @@
 """report.html: one page that needs no other file."""
 
 from base64 import b64encode
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment
+from jinja2 import Environment, PackageLoader
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline import plots
 from lg_estimator.offline.scores import Errors
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates
+
+
+def render(template: str, **values: Any) -> str:
+    loader = PackageLoader("lg_estimator.offline", ".")
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["image"] = lambda svg: "data:image/svg+xml;base64," + b64encode(svg).decode()
+    return environment.get_template(template).render(**values)
 
 
 def write_report(
@@ -27,10 +33,8 @@ def write_report(
     """Plots the estimates.csv that lies beside `path`."""
     estimates = read_estimates(path.parent, every=1 + summary["estimates"] // plots.MOST_POINTS)
     span = estimates.track.times[0], estimates.track.times[-1]
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["image"] = lambda svg: "data:image/svg+xml;base64," + b64encode(svg).decode()
-    template = environment.from_string((files("lg_estimator.offline") / "report.html").read_text(encoding="utf-8"))
-    page = template.render(
+    page = render(
+        "report.html",
         bag="/".join(bag.resolve().parts[-2:]),
         summary=summary,
         duration=span[1] - span[0],

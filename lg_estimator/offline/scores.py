@@ -24,7 +24,9 @@ class Errors(NamedTuple):
     tilts: Array  # the turn from the true z axis to the estimated one
 
     def after(self, time: float) -> "Errors":
-        kept = self.times >= time
+        return self.where(self.times >= time)
+
+    def where(self, kept: Array) -> "Errors":
         return self._replace(
             **{name: getattr(self, name)[kept] for name in ("times", "values", "covariances", "tilts")}
         )

@@ -1,0 +1,1 @@
+"""Looks at a bag, and works out a parameter file for it."""

@@ -1,0 +1,88 @@
+"""A report on a bag, and the text of a parameter file for it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from lg_estimator.errors import InputError
+from lg_estimator.offline.bags import read_bag
+from lg_estimator.offline.parameter_text import Section, parameter_text
+from lg_estimator.pipeline.messages import feedback_loops
+from lg_estimator.settings.parameter_file import DEFAULT_NODE, resolve
+from lg_estimator.settings.settings import build_settings
+from lg_estimator.survey import health
+from lg_estimator.survey.proposal import ASSUMED, Proposal, propose
+from lg_estimator.survey.selection import Selection, own_frame, select
+from lg_estimator.survey.streams import LONGEST_LOOK, Stream, read_contents
+
+_NAMESPACE = "/estimate"
+_IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+
+
+class Survey(NamedTuple):
+    report: str
+    parameter_file: str
+
+
+def survey(path: Path, progress: Callable[[float, float], None] = lambda done, total: None) -> Survey:
+    with read_bag(path) as bag:
+        selection = select(read_contents(bag, progress))
+        proposal = propose(selection)
+        left_out = [f"{topic} is left out: {why}" for topic, why in selection.left_out.items()]
+        if not selection.used:
+            raise InputError(f"{path}: has no topic to estimate from.", *left_out, *_hints(selection), bag.contents())
+
+    settings = build_settings(proposal.values)
+    notes, section = [*_hints(selection), *settings.warnings], "/**"
+    if feedback_loops(settings, partial(resolve, node=DEFAULT_NODE)):
+        notes.append(f"The node runs in the namespace {_NAMESPACE}, since a sensor has the name of one of its outputs.")
+        section = _NAMESPACE + section
+    comments, lines = dict(proposal.comments), []
+    for stream in selection.used:
+        name, remarks = proposal.names[stream.topic], _remarks(selection, stream)
+        comments[f"sensors.{name}"] = " ".join([f"{_pace(stream)}.", *remarks])
+        lines += [f"{stream.topic}: {stream.kind}, {_pace(stream)}", *(f"  {remark}" for remark in remarks)]
+        lines.append(f"  Used as `{name}`{_use(proposal, name)}.")
+
+    options = settings.options
+    lines += ["", *left_out] if left_out else []
+    lines += ["", *notes] if notes else []
+    lines += ["", f"Model {options.model}: {options.base_frame} in {options.world_frame}."]
+    lines += [
+        f"  {key}: {str(value).lower() if isinstance(value, bool) else value}  # {comments[key]}"
+        for key, value in proposal.values.items()
+        if comments.get(key, "").startswith(ASSUMED) or key in ("publish_tf", "history")
+    ]
+    heading = [f"Written by `lg-estimator init` for {path.resolve().name}. Every parameter is in docs/parameters.md."]
+    heading += ["", *notes, *left_out] if notes or left_out else []
+    return Survey("\n".join(lines), parameter_text(heading, {section: Section(proposal.values, comments)}))
+
+
+def _pace(stream: Stream) -> str:
+    delay = "" if health.is_on_another_clock(stream) else f", delay {1000 * health.delay_of(stream):.0f} ms"
+    return f"{len(stream.stamps)} messages at {stream.rate:.3g} Hz{delay}"
+
+
+def _use(proposal: Proposal, name: str) -> str:
+    axes, why = (entries.get(f"sensors.{name}.fuse") for entries in (proposal.values, proposal.comments))
+    return (f", for {axes}" if axes else "") + (f": {why}" if why else "")
+
+
+def _remarks(selection: Selection, stream: Stream) -> list[str]:
+    found = health.remarks(stream)
+    if selection.mount(stream) is None:
+        found.append(f"The bag has no transform from '{selection.base}' to '{own_frame(stream)}'.")
+    if stream.kind == "imu" and selection.movers and not health.is_upright(stream, selection.mount_in_use(stream)):
+        found.append(f"Gravity is not along the z axis of '{selection.base}', so its mount seems wrong.")
+    return found
+
+
+def _hints(selection: Selection) -> Iterator[str]:
+    contents = selection.contents
+    if contents.is_cut:
+        yield f"Only the first {LONGEST_LOOK} s were read."
+    if selection.used and all(map(health.is_on_another_clock, selection.used)):
+        yield "The stamps are on another clock than the record times. In a simulator, launch with use_sim_time:=true."
+    if images := [topic for topic, type_name in contents.types.items() if type_name in _IMAGES]:
+        yield f"Cameras are not set up ({', '.join(images)}); see docs/stereo-odometry.md or docs/crane.md."

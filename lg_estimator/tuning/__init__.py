@@ -1,0 +1,1 @@
+"""Fits noise and time offsets to recordings."""

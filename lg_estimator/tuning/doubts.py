@@ -1,0 +1,64 @@
+"""Where the likelihood is not to be trusted.
+
+It takes errors as independent. Where they persist, as a wrong map's do, it finds too little noise, and the filter
+that it prefers follows the errors more closely and the truth less. Innovations that come in runs give that away.
+"""
+
+from collections.abc import Sequence
+from math import log
+
+import numpy as np
+from scipy.stats import rankdata
+
+from lg_estimator.offline.likelihood import Channel, Innovations
+from lg_estimator.tuning.knobs import Kind, Knob
+
+_BUNCHED, _BY_CHANCE = 0.2, 3.0  # the correlation of successive distances, and its standard errors
+_FITTING = (0.5, 2.0)  # the median surprise
+_FAR_TOO_CAUTIOUS = 1 / 30
+_FEWEST = 10
+
+Seen = dict[Channel, Innovations]
+
+
+def channels_of(knob: Knob, seen: Seen) -> list[Channel]:
+    """Those that the knob acts on directly. Process noise, and a driver's, reach them all."""
+    own = [(sensor, axes) for sensor, axes in seen if sensor == knob.sensor]
+    if knob.kind is Kind.STDDEV:
+        own = [(sensor, axes) for sensor, axes in own if set(axes) & set(knob.axes)]
+    return [channel for channel in own or seen if len(seen[channel].stamps) >= _FEWEST]
+
+
+def surprise(innovations: Sequence[Innovations]) -> float:
+    """1 when the noise is stated rightly, and more when it is understated."""
+    return float(np.median(np.concatenate([own.surprises() for own in innovations]))) if innovations else 1.0
+
+
+def is_as_assumed(innovations: Innovations) -> bool:
+    """Independent, and of the stated size."""
+    ranks = rankdata(innovations.surprises())
+    ranks -= ranks.mean()
+    correlation = ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1.0)
+    is_bunched = correlation > max(_BUNCHED, _BY_CHANCE / len(ranks) ** 0.5)
+    return not is_bunched and _FITTING[0] < surprise([innovations]) < _FITTING[1]
+
+
+def is_overconfident(innovations: Sequence[Innovations]) -> bool:
+    return any(surprise([own]) > _FITTING[1] for own in innovations)
+
+
+def is_far_too_cautious(innovations: Sequence[Innovations]) -> bool:
+    return surprise(innovations) < _FAR_TOO_CAUTIOUS
+
+
+def halves_an_error(new: Seen, old: Seen) -> bool:
+    """Whether some sensor's squared prediction errors, in metres or the like, are half of what they were."""
+    shared = [
+        channel for channel in new if channel in old and min(len(s[channel].stamps) for s in (new, old)) >= _FEWEST
+    ]
+    return any(_log_square(old[channel]) - _log_square(new[channel]) > log(2) for channel in shared)
+
+
+def _log_square(innovations: Innovations) -> float:
+    distances = np.maximum(innovations.distances, 1e-12)
+    return float(np.mean(np.log(distances) + innovations.log_determinants / innovations.dimensions))

@@ -1,0 +1,74 @@
+"""Runs trials on every bag, and remembers them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.errors import InputError
+from lg_estimator.offline.recording import Source
+from lg_estimator.tuning.trial import Habits, Result, Trial
+from lg_estimator.workers.workers import Mapper
+
+FITTED_SHARE = 2 / 3  # of each bag; the rest is kept for the check
+
+
+class Runner:
+    """It starts with a run of the file as it is, and leaves out the bags on which that fails."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        warm_up: float,
+        mapped: Mapper,
+        log: Callable[[str], None],
+        on_run: Callable[[], None],
+    ) -> None:
+        self.warm_up, self._mapped, self._on_run = warm_up, mapped, on_run
+        self.sources: list[Source] = []
+        self.whole: list[Result] = []
+        self._known: dict[str, list[Result]] = {}
+        faults = []
+        for source, result in zip(
+            sources, mapped([Trial(s, {}, 1.0, warm_up, is_first=True) for s in sources]), strict=True
+        ):
+            if not isinstance(result, Result):
+                faults.append(f"{source.bag} is left out: {result}" if len(sources) > 1 else str(result))
+                continue
+            self.sources.append(source)
+            self.whole.append(result)
+            if result.is_cut:
+                log(f"{source.bag}: only its first {source.duration:g} s are used; --duration changes that.")
+        if not self.sources:
+            raise InputError(*faults)
+        for fault in faults:
+            log(fault)
+        on_run()
+
+    @property
+    def habits(self) -> dict[str, Habits]:
+        """Over all bags."""
+        found = {}
+        for name in self.whole[0].habits:
+            own = sorted((result.habits[name] for result in self.whole), key=lambda habits: -habits.messages)
+            stated = {axis: np.concatenate([h.stated[axis] for h in own if axis in h.stated]) for axis in own[0].stated}
+            found[name] = own[0]._replace(stated=stated)
+        return found
+
+    def run(self, candidates: Sequence[Mapping[str, Any]], share: float = FITTED_SHARE) -> list[list[Result]]:
+        """For each set of changed parameters, one result a bag."""
+        keys = [repr((share, changes)) for changes in candidates]
+        new = {key: changes for key, changes in zip(keys, candidates, strict=True) if key not in self._known}
+        results = self._mapped(
+            [Trial(source, changes, share, self.warm_up) for changes in new.values() for source in self.sources]
+        )
+        for key in new:
+            self._known[key] = [_checked(next(results), source) for source in self.sources]
+            self._on_run()
+        return [self._known[key] for key in keys]
+
+
+def _checked(result: object, source: Source) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(f"{source.bag}: {result}")
+    return result

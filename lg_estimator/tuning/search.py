@@ -1,0 +1,185 @@
+"""Finds the most likely setting of the knobs in a few dozen runs, and keeps only what the data clearly ask for."""
+
+from collections.abc import Callable, Sequence
+from math import log
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from lg_estimator.arrays import Array
+from lg_estimator.tuning import doubts
+from lg_estimator.tuning.knobs import Kind, Panel
+from lg_estimator.tuning.objective import Objective, Score
+
+_NUDGE = 1e-6  # enough to have `stddev` written
+_RESCALINGS, _NEAR = 4, log(1.5)
+_SCAN_STEP, _SCAN_STEPS = 0.04, 6  # s
+_MARGIN = log(2)  # on a noise whose errors persist
+_ITERATIONS, _SETTLED = 4, 1.0  # the latter in nats
+# Each for a noise's logarithm, and for an offset in seconds.
+_DIFFERENCE, _LONGEST_STEP, _PRIOR, _UNDETERMINED = (0.2, 0.005), (1.0, 0.05), (1.5, 0.3), (0.5, 0.02)
+
+
+class Search:
+    """`best` is the best so far at every moment. `free` marks the knobs that may still move."""
+
+    def __init__(
+        self, panel: Panel, objective: Objective, evaluate: Callable[[Sequence[Array]], list[Score]], free: Array
+    ) -> None:
+        self._panel, self._objective, self._evaluate, self.free = panel, objective, evaluate, free
+        knobs = panel.knobs
+        self.is_offset = np.array([knob.kind is Kind.OFFSET for knob in knobs])
+        self._low, self._high = np.array([(knob.low, knob.high) for knob in knobs]).T
+        self.errors = np.full(len(knobs), np.inf)  # standard errors
+        self.is_idle = np.zeros(len(knobs), bool)  # no cost depends on it
+        self.is_outdone = np.zeros(len(knobs), bool)  # by the covariances in the messages
+        self.favoured = np.zeros(len(knobs))  # by a likelihood that was in doubt
+        self.best = self.start = evaluate([np.zeros(len(knobs))])[0]
+
+    @property
+    def is_determined(self) -> Array:
+        return self.errors <= self._each(_UNDETERMINED)
+
+    def rescale(self) -> None:
+        """Brings each sensor's innovations to their stated size, from however far off."""
+        for _ in range(_RESCALINGS):
+            step = self.free * self._misfits(self.best)
+            if np.abs(step).max() < _NEAR or not self._try(self.best.setting + step):
+                return
+
+    def try_constant_noise(self) -> None:
+        """`stddev` replaces covariances that change from message to message only if it predicts better."""
+        for sensor in (sensor.name for sensor in self._panel.sensors if not self._panel.is_steady(sensor.name)):
+            own = self.free & [knob.kind is Kind.STDDEV and knob.sensor == sensor for knob in self._panel.knobs]
+            if own.any() and not self.best.setting[own].any():
+                constant = self._score(self.best.setting + _NUDGE * own)
+                if self._objective.is_clearly_better(self.best, constant):
+                    constant = self._score(constant.setting + own * self._misfits(constant))
+                if self._objective.is_clearly_better(self.best, constant):
+                    self.free, self.is_outdone = self.free & ~own, self.is_outdone | own
+                else:
+                    self.best = constant
+
+    def scan_offsets(self) -> None:
+        """Walks each offset downhill in growing steps, since it may be too far off for its slope to lead there."""
+        for index in np.flatnonzero(self.free & self.is_offset):
+            unit = np.eye(len(self.free))[index]
+            for step in (-_SCAN_STEP, _SCAN_STEP):  # stamps are late more often than early
+                origin = self.best
+                for _ in range(_SCAN_STEPS):
+                    if not self._try(self.best.setting + step * unit):
+                        break
+                    step *= 1.5
+                if self.best is not origin:
+                    break
+
+    def refine(self) -> None:
+        """Newton's method, with the outer product of the measurements' slopes for the Hessian (BHHH)."""
+        for _ in range(_ITERATIONS):
+            origin = self.best
+            if (step := self._newton_step()) is None:
+                return
+            if self._try(origin.setting + step):
+                for factor in (2, 4):
+                    if self._objective.gain(self.best, origin) < _SETTLED or not self._try(
+                        origin.setting + factor * step
+                    ):
+                        break
+            else:
+                self._try(origin.setting + step / 3)
+            if self._objective.gain(self.best, origin) < max(_SETTLED, self._objective.gain_error(self.best, origin)):
+                return
+
+    def prune(self) -> None:
+        """Puts back every knob that does as well, within chance, where it was. The least certain go first."""
+        for index in np.argsort(np.abs(self.best.setting) / self.errors, kind="stable").tolist():
+            if not self._objective.is_clearly_better(self.best, self.start):
+                self.best = self.start
+            if self.best.setting[index]:
+                without = self._with(index, 0.0)
+                if not self._objective.is_clearly_better(self.best, without):
+                    self.best = without
+
+    def distrust(self) -> None:
+        """Where innovations are not as the likelihood assumes, a change has to mend something plainly wrong."""
+        fitted, first = map(self._objective.innovations, (self.best, self.start))
+        setting, unproven = self.best.setting.copy(), []
+        for index in np.flatnonzero(setting).tolist():
+            knob = self._panel.knobs[index]
+            if all(doubts.is_as_assumed(fitted[channel]) for channel in doubts.channels_of(knob, fitted)):
+                continue
+            channels = doubts.channels_of(knob, first)
+            before, is_noise = [first[channel] for channel in channels], knob.kind is not Kind.OFFSET
+            is_direct = knob.kind is Kind.STDDEV and all(sensor == knob.sensor for sensor, _ in channels)
+            if is_direct and setting[index] < -_MARGIN and doubts.is_far_too_cautious(before):
+                setting[index] += _MARGIN
+            elif not (is_noise and setting[index] > 0 and doubts.is_overconfident(before)):
+                unproven.append(index)
+        self.favoured[unproven] = setting[unproven]
+        if doubts.halves_an_error(fitted, first):
+            unproven = [
+                i
+                for i in unproven
+                if not doubts.halves_an_error(fitted, self._objective.innovations(self._with(i, 0.0)))
+            ]
+        setting[unproven] = 0.0
+        self.best = self._score(setting)
+
+    def restrict(self, free: Array) -> None:
+        self.free = self.free & free
+        self.best = self._score(self.best.setting * free)
+
+    def _newton_step(self) -> Array | None:
+        origin, indices = self.best, np.flatnonzero(self.free)
+        differences = np.where(origin.setting + self._each(_DIFFERENCE) > self._high, -1, 1) * self._each(_DIFFERENCE)
+        moved = self._evaluate([origin.setting + row for row in np.diag(differences)[indices]])
+        slopes = np.zeros((len(origin.costs), len(self.free)))
+        for index, score in zip(indices, moved, strict=True):
+            slopes[:, index] = np.nan_to_num(score.costs - origin.costs) / differences[index]
+        self.is_idle |= self.free & (np.abs(slopes).max(axis=0) < 1e-9)
+        self.free = self.free & ~self.is_idle
+        if not (free := self.free).any():
+            return None
+
+        slopes, prior = slopes[:, free], self._each(_PRIOR)[free]
+        information = slopes.T @ slopes
+        # A forward difference is the slope half a step on.
+        gradient = slopes.sum(axis=0) - information.diagonal() * differences[free] / 2
+        root = np.linalg.cholesky(information + np.diag(prior**-2.0))
+        target = -np.linalg.solve(root, gradient + origin.setting[free] / prior**2)
+        longest = self._each(_LONGEST_STEP)
+        low, high = np.maximum(self._low - origin.setting, -longest), np.minimum(self._high - origin.setting, longest)
+        step = np.zeros(len(free))
+        step[free] = lsq_linear(root.T, target, (low[free], high[free] + 1e-12), method="bvls").x
+
+        # Costs that are correlated in time know less than they seem to: the sandwich estimate sees that.
+        covariance, blocks = np.linalg.inv(root @ root.T), self._objective.by_block(slopes)
+        spread = (blocks - blocks.mean(axis=0)) @ covariance
+        self.errors[free] = np.sqrt(np.maximum(covariance.diagonal(), np.square(spread).sum(axis=0)))
+        # What the data say next to nothing about is not worth another run.
+        is_hopeless = free & (self.errors > 0.6 * self._each(_PRIOR)) & (np.abs(step) < self.errors)
+        self.free = free & ~is_hopeless
+        return step * ~is_hopeless
+
+    def _misfits(self, score: Score) -> Array:
+        """For each `stddev` that has innovations, the logarithm of the factor by which they are too large."""
+        found, seen = np.zeros(len(self.free)), self._objective.innovations(score)
+        for index, knob in enumerate(self._panel.knobs):
+            own = [seen[(name, axes)] for name, axes in seen if name == knob.sensor and set(axes) & set(knob.axes)]
+            found[index] = log(np.clip(doubts.surprise(own), 1e-3, 1e3)) / 2
+        return found
+
+    def _with(self, index: int, setting: float) -> Score:
+        return self._score(np.where(np.arange(len(self.free)) == index, setting, self.best.setting))
+
+    def _try(self, setting: Array) -> bool:
+        score = self._score(setting)
+        if is_better := self._objective.gain(score, self.best) > 0:
+            self.best = score
+        return is_better
+
+    def _score(self, setting: Array) -> Score:
+        return self._evaluate([np.clip(setting, self._low, self._high)])[0]
+
+    def _each(self, pair: tuple[float, float]) -> Array:
+        return np.where(self.is_offset, pair[1], pair[0])

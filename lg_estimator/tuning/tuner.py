@@ -1,0 +1,193 @@
+"""Tunes one estimator: fits on the first part of each bag, and checks on the rest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.errors import InputError
+from lg_estimator.fusion.reading import nanoseconds
+from lg_estimator.models.axes import POSE
+from lg_estimator.settings.settings import SensorSettings, build_settings
+from lg_estimator.tuning.knobs import Kind, Knob, Panel
+from lg_estimator.tuning.motion import has_moved, moves_at
+from lg_estimator.tuning.objective import Objective, Score
+from lg_estimator.tuning.runner import Runner
+from lg_estimator.tuning.search import Search
+from lg_estimator.tuning.trial import Result
+
+_FEWEST = 10  # measurements
+_LEAST_MOVING = 0.1  # of them
+_CAUSAL_SLACK = 0.005  # s
+
+
+@dataclass
+class Finding:
+    knob: Knob
+    before: Sequence[float]  # these two are empty where the messages' own noise holds
+    after: Sequence[float]
+    remark: str
+
+
+@dataclass
+class Tuned:
+    changes: dict[str, Any] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    verdict: str = ""
+    before: Sequence[Result] = ()  # on the whole of each bag
+    after: Sequence[Result] = ()  # empty if it was not checked
+    is_interrupted: bool = False
+
+
+class Tuner:
+    def __init__(self, runner: Runner, announce: Callable[[str], None]) -> None:
+        self._runner, self._announce = runner, announce
+        source = runner.sources[0]
+        self._settings, self._to_truth = build_settings(source.parameters), source.truth is not None
+        self._panel = Panel(self._settings, runner.habits)
+        self._starts = [result.path[0].stamp + nanoseconds(runner.warm_up) for result in runner.whole]
+        self._reasons: dict[int, str] = {}  # for leaving a knob alone, by its index
+
+    def tune(self) -> Tuned:
+        """After Ctrl-C it gives the best so far, if there is any."""
+        (reference,) = self._runner.run([{}])
+        objective = self._objective(reference, self._starts)
+        if objective.size < _FEWEST:
+            return self._nothing_to_fit(objective.size)
+
+        def evaluate(settings: Sequence[Array]) -> list[Score]:
+            results = self._runner.run([self._panel.changes(setting) for setting in settings])
+            return [objective.score(*pair) for pair in zip(settings, results, strict=True)]
+
+        if not self._to_truth:
+            clock = self._clock_sensor().name
+            self._leave(lambda k: k.kind is Kind.OFFSET and k.sensor == clock, "its clock is the one to go by")
+        search = Search(self._panel, objective, evaluate, self._free())
+        try:
+            self._search(search)
+            return self._checked(search, objective, reference)
+        except KeyboardInterrupt:
+            tuned = self._outcome(search, search.best.setting)
+            tuned.verdict, tuned.is_interrupted = "This is the best when it was interrupted, and is unchecked.", True
+            return tuned
+
+    def _search(self, search: Search) -> None:
+        self._announce("Scaling each sensor's noise")
+        search.try_constant_noise()
+        search.rescale()
+        if not any(has_moved(result.path) for result in search.best.results):
+            self._leave(lambda k: k.kind is not Kind.STDDEV or k.axes[0] not in POSE, "the robot does not move")
+            search.restrict(self._free())
+        self._announce("Looking for time offsets")
+        search.scan_offsets()
+        search.rescale()
+        self._announce("Fitting all together")
+        search.refine()
+        self._announce("Putting back what the data do not ask for")
+        if not self._to_truth:
+            search.distrust()
+        search.prune()
+
+    def _checked(self, search: Search, fitted: Objective, reference: Sequence[Result]) -> Tuned:
+        tuned, setting = self._outcome(search, search.best.setting), search.best.setting
+        if not setting.any():
+            tuned.verdict, tuned.after = "Nothing that was tried is clearly better than the file.", tuned.before
+            return tuned
+        self._announce("Checking on the last third")
+        (tuned.after,) = self._runner.run([tuned.changes], share=1.0)
+        ends = [max((seen.stamps[-1] for seen in fitted.evidence(r).values()), default=0) + 1 for r in reference]
+        held_out = self._objective(tuned.before, np.maximum(ends, self._starts).tolist())
+        if held_out.size < _FEWEST:
+            tuned.verdict = "The last third has too few measurements to check this on."
+            return tuned
+        after, before = (held_out.score(setting, results) for results in (tuned.after, tuned.before))
+        gain, error = held_out.gain(after, before) / held_out.size, held_out.gain_error(after, before) / held_out.size
+        found = f"On the last third, which was not fitted, the log likelihood changes by {gain:+.3g} +- {error:.2g}"
+        if gain > 0:
+            tuned.verdict = f"{found} a measurement, which confirms the fit."
+            return tuned
+        self._leave(lambda knob: bool(setting[self._panel.knobs.index(knob)]), "its fit failed the check")
+        tuned = self._outcome(search, 0 * setting)
+        tuned.verdict, tuned.after = f"{found} a measurement, so the fit is not taken.", tuned.before
+        return tuned
+
+    def _objective(self, reference: Sequence[Result], starts: Sequence[int]) -> Objective:
+        """Of the measurements after `starts` that were made on the move, or all if those are few."""
+        paths = [result.path for result in self._runner.whole]
+        everything = Objective(reference, self._to_truth, lambda bag, stamps: stamps >= starts[bag])
+        moving = Objective(reference, self._to_truth, lambda bag, t: (t >= starts[bag]) & moves_at(paths[bag], t))
+        return moving if moving.size >= max(_FEWEST, _LEAST_MOVING * everything.size) else everything
+
+    def _nothing_to_fit(self, count: int) -> Tuned:
+        if self._to_truth:
+            raise InputError("--truth: too few of its stamps are in the first two thirds of the bag, after --warm-up.")
+        self._leave(lambda knob: knob.kind is not Kind.PROCESS, "there is nothing to fit it to")
+        knobs = self._panel.knobs
+        findings = [self._finding(knobs[i], np.zeros(len(knobs)), f"left: {why}") for i, why in self._reasons.items()]
+        verdict = f"Only {count} measurements can be compared with a prediction, so nothing is fitted. "
+        verdict += "Add a second sensor, record for longer, or give --truth."
+        return Tuned(self._offsets(), findings, verdict, self._runner.whole, self._runner.whole)
+
+    def _clock_sensor(self) -> SensorSettings:
+        """Only differences between offsets show, so one stays: the driver's, else an IMU's, else the fastest's."""
+        drivers, habits = self._settings.model.drivers, self._runner.habits
+        return max(self._panel.sensors, key=lambda s: (s.name in drivers, s.feed.gyro, habits[s.name].rate))
+
+    def _causal(self, setting: Array) -> Array:
+        """No message tells of a time after it arrived. If one would, then it is the others that are stamped late."""
+        offsets = {i: knob for i, knob in enumerate(self._panel.knobs) if knob.kind is Kind.OFFSET}
+        delays = np.array([self._runner.habits[knob.sensor].delay - knob.start[0] for knob in offsets.values()])
+        excess, moved = (setting[list(offsets)] - (delays - delays.min())).max(), setting.copy()
+        if excess > _CAUSAL_SLACK and not self._to_truth:
+            moved[list(offsets)] -= setting[list(offsets)][np.argmax(setting[list(offsets)] - delays)]
+        return moved
+
+    def _offsets(self) -> dict[str, Any]:
+        return {f"sensors.{sensor.name}.time_offset": sensor.options.time_offset for sensor in self._settings.sensors}
+
+    def _leave(self, applies: Callable[[Knob], bool], reason: str) -> None:
+        self._reasons = {i: reason for i, knob in enumerate(self._panel.knobs) if applies(knob)} | self._reasons
+
+    def _free(self) -> Array:
+        return np.array([index not in self._reasons for index in range(len(self._panel.knobs))])
+
+    def _outcome(self, search: Search, setting: Array) -> Tuned:
+        panel, setting = self._panel, self._causal(setting)
+        findings = [
+            self._finding(knob, setting, self._remark(search, index, bool(setting[index])))
+            for index, knob in enumerate(panel.knobs)
+            if not search.is_idle[index] or knob.kind is Kind.OFFSET
+        ]
+        steady = frozenset(sensor.name for sensor in panel.sensors if panel.is_steady(sensor.name))
+        return Tuned(self._offsets() | panel.changes(setting, steady), findings, before=self._runner.whole)
+
+    def _finding(self, knob: Knob, setting: Array, remark: str) -> Finding:
+        own = [k.kind is Kind.STDDEV and k.sensor == knob.sensor for k in self._panel.knobs]
+        is_stated = knob.kind is Kind.STDDEV and not self._panel.is_steady(knob.sensor)
+        after = (
+            () if is_stated and not setting[own].any() else knob.values(float(setting[self._panel.knobs.index(knob)]))
+        )
+        return Finding(knob, () if is_stated else knob.start, after, remark)
+
+    def _remark(self, search: Search, index: int, is_moved: bool) -> str:
+        knob, error = self._panel.knobs[index], search.errors[index]
+        within = f"{error:.2g} s" if knob.kind is Kind.OFFSET else f"{100 * error:.0f}%"
+        if is_moved and knob.kind is Kind.OFFSET and not search.best.setting[index]:
+            return "fitted: the others show that its stamps are late"
+        if is_moved:
+            return f"fitted, +- {within}" if search.is_determined[index] else "fitted roughly"
+        if search.best.setting[index] and index not in self._reasons:
+            return "left: its clock is the one to go by"
+        if index in self._reasons:
+            return f"left: {self._reasons[index]}"
+        if search.is_outdone[index]:
+            return "left: the messages' own covariances predict better"
+        if favoured := float(search.favoured[index]):
+            return f"left: the fit says {knob.values(favoured)[0]:g}, but errors that persist or misfit mislead it"
+        return (
+            f"left: the data agree, to {within}"
+            if search.is_determined[index]
+            else "left: the data do not determine it"
+        )
