@@ -42,6 +42,8 @@ def run(arguments: Namespace) -> None:
 
     print_table(shown([row for rows in found.rows.values() for row in rows]))
     for bag, rows in found.rows.items():
+        for text in dict.fromkeys(text for row in rows for text in row.entry.warnings):
+            warn(text)
         for failure in dict.fromkeys(row.entry.failure for row in rows if row.entry.failure):
             warn(f"{bag} with {', '.join(r.cells['filter'] for r in rows if r.entry.failure == failure)}: {failure}")
     if found.is_interrupted:

@@ -33,6 +33,7 @@ class Entry:
     innovations: Evidence = field(default_factory=dict)
     normalised_innovation: float | None = None
     outliers: int = 0
+    warnings: list[str] = field(default_factory=list)
     cost: float = 0.0  # s of processor time for each sensor message
     track: Track | None = None  # these three are thinned, for the page
     truth: Track | None = None
@@ -66,10 +67,16 @@ def _run(task: Task) -> Entry:
 
     found, tallies = estimates.estimates(), [pipeline.estimator.tally(sensor.name) for sensor in settings.sensors]
     judged = sum(tally.innovations for tally in tallies)
+    silent = [
+        f"{task.source.bag}: has no message for sensors.{sensor.name}."
+        for sensor, tally in zip(settings.sensors, tallies, strict=True)
+        if not tally.received
+    ]
     entry = Entry(
         innovations=innovations.evidence(),
         normalised_innovation=sum(tally.innovation_sum for tally in tallies) / judged if judged else None,
         outliers=sum(tally.dropped["outlier"] for tally in tallies),
+        warnings=[*recording.warnings, *silent],
         cost=spent / max(1, sum(tally.received for tally in tallies)),
         track=Track(*map(thinned, found.track)),
     )

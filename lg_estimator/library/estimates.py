@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,9 @@ def estimate_bag(bag: str | PathLike[str], parameter_file: str | PathLike[str], 
         raise InputError(f"{parameter_file}: has no estimator; add a section with `sensors`.")
     node = list(file.estimators)[-1]
     file = with_parameters(file, node, _plain(overrides))
-    return _run(node, file.settings().estimators[node], Source(Path(bag).resolve(), file).load().events, 0)
+    settings, recording = file.settings().estimators[node], Source(Path(bag).resolve(), file).load()
+    found = _run(node, settings, recording.events, 0)
+    return replace(found, warnings=[*file.warnings, *recording.warnings, *found.warnings])
 
 
 def _plain(nested: dict[str, Any]) -> dict[str, Any]:

@@ -2,23 +2,26 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.offline.bags import BagReader, bag_messages, read_bag
+from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.camera_run import CameraRun
+from lg_estimator.offline.node_run import NodeRun
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.replay import replay
 from lg_estimator.offline.tables import Track
 from lg_estimator.offline.truth import read_truth
 from lg_estimator.pipeline.messages import output_types
-from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.settings.parameter_file import Nodes, ParameterFile, resolve
+from lg_estimator.settings.settings import Settings
 
 Event = tuple[str, int, Any]  # topic, arrival and message, as a BagReader gives them
 
@@ -26,7 +29,7 @@ Event = tuple[str, int, Any]  # topic, arrival and message, as a BagReader gives
 class Recording(NamedTuple):
     events: list[Event]
     truth: Track | None
-    is_cut: bool  # the bag goes on past the duration that was asked for
+    warnings: list[str]  # about what was not read
 
 
 @dataclass(frozen=True)
@@ -72,76 +75,66 @@ def play(player: Player, events: Iterable[Event]) -> None:
         player.receive(topic, message, arrival)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _load(source: Source, versions: tuple[int, ...]) -> Recording:
+    """Camera nodes and earlier estimators run once, here, as they do in a replay."""
     nodes = source.file.settings()
-    with read_bag(source.bag) as bag:
+    *earlier, (node, settings) = nodes.estimators.items()
+    with read_bag(source.bag) as bag, tempfile.TemporaryDirectory() as scratch, ExitStack() as files:
         truth = read_truth(source.truth, bag) if source.truth else None
-        wiring = _Wiring(nodes, bag)
-        if not wiring.fits:
+        cameras = [CameraRun(name, own, _ignore) for name, own in nodes.cameras.items()]
+        cameras = [camera for camera in cameras if all(bag.types.get(i.topic) in i.types for i in camera.inputs())]
+        made = {camera.output: camera.output_type for camera in cameras}
+        if not _has_inputs(nodes, bag.types | made):
             source.explain()
-        messages, first = bag.messages(wiring.topics), None
-        for topic, arrival, message in messages:
+        runs = [NodeRun(*pair, Path(scratch, str(i)), files, False, _ignore) for i, pair in enumerate(earlier)]
+        ear = _Ear(node, settings)
+        players = [*(run.player for run in runs), ear]
+        for index, run in enumerate(runs):
+            run.speak_to(players[index + 1 :])
+        for camera in cameras:
+            camera.listeners = players
+
+        topics = {topic for player in players for topic in player.sensors} - set(made)
+        topics |= {topic for p in players for topic, kind in p.other_inputs.items() if bag.types.get(topic) == kind}
+        topics |= {entry.topic for camera in cameras for entry in camera.inputs()}
+        first = None
+        for topic, arrival, message in bag.messages(topics, topics.difference(*(p.topics_of_plugins for p in players))):
             first = arrival if first is None else first
             if (arrival - first) / SECOND > source.duration:
-                return Recording(wiring.heard, truth, is_cut=True)
-            wiring.hand_over(topic, message, arrival)
-    return Recording(wiring.heard, truth, is_cut=False)
+                cut = f"{source.bag}: only its first {source.duration:g} s are used; --duration changes that."
+                return Recording(ear.heard, truth, [*bag.damage, cut])
+            for run in runs:
+                run.advance(arrival)
+                run.player.receive_recorded(topic, message, arrival)
+            ear.receive_recorded(topic, message, arrival)
+            for camera in cameras:
+                camera.receive(topic, message, arrival)
+        return Recording(ear.heard, truth, bag.damage)
 
 
-class _Wiring:
-    """Runs the camera nodes and the earlier estimators as a replay does, and notes what the last would hear."""
+class _Ear(Player):
+    """Stands in for an estimator, and only notes what it hears."""
 
-    def __init__(self, nodes: Nodes, bag: BagReader) -> None:
+    def __init__(self, node: str, settings: Settings) -> None:
+        super().__init__(node, Pipeline(settings, _ignore), _ignore)
         self.heard: list[Event] = []
-        self._arrival = 0
-        cameras = [CameraRun(node, settings, _ignore) for node, settings in nodes.cameras.items()]
-        self._cameras = [
-            camera for camera in cameras if all(bag.types.get(i.topic) in i.types for i in camera.inputs())
-        ]
-        self._players = [
-            Player(node, Pipeline(settings, _ignore), partial(self._publish, index, node))
-            for index, (node, settings) in enumerate(nodes.estimators.items())
-        ]
-        self._last = self._players.pop()
-        listeners: list[Any] = [*self._players, self]
-        self._listeners = listeners
-        for camera in self._cameras:
-            camera.listeners = listeners
-
-        made = {camera.output: camera.output_type for camera in self._cameras}
-        available, self.fits = bag.types | made, True
-        for node, settings in nodes.estimators.items():
-            found = [(available.get(resolve(s.options.topic, node)), s.type.message_types) for s in settings.sensors]
-            present = [kind in kinds for kind, kinds in found if kind]
-            self.fits &= bool(present) and all(present)
-            available |= {resolve(topic, node): kind for topic, kind in output_types(settings).items()}
-        players = [*self._players, self._last]
-        self.topics = {topic for player in players for topic in player.sensors} - set(made)
-        self.topics |= {
-            topic for p in players for topic, kind in p.other_inputs.items() if bag.types.get(topic) == kind
-        }
-        self.topics |= {entry.topic for camera in self._cameras for entry in camera.inputs()}
-
-    def hand_over(self, topic: str, message: Any, arrival: int) -> None:
-        self._arrival = arrival
-        for player in self._players:
-            play(player, [(topic, arrival, message)])
-        self.receive(topic, message, arrival)
-        for camera in self._cameras:
-            camera.receive(topic, message, arrival)
 
     def receive(self, topic: str, message: Any, arrival: int) -> None:
-        if topic in self._last.sensors or topic in self._last.other_inputs:
-            self.heard.append((topic, arrival, message))
-        elif topic in self.topics:
-            self.heard.append((topic, arrival, None))  # it only tells the time
-
-    def _publish(self, index: int, node: str, output: Output) -> None:
-        for name, message in bag_messages().outputs(*output, self._players[index].pipeline.settings).items():
-            for listener in self._listeners[index + 1 :]:
-                listener.receive(resolve(name, node), message, self._arrival)
+        is_wanted = topic in self.sensors or topic in self.other_inputs
+        self.heard.append((topic, arrival, message if is_wanted else None))  # any other still tells the time
 
 
-def _ignore(text: str) -> None:
+def _has_inputs(nodes: Nodes, available: dict[str, str]) -> bool:
+    """Whether each estimator has some of its topics, and none of the wrong type."""
+    for node, settings in nodes.estimators.items():
+        found = [(available.get(resolve(s.options.topic, node)), s.type.message_types) for s in settings.sensors]
+        fitting = [kind in kinds for kind, kinds in found if kind]
+        if not (fitting and all(fitting)):
+            return False
+        available = available | {resolve(topic, node): kind for topic, kind in output_types(settings).items()}
+    return True
+
+
+def _ignore(anything: object) -> None:
     pass

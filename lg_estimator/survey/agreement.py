@@ -1,5 +1,7 @@
 """What two topics say about each other."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -44,6 +46,23 @@ def turn_ratio(odometry: Stream, imu: Stream, mount: Array) -> float | None:
     own, gyro = _binned(wheels, (stamps, rates @ mount[2, :3]))
     is_turning = np.abs(own) > 3 * _TURNING
     return float(np.median(gyro[is_turning] / own[is_turning])) if is_turning.sum() >= 4 else None
+
+
+def is_in_degrees(imu: Stream, others: Sequence[Stream]) -> bool:
+    """By the size of its rates: beside its own orientation's, or another sensor's, or any robot's."""
+    stamps, rates = imu.series("angular")
+    sizes = np.linalg.norm(rates, axis=1)
+    if np.percentile(sizes, 90) > LIMITS["vyaw"] / 2:
+        return True
+    for other in (imu, *others):
+        times, quaternions = other.series("orientation")
+        if len(times) >= _FEWEST:
+            turns = Rotation.from_quat(quaternions)
+            speeds = (turns[:-1].inv() * turns[1:]).magnitude() / np.diff(times)
+            own, true = _binned((stamps, sizes), (times[1:], speeds))
+            if (is_turning := true > 3 * _TURNING).sum() >= 4:
+                return bool(np.median(own[is_turning] / true[is_turning]) > 15)
+    return False
 
 
 def corners_like_a_car(fixes: Stream, imu: Stream, mount: Array) -> bool:

@@ -40,10 +40,6 @@ def is_on_another_clock(stream: Stream) -> bool:
     return abs(delay_of(stream)) > _OTHER_CLOCK
 
 
-def is_unstamped(stream: Stream) -> bool:
-    return bool(np.mean(stream.stamps == 0) > 0.5)
-
-
 def has_dead_twist(stream: Stream) -> bool:
     """Odometry whose pose moves while its twist says nothing."""
     positions = stream.values("position")
@@ -60,6 +56,12 @@ def has_gravity(stream: Stream) -> bool:
     return 0.7 * GRAVITY < typical_force(stream) < 2 * GRAVITY
 
 
+def is_in_g(imu: Stream) -> bool:
+    """Steadily 1, which an acceleration without gravity is not."""
+    sizes = np.linalg.norm(imu.values("force"), axis=1)
+    return bool(len(sizes) and np.median(np.abs(sizes - 1)) < 0.15)
+
+
 def is_upright(imu: Stream, mount: Array) -> bool:
     """Whether gravity, if it has any, is on the whole along the base's z axis."""
     return not has_gravity(imu) or bool(mount[2, :3] @ np.median(imu.values("force"), axis=0) > GRAVITY / 2)
@@ -73,6 +75,8 @@ def measured(stream: Stream, part: str, axes: tuple[str, ...]) -> list[str]:
 
 
 def _on_timing(stream: Stream) -> Iterator[str]:
+    if stream.is_unstamped:
+        yield "Its stamps are zero; have the driver fill them in."
     stamps = stream.stamps[stream.stamps != 0]
     if zeros := len(stream.stamps) - len(stamps):
         yield f"{zeros} of its stamps are zero; have the driver fill them in."
@@ -109,9 +113,7 @@ def _on_values(stream: Stream) -> Iterator[str]:
         yield "Its twist is always zero while its pose moves, so only `differential` can use it."
     if stream.kind == "imu" and len(stream.values("force")) and not has_gravity(stream):
         force = typical_force(stream)
-        cause = (
-            "is in g, not m/s^2" if 0.85 < force < 1.15 else "lacks gravity" if force < GRAVITY else "is not in m/s^2"
-        )
+        cause = "lacks gravity" if force < GRAVITY else "is not in m/s^2"
         yield f"Its acceleration is about {force:.2g}, so it {cause}, and is not used."
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from math import ceil, degrees
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _MODELS = {
     "attitude": "orientation alone: nothing measures position or speed",
     "ego_motion": "from one camera frame to the next",
 }
+_SCALES = {"force": ("linear_acceleration_scale", "g"), "angular": ("angular_velocity_scale", "deg/s")}
 _NAMES = {"imu": "imu", "gnss": "gnss", "magnetometer": "compass", "flow": "flow", "twist": "twist"}
 
 
@@ -71,8 +72,7 @@ def _check_gyros(selection: Selection) -> None:
         if ratio is not None and not (
             0 < ratio < 2 and (ratio > _SKIDDING or health.is_upright(imu, selection.mount_in_use(imu)))
         ):
-            mount = "its mount is wrong" if selection.mount(imu) is not None else f"publish the mount of '{imu.frame}'"
-            cause = "it is in deg/s, not rad/s" if 0.35 < abs(ratio) / degrees(1) < 2 else mount
+            cause = "its mount is wrong" if selection.mount(imu) is not None else f"publish the mount of '{imu.frame}'"
             selection.leave_out(imu, f"its yaw rate is {ratio:.2g} times that of {odometry[0].topic}: {cause}.")
     selection.used.sort(key=lambda s: (s.kind == "imu" and not health.has_gravity(s), s.kind == "imu" and -s.rate))
 
@@ -142,6 +142,11 @@ def _set_sensor(proposal: Proposal, selection: Selection, stream: Stream, model:
     if is_differential:
         proposal.set(f"{key}.differential", True, "its twist says nothing, so the steps of its pose are fused")
 
+    for part, factor in stream.scales.items():
+        parameter, unit = _SCALES[part]
+        proposal.set(f"{key}.{parameter}", factor, f"{ASSUMED}by their size, its values are in {unit}")
+    if stream.is_unstamped:
+        proposal.set(f"{key}.stamp_on_arrival", True, f"{ASSUMED}its stamps are zero, so it is taken to have no delay")
     if selection.mount(stream) is None:
         lacking = f"the bag has no transform to '{own_frame(stream)}'. Publish it, then remove this"
         proposal.set(f"{key}.child_frame", selection.base, ASSUMED + lacking)

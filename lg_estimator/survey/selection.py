@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from math import radians
 
 import numpy as np
 
@@ -79,6 +80,7 @@ def select(contents: Contents) -> Selection:
     if len(estimated := [s for s in selection.used if re.search(_ESTIMATED, s.topic.lower())]) < len(selection.used):
         for stream in estimated:
             selection.leave_out(stream, "its name says that it is another estimator's output, made from the others.")
+    _mend_units(selection)
     _drop_repeats(selection)
     _choose_robot_frames(selection)
     _choose_world(selection)
@@ -93,8 +95,6 @@ def _unfit(stream: Stream) -> str:
         return "ROS 2 does not allow its name."
     if len(stream.stamps) < 2:
         return "it has fewer than two messages that can be read."
-    if health.is_unstamped(stream):
-        return "its stamps are zero."
     if stream.kind == "landmarks":
         return "it needs the landmarks' map; add it as `type: landmarks`, with `ids` and `positions`."
     if (part := _ESSENTIAL_PART.get(stream.kind)) and not stream.values(part).size:
@@ -106,6 +106,14 @@ def _unfit(stream: Stream) -> str:
     ):
         return "it measures no position and no speed."
     return ""
+
+
+def _mend_units(selection: Selection) -> None:
+    for imu in selection.of("imu"):
+        if health.is_in_g(imu):
+            imu.rescale("force", 9.80665)
+        if agreement.is_in_degrees(imu, selection.of("odometry", "pose")):
+            imu.rescale("angular", round(radians(1), 8))
 
 
 def _drop_repeats(selection: Selection) -> None:

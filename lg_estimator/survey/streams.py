@@ -38,6 +38,8 @@ class Stream:
     parts: dict[str, Array] = field(default_factory=dict)
     undecodable: int = 0
     no_fix: int = 0
+    is_unstamped: bool = False  # so the record times stand in
+    scales: dict[str, float] = field(default_factory=dict)  # by which parts were brought to SI units
 
     @property
     def rate(self) -> float:
@@ -51,6 +53,9 @@ class Stream:
         kept = (np.abs(values) < 1e100).all(axis=1)
         stamps, first = np.unique(self.stamps[kept], return_index=True)
         return stamps, values[kept][first]
+
+    def rescale(self, part: str, factor: float) -> None:
+        self.parts[part], self.scales[part] = self.parts[part] * factor, factor
 
     def values(self, part: str) -> Array:
         return self.series(part)[1]
@@ -89,7 +94,7 @@ def read_contents(bag: BagReader, progress: Callable[[float, float], None]) -> C
     contents = Contents(list(streams.values()), FrameTree(), {}, types, 0.0, is_cut=False)
     rows: dict[str, dict[str, list[Any]]] = {topic: defaultdict(list) for topic in streams}
     first, total = None, sum(bag.counts[topic] for topic in topics)
-    for done, (topic, arrival, message) in enumerate(bag.messages(topics)):
+    for done, (topic, arrival, message) in enumerate(bag.messages(topics, quick=topics)):
         first = arrival if first is None else first
         if arrival - first > LONGEST_LOOK * SECOND:
             contents.is_cut = True
@@ -112,6 +117,12 @@ def read_contents(bag: BagReader, progress: Callable[[float, float], None]) -> C
     for topic, own in rows.items():
         if own:
             _fill(streams[topic], own)
+    delays = [
+        np.median(stream.delays) for stream in contents.streams if stream.stamps.any() and not stream.is_unstamped
+    ]
+    for stream in (stream for stream in contents.streams if stream.is_unstamped):
+        delay = np.median(delays or [0.0])
+        stream.stamps, stream.delays = stream.stamps + stream.delays - delay, np.full(len(stream.stamps), delay)
     return contents
 
 
@@ -125,6 +136,7 @@ def _clouds(bag: BagReader, types: dict[str, str]) -> Iterator[tuple[str, str]]:
 
 def _fill(stream: Stream, rows: dict[str, list[Any]]) -> None:
     stream.stamps, stream.delays = np.array(rows.pop("times")).T
+    stream.is_unstamped = bool(np.mean(stream.stamps == 0) > 0.5)
     stream.frame, stream.child_frame = map(frame_name, Counter(rows.pop("frames")).most_common(1)[0][0])
     stream.parts = {part: np.array(values, float) for part, values in rows.items()}
     if stream.kind == "gnss":

@@ -34,7 +34,7 @@ def survey(path: Path, progress: Callable[[float, float], None] = lambda done, t
             raise InputError(f"{path}: has no topic to estimate from.", *left_out, *_hints(selection), bag.contents())
 
     settings = build_settings(proposal.values)
-    notes, section = [*_hints(selection), *settings.warnings], "/**"
+    notes, section = [*bag.damage, *_hints(selection), *settings.warnings], "/**"
     if feedback_loops(settings, partial(resolve, node=DEFAULT_NODE)):
         notes.append(f"The node runs in the namespace {_NAMESPACE}, since a sensor has the name of one of its outputs.")
         section = _NAMESPACE + section

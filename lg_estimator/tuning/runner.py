@@ -37,8 +37,9 @@ class Runner:
                 continue
             self.sources.append(source)
             self.whole.append(result)
-            if result.is_cut:
-                log(f"{source.bag}: only its first {source.duration:g} s are used; --duration changes that.")
+            silent = [name for name, habits in result.habits.items() if not habits.messages]
+            for text in (*result.warnings, *(f"{source.bag}: has no message for sensors.{name}." for name in silent)):
+                log(text)
         if not self.sources:
             raise InputError(*faults)
         for fault in faults:

@@ -19,6 +19,7 @@ from lg_estimator.offline.tables import Track
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.sensors.sensor import Noise
+from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.settings import SensorSettings, build_settings
 
 TRUTH = "truth"  # in the place of a sensor's name
@@ -50,7 +51,7 @@ class Result(NamedTuple):
     path: list[Estimate]  # one a second
     outliers: dict[str, int]  # by sensor
     habits: dict[str, Habits]
-    is_cut: bool
+    warnings: list[str]
 
 
 def run_trial(trial: Trial) -> Result | InputError:
@@ -90,14 +91,13 @@ def _run(trial: Trial, recording: Recording) -> Result:
 
     outliers = {sensor.name: pipeline.estimator.tally(sensor.name).dropped["outlier"] for sensor in settings.sensors}
     habits = {
-        name: _habits(recording, topic, stated[name])
-        for topic, names in player.sensors.items()
-        for name in names
+        sensor.name: _habits(recording, sensor, resolve(sensor.options.topic, trial.source.node), stated[sensor.name])
+        for sensor in settings.sensors
         if trial.is_first
     }
     scored = {row: e for row, e in at_truth.items() if path and e.stamp >= path[0].stamp + nanoseconds(trial.warm_up)}
     errors, squares = _against(truth, scored, settings.model.axes)
-    return Result(log.evidence(), errors, squares, path, outliers, habits, recording.is_cut)
+    return Result(log.evidence(), errors, squares, path, outliers, habits, recording.warnings)
 
 
 def _noting(sensor: SensorSettings, stated: dict[str, list[float]]) -> SensorSettings:
@@ -114,8 +114,15 @@ def _noting(sensor: SensorSettings, stated: dict[str, list[float]]) -> SensorSet
     return replace(sensor, type=type(sensor.type.__name__, (sensor.type,), {"noise": noise}))
 
 
-def _habits(recording: Recording, topic: str, stated: Mapping[str, list[float]]) -> Habits:
-    heard = [(stamp_of(m.header), arrival) for name, arrival, m in recording.events if name == topic and m is not None]
+def _habits(recording: Recording, sensor: SensorSettings, topic: str, stated: Mapping[str, list[float]]) -> Habits:
+    def is_stamped(message: Any) -> bool:
+        return hasattr(message, "header") and not sensor.options.stamp_on_arrival
+
+    heard = [
+        (stamp_of(message.header) if is_stamped(message) else arrival, arrival)
+        for name, arrival, message in recording.events
+        if name == topic and message is not None
+    ]
     if len(heard) < 2:
         return Habits(len(heard), 1.0, 0.0, {})
     stamps, arrivals = np.array(heard).T
