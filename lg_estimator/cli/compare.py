@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lg_estimator.cli.console import print_table, progress_bar, warn
-from lg_estimator.cli.options import declare_bags, declare_workers, estimators_from, truths_from, workers_from
+from lg_estimator.cli.options import bags_from, declare_bags, declare_workers, estimators_from, workers_from
 from lg_estimator.errors import InputError
 from lg_estimator.filters import Filter
 from lg_estimator.plugins.registry import plugin_names
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> None:
     from lg_estimator.comparison.compare import PAGE, TABLE, compare
     from lg_estimator.comparison.table import shown
 
-    file, workers, truths = estimators_from(arguments), workers_from(arguments), truths_from(arguments)
+    file, workers, bags = estimators_from(arguments), workers_from(arguments), bags_from(arguments)
     names = plugin_names(Filter) if arguments.filters is None else arguments.filters.replace(",", " ").split()
     filters = list(dict.fromkeys(name if ":" in name else name.lower() for name in names))
     if not filters:
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> None:
         file.settings({"filter": name})
     with progress_bar("Comparing") as progress:
         found = compare(
-            list(zip(arguments.bags, truths, strict=True)),
+            bags,
             file,
             filters,
             arguments.output,

@@ -47,11 +47,14 @@ def estimators_from(arguments: Namespace) -> ParameterFile:
     return file
 
 
-def truths_from(arguments: Namespace) -> list[str | None]:
-    """One for each bag. Files have full paths, since a cluster's workers are in another folder."""
+def bags_from(arguments: Namespace) -> list[tuple[Path, str | None]]:
+    """Each with its truth. Files have full paths, since a cluster's workers are in another folder."""
     bags, truths = arguments.bags, arguments.truth
+    for bag in bags:
+        if sum(other.resolve() == bag.resolve() for other in bags) > 1:
+            raise InputError(f"{bag}: is named twice.")
     if not truths:
-        return [None] * len(bags)
+        return [(bag, None) for bag in bags]
     if len(truths) not in (1, len(bags)):
         raise InputError(f"--truth: give it once, or once for each of the {len(bags)} bags; got {len(truths)}.")
     found: list[str | None] = []
@@ -59,4 +62,4 @@ def truths_from(arguments: Namespace) -> list[str | None]:
         beside = [bag / truth, bag.resolve().parent / truth]
         places = [Path(truth), *beside] if len(truths) == len(bags) else [*beside, Path(truth)]
         found.append(next((str(place.resolve()) for place in places if place.is_file()), truth))
-    return found
+    return list(zip(bags, found, strict=True))

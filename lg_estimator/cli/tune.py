@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lg_estimator.cli.console import print_table, progress_bar, warn
-from lg_estimator.cli.options import declare_bags, declare_workers, estimators_from, truths_from, workers_from
+from lg_estimator.cli.options import bags_from, declare_bags, declare_workers, estimators_from, workers_from
 from lg_estimator.errors import InputError
 from lg_estimator.offline.parameter_text import check_writable, write_parameter_file
 
@@ -24,12 +24,12 @@ def run(arguments: Namespace) -> None:
 
     if not arguments.duration > 0:
         raise InputError(f"--duration: expected a positive number of seconds, got {arguments.duration:g}.")
-    file, workers, truths = estimators_from(arguments), workers_from(arguments), truths_from(arguments)
-    inputs = [arguments.config, *arguments.bags, *map(Path, filter(None, truths))]
+    file, workers, bags = estimators_from(arguments), workers_from(arguments), bags_from(arguments)
+    inputs = [arguments.config, *arguments.bags, *(Path(truth) for _, truth in bags if truth)]
     check_writable(arguments.output, "tune", inputs)
     with progress_bar("Tuning") as progress:
         found = tune(
-            list(zip(arguments.bags, truths, strict=True)),
+            bags,
             file,
             workers,
             warm_up=arguments.warm_up,

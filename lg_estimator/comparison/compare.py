@@ -1,6 +1,5 @@
 """Runs each filter on each bag, and writes the table and the page."""
 
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -62,11 +61,12 @@ def compare(
 
 
 def _labels(bags: Sequence[Path]) -> list[str]:
-    """Their paths, less the folders that they share."""
-    paths = [bag.resolve() for bag in bags]
-    shared = Path(os.path.commonpath([path.parent for path in paths]))
-    shared = shared.parent if any(path == shared / "bag" for path in paths) else shared
-    return [str(path.relative_to(shared)) for path in paths]
+    """As much of the end of their paths as tells them apart."""
+    paths = [bag.resolve().parts for bag in bags]
+    length = 2 if any(parts[-1] == "bag" for parts in paths) else 1
+    while len({parts[-length:] for parts in paths}) < len(set(paths)):
+        length += 1
+    return [str(Path(*parts[-length:])) for parts in paths]
 
 
 def _write(

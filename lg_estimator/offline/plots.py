@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -38,7 +37,8 @@ def paths(tracks: Mapping[str, Track], truth: Track | None, names: Sequence[str]
 def trade_off(points: Mapping[str, tuple[float, float]], figure_name: str, names: Sequence[str]) -> bytes:
     """`points` are each filter's cost and figure of merit."""
     figure, (plot,) = _figure(1, height=max(3.0, 0.3 * len(points)))
-    for (name, (cost, value)), marker in zip(points.items(), cycle("os^Dv"), strict=False):
+    for name, (cost, value) in points.items():
+        marker = "os^Dv"[names.index(name) % 5]
         plot.plot(cost, value, marker, color=f"C{names.index(name)}", label=_literal(name), markersize=8, alpha=0.85)
     plot.set(xlabel="cost (µs a message)", ylabel=figure_name.replace("_", " "))
     plot.set_xlim(0, 1.1 * max(cost for cost, _ in points.values()) + 1)
