@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drives import record
 
+from drives import record
 from lg_estimator.cli import compare as compare_command
 from lg_estimator.experiments.monte_carlo import MonteCarlo
 from lg_estimator.filters.ekf import Ekf
@@ -139,7 +139,7 @@ def test_ctrl_c_keeps_the_rows_that_were_done(compare, drives, monkeypatch):
 
 def test_a_truth_file_is_found_beside_each_bag(compare, command, tmp_path):
     for seed in "01":
-        command("simulate", "wheeled", "-o", tmp_path / seed, "--duration", 1, "--seed", seed)
+        command("simulate", "wheeled", "-o", tmp_path / seed, "--duration", 2, "--seed", seed)
     (tmp_path / "1" / "truth.tum").write_text("1 0 0 0 0 0 0 1\n")
     rows = compare(tmp_path / "0" / "bag", tmp_path / "1" / "bag", "--filters", "ekf", "--truth", "truth.tum")[1]
     assert [(row["bag"], bool(row["position_m"])) for row in rows] == [("0/bag", True), ("1/bag", False)]

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import parameters_in, restamp
 from test_settings import ros_parses
 
+from drives import parameters_in, restamp
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.offline.truth import read_truth

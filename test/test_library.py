@@ -6,9 +6,9 @@ import sys
 
 import numpy as np
 import pytest
-from drives import record
 from scipy.spatial.transform import Rotation
 
+from drives import record
 from lg_estimator.library import InputError, estimate, estimate_bag
 from lg_estimator.offline.tables import read_estimates
 from support import CAR, DRONE, ROOT, emit, on, seconds

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from drives import DRIVE, FIX_STDDEV, misstate, parameters_in, record, restamp
 from test_cases import TARGETS
 from test_settings import ros_parses
 
+from drives import DRIVE, FIX_STDDEV, misstate, parameters_in, record, restamp
 from lg_estimator.cli import tune as tune_command
 from lg_estimator.offline.bags import read_bag, write_bag
 from lg_estimator.offline.likelihood import Innovations
@@ -98,14 +98,18 @@ def test_a_fit_that_fails_on_the_last_third_is_not_taken(tune, tmp_path):
 
 def test_errors_that_persist_do_not_pass_for_little_noise(tune, tmp_path):
     def wander(emissions):
-        """Smoothly, about as far as the fixes state, so that each is very like the last."""
-        for index, message in enumerate(on(emissions, "/fix")):
-            message.pose.pose.position.x += 0.2 * np.sin(index / 4) ** 3
+        random, error = np.random.default_rng(0), np.zeros(2)
+        for message in on(emissions, "/fix"):
+            error = 0.9 * error + random.normal(0, 0.1 * (1 - 0.9**2) ** 0.5, 2)  # 0.1 m, as it states
+            message.pose.pose.position.x += error[0]
+            message.pose.pose.position.y += error[1]
 
-    exact = replace(DRIVE.devices[1], stddev=(0.002, 0.002, 0, 0, 0, 0.02))
+    exact = replace(DRIVE.devices[1], stddev=(0.001, 0.001, 0, 0, 0, 0.02))
     sensors = {"wheels": WHEELS, "fix": FIX | {"fuse": "x y yaw", "stddev": [0.1, 0.1, 0.02]}}
     said, sensors = tune(*record(tmp_path, 30, variant(DRIVE, DRIVE.devices[0], exact, sensors=sensors), edit=wander))
-    print(said)
+    assert sensors["fix"]["stddev"] == [0.1, 0.1, 0.02]
+    assert sensors["wheels"]["stddev"] == [0.05, 0.02, 0.05]
+    assert "errors that persist may have misled it" in said
 
 
 def test_covariances_that_rightly_vary_are_kept(tune, tmp_path):

@@ -53,7 +53,7 @@ def estimate(sensors: Mapping[str, Mapping[str, Any]], **parameters: Any) -> Est
         own["child_frame"] = own["topic"][1:]
         if "." in str(name):
             raise InputError(f"sensors.{name}: a sensor's name cannot hold a dot.")
-    settings = build_settings(_plain(parameters | {"sensors": described}))
+    settings = build_settings(flatten(_plain(parameters | {"sensors": described})))
     samples = [Samples(sensor, own) for sensor, own in zip(settings.sensors, sensors.values(), strict=True)]
     # Whole seconds, so that estimates fall on round times.
     epoch = (_FIRST_STAMP - int(np.floor(min(own.start for own in samples)))) * SECOND
@@ -69,14 +69,17 @@ def estimate_bag(bag: str | PathLike[str], parameter_file: str | PathLike[str], 
     if not file.estimators:
         raise InputError(f"{parameter_file}: has no estimator; add a section with `sensors`.")
     node = list(file.estimators)[-1]
-    file = with_parameters(file, node, _plain(overrides))
+    file = with_parameters(file, node, flatten(_plain(overrides)) if overrides else {})
     settings, recording = file.settings().estimators[node], Source(Path(bag).resolve(), file).load()
     found = _run(node, settings, recording.events, 0)
     return replace(found, warnings=[*file.warnings, *recording.warnings, *found.warnings])
 
 
-def _plain(nested: dict[str, Any]) -> dict[str, Any]:
-    return {key: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for key, v in flatten(nested).items()}
+def _plain(given: Any) -> Any:
+    """With lists and floats for NumPy's arrays and numbers."""
+    if isinstance(given, Mapping):
+        return {key: _plain(value) for key, value in given.items()}
+    return given.tolist() if isinstance(given, np.ndarray | np.generic) else given
 
 
 def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> Estimates:

@@ -42,10 +42,15 @@ class Knob(NamedTuple):
     def label(self) -> str:
         return f"{self.parameter} ({' '.join(self.axes)})" if self.axes else self.parameter
 
+    @property
+    def locates(self) -> bool:
+        """Whether it is the noise of a position or an orientation."""
+        return bool(self.axes) and self.axes[0] in POSITION + ORIENTATION
+
     def values(self, setting: float) -> list[float]:
         """Rounded as they are written, so that what was checked is what is used."""
         if self.kind is Kind.OFFSET:
-            return [round(self.start[0] + setting, 4) if setting else self.start[0]]
+            return [round(self.start[0] + setting, 3) if setting else self.start[0]]
         return [float(f"{value * exp(setting):.{3 if setting else 6}g}") for value in self.start]
 
 
@@ -73,9 +78,10 @@ class Panel:
             elif setting:
                 (found[knob.parameter],) = knob.values(setting)
         for sensor in (sensor for sensor in self.sensors if sensor.name in moved and stddevs[sensor.name]):
-            # A `stddev` would bring to life the axes that the messages mark as not measured.
-            dead = [axis for axis, seen in self._habits[sensor.name].stated.items() if not len(seen)]
-            axes, own = [axis for axis in sensor.options.axes if axis not in dead], stddevs[sensor.name]
+            # A `stddev` would bring to life the axes that the messages mark as not measured. An IMU's others stay,
+            # since even a model that fuses none of them may look at them.
+            stated, own = self._habits[sensor.name].stated, stddevs[sensor.name]
+            axes = [axis for axis in sensor.options.axes if axis in own or (sensor.feed.gyro and axis not in stated)]
             found[f"sensors.{sensor.name}.stddev"] = [own.get(a) or sensor.type.default_stddev[a] for a in axes]
             if len(axes) < len(sensor.options.axes):
                 found[f"sensors.{sensor.name}.fuse"] = " ".join(axes)

@@ -13,11 +13,12 @@ from lg_estimator.tuning.objective import Objective, Score
 
 _NUDGE = 1e-6  # enough to have `stddev` written
 _RESCALINGS, _NEAR = 4, log(1.5)
-_SCAN_STEP, _SCAN_STEPS = 0.04, 6  # s
+_SCAN_STEP, _FINEST_STEP = 0.04, 0.004  # s
+_SCAN_STEPS = 7
 _MARGIN = log(2)  # on a noise whose errors persist
 _ITERATIONS, _SETTLED = 4, 1.0  # the latter in nats
-# Each for a noise's logarithm, and for an offset in seconds.
-_DIFFERENCE, _LONGEST_STEP, _PRIOR, _UNDETERMINED = (0.2, 0.005), (1.0, 0.05), (1.5, 0.3), (0.5, 0.02)
+_DIFFERENCE, _LONGEST_STEP, _PRIOR = 0.2, 1.0, 1.5  # of a noise's logarithm
+_VAGUE_NOISE, _VAGUE_OFFSET = 0.5, 0.03  # standard errors, of that logarithm and in s
 
 
 class Search:
@@ -38,7 +39,10 @@ class Search:
 
     @property
     def is_determined(self) -> Array:
-        return self.errors <= self._each(_UNDETERMINED)
+        return self.errors <= np.where(self.is_offset, _VAGUE_OFFSET, _VAGUE_NOISE)
+
+    def is_clearly_better_than(self, earlier: Score) -> bool:
+        return self._objective.is_clearly_better(self.best, earlier)
 
     def rescale(self) -> None:
         """Brings each sensor's innovations to their stated size, from however far off."""
@@ -62,19 +66,17 @@ class Search:
 
     def scan_offsets(self) -> None:
         """Walks each offset downhill in growing steps, since it may be too far off for its slope to lead there."""
-        for index in np.flatnonzero(self.free & self.is_offset):
-            unit = np.eye(len(self.free))[index]
-            for step in (-_SCAN_STEP, _SCAN_STEP):  # stamps are late more often than early
-                origin = self.best
-                for _ in range(_SCAN_STEPS):
-                    if not self._try(self.best.setting + step * unit):
-                        break
-                    step *= 1.5
-                if self.best is not origin:
-                    break
+        for index in np.flatnonzero(self.free & self.is_offset).tolist():
+            self._descend(index, _SCAN_STEP)
+
+    def polish_offsets(self) -> None:
+        """Their valleys have narrowed with the noise."""
+        for index in np.flatnonzero(self.free & self.is_offset).tolist():
+            if self.errors[index] < _SCAN_STEP:
+                self._descend(index, float(np.clip(3 * self.errors[index], _FINEST_STEP, _SCAN_STEP)))
 
     def refine(self) -> None:
-        """Newton's method, with the outer product of the measurements' slopes for the Hessian (BHHH)."""
+        """Newton's method on the noises, with the outer product of the measurements' slopes for the Hessian (BHHH)."""
         for _ in range(_ITERATIONS):
             origin = self.best
             if (step := self._newton_step()) is None:
@@ -89,6 +91,21 @@ class Search:
                 self._try(origin.setting + step / 3)
             if self._objective.gain(self.best, origin) < max(_SETTLED, self._objective.gain_error(self.best, origin)):
                 return
+
+    def hold_fixes(self, scaled: Array) -> bool:
+        """Undoes a gain that came from trusting fixes more and the motion less, and says whether there was one.
+
+        A fix's slow error fits that just as well, and the estimate would follow it. `scaled` is the setting at which
+        the innovations had their stated size.
+        """
+        knobs, setting, least = self._panel.knobs, self.best.setting, np.minimum(scaled, 0)
+        is_fix = np.array([knob.locates for knob in knobs])
+        tightened = self.free & is_fix & (setting < least - _MARGIN)
+        if not (tightened.any() and (~is_fix & ~self.is_offset & (setting > np.maximum(scaled, 0) + _MARGIN)).any()):
+            return False
+        self.favoured[tightened], self.free = setting[tightened], self.free & ~tightened
+        self.best = self._score(np.where(tightened, least, np.where(self.is_offset, setting, scaled)))
+        return True
 
     def prune(self) -> None:
         """Puts back every knob that does as well, within chance, where it was. The least certain go first."""
@@ -115,7 +132,7 @@ class Search:
                 setting[index] += _MARGIN
             elif not (is_noise and setting[index] > 0 and doubts.is_overconfident(before)):
                 unproven.append(index)
-        self.favoured[unproven] = setting[unproven]
+        self.favoured[unproven] = np.where(self.favoured[unproven], self.favoured[unproven], setting[unproven])
         if doubts.halves_an_error(fitted, first):
             unproven = [
                 i
@@ -129,26 +146,49 @@ class Search:
         self.free = self.free & free
         self.best = self._score(self.best.setting * free)
 
+    def _descend(self, index: int, step: float) -> None:
+        """Brackets the best value of one knob, and goes to the vertex of the parabola through the bracket."""
+        middle = self.best
+        behind, ahead = self._evaluate([self._shifted(middle, index, shift) for shift in (step, -step)])
+        if self._objective.gain(behind, ahead) > 0:
+            behind, ahead, step = ahead, behind, -step
+        for _ in range(_SCAN_STEPS):
+            if self._objective.gain(ahead, middle) <= 0:
+                break
+            step *= 1.5
+            behind, middle, ahead = middle, ahead, self._score(self._shifted(ahead, index, -step))
+        self.best, bracket = middle, (behind, middle, ahead)
+        places = np.array([score.setting[index] - middle.setting[index] for score in bracket])
+        if len(set(places)) < 3:  # at the end of its range
+            return
+        rises = np.array([np.nan_to_num(score.costs - middle.costs) for score in bracket])
+        curvatures, slopes, _ = np.polyfit(places, self._objective.by_block(rises.T).T, 2)
+        if (curvature := 2 * curvatures.sum()) > 0:
+            self.errors[index] = max(curvature**-0.5, np.std(slopes) * len(slopes) ** 0.5 / curvature)
+            self._try(self._shifted(middle, index, np.clip(-slopes.sum() / curvature, places.min(), places.max())))
+
+    def _shifted(self, score: Score, index: int, shift: float) -> Array:
+        return np.clip(score.setting + shift * (np.arange(len(self.free)) == index), self._low, self._high)
+
     def _newton_step(self) -> Array | None:
-        origin, indices = self.best, np.flatnonzero(self.free)
-        differences = np.where(origin.setting + self._each(_DIFFERENCE) > self._high, -1, 1) * self._each(_DIFFERENCE)
+        origin, indices = self.best, np.flatnonzero(self.free & ~self.is_offset)
+        differences = np.where(origin.setting + _DIFFERENCE > self._high, -_DIFFERENCE, _DIFFERENCE)
         moved = self._evaluate([origin.setting + row for row in np.diag(differences)[indices]])
         slopes = np.zeros((len(origin.costs), len(self.free)))
         for index, score in zip(indices, moved, strict=True):
             slopes[:, index] = np.nan_to_num(score.costs - origin.costs) / differences[index]
-        self.is_idle |= self.free & (np.abs(slopes).max(axis=0) < 1e-9)
+        self.is_idle[indices] = np.abs(slopes[:, indices]).max(axis=0) < 1e-9
         self.free = self.free & ~self.is_idle
-        if not (free := self.free).any():
+        if not (free := self.free & ~self.is_offset).any():
             return None
 
-        slopes, prior = slopes[:, free], self._each(_PRIOR)[free]
+        slopes = slopes[:, free]
         information = slopes.T @ slopes
         # A forward difference is the slope half a step on.
         gradient = slopes.sum(axis=0) - information.diagonal() * differences[free] / 2
-        root = np.linalg.cholesky(information + np.diag(prior**-2.0))
-        target = -np.linalg.solve(root, gradient + origin.setting[free] / prior**2)
-        longest = self._each(_LONGEST_STEP)
-        low, high = np.maximum(self._low - origin.setting, -longest), np.minimum(self._high - origin.setting, longest)
+        root = np.linalg.cholesky(information + np.eye(len(gradient)) / _PRIOR**2)
+        target = -np.linalg.solve(root, gradient + origin.setting[free] / _PRIOR**2)
+        low, high = (np.clip(end - origin.setting, -_LONGEST_STEP, _LONGEST_STEP) for end in (self._low, self._high))
         step = np.zeros(len(free))
         step[free] = lsq_linear(root.T, target, (low[free], high[free] + 1e-12), method="bvls").x
 
@@ -157,8 +197,8 @@ class Search:
         spread = (blocks - blocks.mean(axis=0)) @ covariance
         self.errors[free] = np.sqrt(np.maximum(covariance.diagonal(), np.square(spread).sum(axis=0)))
         # What the data say next to nothing about is not worth another run.
-        is_hopeless = free & (self.errors > 0.6 * self._each(_PRIOR)) & (np.abs(step) < self.errors)
-        self.free = free & ~is_hopeless
+        is_hopeless = free & (self.errors > 0.6 * _PRIOR) & (np.abs(step) < self.errors)
+        self.free = self.free & ~is_hopeless
         return step * ~is_hopeless
 
     def _misfits(self, score: Score) -> Array:
@@ -180,6 +220,3 @@ class Search:
 
     def _score(self, setting: Array) -> Score:
         return self._evaluate([np.clip(setting, self._low, self._high)])[0]
-
-    def _each(self, pair: tuple[float, float]) -> Array:
-        return np.where(self.is_offset, pair[1], pair[0])

@@ -9,7 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import nanoseconds
-from lg_estimator.models.axes import POSE
+from lg_estimator.models.axes import POSITION
 from lg_estimator.settings.settings import SensorSettings, build_settings
 from lg_estimator.tuning.knobs import Kind, Knob, Panel
 from lg_estimator.tuning.motion import has_moved, moves_at
@@ -20,6 +20,7 @@ from lg_estimator.tuning.trial import Result
 
 _FEWEST = 10  # measurements
 _LEAST_MOVING = 0.1  # of them
+_MUCH_LESS = -1.0  # of a noise's logarithm
 _CAUSAL_SLACK = 0.005  # s
 
 
@@ -78,13 +79,21 @@ class Tuner:
         search.try_constant_noise()
         search.rescale()
         if not any(has_moved(result.path) for result in search.best.results):
-            self._leave(lambda k: k.kind is not Kind.STDDEV or k.axes[0] not in POSE, "the robot does not move")
+            self._leave(lambda k: not k.locates, "the robot does not move")
             search.restrict(self._free())
         self._announce("Looking for time offsets")
         search.scan_offsets()
         search.rescale()
-        self._announce("Fitting all together")
+        self._announce("Fitting the noises together")
+        scaled = search.best.setting
         search.refine()
+        if not self._to_truth and search.hold_fixes(scaled):
+            search.refine()
+        before = search.best
+        search.polish_offsets()
+        if search.is_clearly_better_than(before):
+            search.refine()
+            search.polish_offsets()
         self._announce("Putting back what the data do not ask for")
         if not self._to_truth:
             search.distrust()
@@ -177,7 +186,9 @@ class Tuner:
         if is_moved and knob.kind is Kind.OFFSET and not search.best.setting[index]:
             return "fitted: the others show that its stamps are late"
         if is_moved:
-            return f"fitted, +- {within}" if search.is_determined[index] else "fitted roughly"
+            is_tightened = set(knob.axes) & set(POSITION) and search.best.setting[index] < _MUCH_LESS
+            caution = "; an error that drifts slowly would not show" if is_tightened and not self._to_truth else ""
+            return (f"fitted, +- {within}" if search.is_determined[index] else "fitted roughly") + caution
         if search.best.setting[index] and index not in self._reasons:
             return "left: its clock is the one to go by"
         if index in self._reasons:
@@ -185,7 +196,7 @@ class Tuner:
         if search.is_outdone[index]:
             return "left: the messages' own covariances predict better"
         if favoured := float(search.favoured[index]):
-            return f"left: the fit says {knob.values(favoured)[0]:g}, but errors that persist or misfit mislead it"
+            return f"left: the fit says {knob.values(favoured)[0]:g}, but errors that persist may have misled it"
         return (
             f"left: the data agree, to {within}"
             if search.is_determined[index]
