@@ -23,6 +23,11 @@ def apply(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 
 
+def floats(array: Any) -> Array:
+    """For a kernel, which takes nothing else, from a plugin, which may give anything."""
+    return np.asarray(array, float)
+
+
 def symmetric(matrix: Array) -> Array:
     return 0.5 * (matrix + transpose(matrix))
 

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from lg_estimator.arrays import propagate, symmetric
+import numpy as np
+
+from lg_estimator.arrays import Array, floats, propagate
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
-from lg_estimator.filters.kalman import Linearised, linearised_prediction
+from lg_estimator.filters.kalman import Linearised, carried, linearised_prediction
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -42,11 +45,17 @@ class Ekf(Filter):
             # Gauss-Newton. Re-centring after a large correction would otherwise correlate the measured axes
             # with the uncertain rotation, and the next update would learn a heading from nothing.
             better = observation.jacobian(mean) @ recentre
-            change = propagate(better - linear.jacobian, covariance)
-            if (change.diagonal() <= _SETTLED**2 * linear.noise.diagonal()).all():
+            if _is_settled(better, linear, covariance):
                 break
             residual = observation.residual(observation.predict(mean)) + better @ correction
             linear = Linearised(residual, better, linear.noise)
 
         # Eq. 64: the error was about the old mean; express it about the new one.
-        return Gaussian(mean, symmetric(propagate(recentre, posterior))), innovation
+        return Gaussian(mean, carried(recentre, posterior)), innovation
+
+
+def _is_settled(jacobian: Array, last: Linearised, covariance: Array) -> bool:
+    if fast.on and np.shape(last.noise) == (len(jacobian),) * 2:
+        return bool(fast.is_settled(*map(floats, (jacobian, last.jacobian, covariance, last.noise)), _SETTLED**2))
+    change = propagate(jacobian - last.jacobian, covariance)
+    return bool((change.diagonal() <= _SETTLED**2 * last.noise.diagonal()).all())

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array
+from lg_estimator.arrays import Array, floats
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Plugin
@@ -38,6 +39,10 @@ class Innovation(NamedTuple):
 
     def surprise(self) -> tuple[float, float]:
         """The two terms of -2 log(likelihood): the squared distance, and the covariance's log determinant."""
+        if fast.on and np.shape(self.covariance) == 2 * np.shape(self.residual):
+            distance, log_determinant, is_positive = fast.surprise(floats(self.residual), floats(self.covariance))
+            if is_positive:
+                return distance, log_determinant
         return self.distance_squared(), float(np.linalg.slogdet(self.covariance)[1])
 
 

@@ -11,12 +11,15 @@ so together they contribute exactly its covariance: that is added instead.
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate, square_root, symmetric
+from lg_estimator.arrays import Array, floats, propagate, square_root, symmetric
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
+from lg_estimator.filters.kalman import carried
 from lg_estimator.groups import Group
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -36,43 +39,42 @@ class Ukf(Filter):
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         """Algorithm 2."""
         group = model.group
-        errors, weight = self._sigma_points(group, belief.covariance, noise_dim=group.dim)
-        states = model.step(group.plus(belief.mean, errors), control, dt)
-        mean = states[0]  # eq. 27
+        _, states, weight = self._sigma_points(group, belief, noise_dim=group.dim)
+        states, noise = model.step(states, control, dt), model.step_noise(belief.mean, control, dt)
+        mean = states[0].copy()  # eq. 27
+        if group.layout is not None and fast.on and np.shape(noise) == (group.dim, group.dim):
+            rows = floats(states).reshape(-1, group.size)
+            return Gaussian(mean, fast.sigma_spread(group.layout, rows, weight, floats(noise)))
         errors = group.minus(states[1:], mean)  # eq. 30
-        return Gaussian(mean, weight * errors.T @ errors + model.step_noise(belief.mean, control, dt))
+        return Gaussian(mean, weight * errors.T @ errors + noise)
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
         """Algorithm 1; for a measurement on a group, `difference` is the logarithm of eq. 18 and 20."""
         group, noise = observation.model.group, observation.noise(belief.mean)
-        errors, weight = self._sigma_points(group, belief.covariance, noise_dim=len(noise))
-        values = observation.predict(group.plus(belief.mean, errors))
-
+        errors, states, weight = self._sigma_points(group, belief, noise_dim=len(noise))
+        values = observation.predict(states)
         # Summing differences from the centre point avoids its huge negative weight at small alpha.
-        offsets = observation.measurement.difference(values[1:], values[0])
-        shift = weight * offsets.sum(axis=0)
-        spread = weight * offsets.T @ offsets + (_BETA - self.options.alpha**2) * np.outer(shift, shift)
-        innovation = Innovation(observation.residual(values[0]) - shift, spread + noise)
-
-        cross = weight * offsets.T @ errors[1:]
-        gain = np.linalg.solve(innovation.covariance, cross).T
-        correction = gain @ innovation.residual
-        # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
-        remaining = errors[1:] - offsets @ gain.T
-        covariance = weight * remaining.T @ remaining
-        covariance += propagate(gain, noise + (_BETA - self.options.alpha**2) * np.outer(shift, shift))
-
+        offsets, residual = observation.measurement.difference(values[1:], values[0]), observation.residual(values[0])
+        excess = _BETA - self.options.alpha**2
+        (correction, covariance), innovation = _posterior(errors, offsets, residual, noise, weight, excess)
         covariance = self._carried_to_new_mean(group, covariance, correction)
-        return Gaussian(group.plus(belief.mean, correction), symmetric(covariance)), innovation
+        return Gaussian(group.plus(belief.mean, correction), covariance), innovation
 
-    def _sigma_points(self, group: Group, covariance: Array, noise_dim: int) -> tuple[Array, float]:
-        """Zero and then 2n errors, and the weight of each of those."""
+    def _sigma_points(self, group: Group, belief: Gaussian, noise_dim: int) -> tuple[Array, Array, float]:
+        """Zero and then 2n errors, the states that they give, and the weight of each but the first."""
+        mean, covariance = belief
+        scale = self.options.alpha * sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
+        if group.layout is not None and fast.on and np.shape(covariance) == (group.dim, group.dim):
+            row = floats(mean).reshape(1, group.size)
+            errors, states, weight = fast.sigma_points(group.layout, row, floats(covariance), scale, _WIDEST_TURN)
+            if weight:
+                return errors, states.reshape(-1, *group.shape), weight
         columns = square_root(covariance).T
-        scale = self.options.alpha * np.sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
         widest = np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
         if scale * widest > _WIDEST_TURN:
             scale = _WIDEST_TURN / widest
-        return scale * np.concatenate([np.zeros((1, group.dim)), columns, -columns]), 0.5 / scale**2
+        errors = scale * np.concatenate([np.zeros((1, group.dim)), columns, -columns])
+        return errors, group.plus(mean, errors), 0.5 / scale**2
 
     @abstractmethod
     def _carried_to_new_mean(self, group: Group, covariance: Array, correction: Array) -> Array: ...
@@ -89,4 +91,23 @@ class RightUkf(Ukf):
     """Brossard's UKF on Lie groups, with the error in the world frame."""
 
     def _carried_to_new_mean(self, group: Group, covariance: Array, correction: Array) -> Array:
-        return propagate(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
+        return carried(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
+
+
+def _posterior(
+    errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
+) -> tuple[Gaussian, Innovation]:
+    """The error's mean, which is the correction, and its covariance."""
+    size = len(residual)
+    if fast.on and (np.shape(offsets), np.shape(noise)) == ((len(errors) - 1, size), (size, size)):
+        *moments, is_positive = fast.sigma_posterior(errors, *map(floats, (offsets, residual, noise)), weight, excess)
+        if is_positive:
+            return Gaussian(*moments[:2]), Innovation(*moments[2:])
+    shift = weight * offsets.sum(axis=0)
+    noise = noise + excess * np.outer(shift, shift)
+    innovation = Innovation(residual - shift, weight * offsets.T @ offsets + noise)
+    gain = np.linalg.solve(innovation.covariance, weight * offsets.T @ errors[1:]).T
+    # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
+    remaining = errors[1:] - offsets @ gain.T
+    covariance = weight * remaining.T @ remaining + propagate(gain, noise)
+    return Gaussian(gain @ innovation.residual, symmetric(covariance)), innovation

@@ -101,9 +101,7 @@ class Estimator:
             return None
         rest = snapshot.rest if snapshot.rest and snapshot.rest.holds_at(stamp) else None
         estimate = estimate_from((rest or snapshot).hypotheses, self._fuser.model, snapshot.control, stamp)
-        if rest:
-            estimate = estimate._replace(twist=np.zeros(6))
-        return estimate if estimate.is_finite() else None
+        return estimate._replace(twist=np.zeros(6)) if estimate and rest else estimate
 
     def newest(self) -> Snapshot:
         return self._snapshot(len(self._events)) or Snapshot(0)

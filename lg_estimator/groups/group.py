@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.groups.compiled import accelerated
 
 
 class Group(ABC):
@@ -14,6 +16,7 @@ class Group(ABC):
     dim: int
     shape: tuple[int, ...]
     rotation_axes: tuple[int, ...]  # the tangent coordinates that are angles
+    layout: Array | None = None  # for the kernels, which know only the built-in groups
 
     @abstractmethod
     def exp(self, tangent: Array) -> Array: ...
@@ -50,13 +53,23 @@ class Group(ABC):
     def matrix(self, element: Array) -> Array:
         """The element as a square matrix, so that matrix(exp(a)) = expm(hat(a))."""
 
+    @cached_property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @cached_property
+    def neutral(self) -> Array:
+        return self.identity()
+
     def identity(self) -> Array:
         return self.exp(np.zeros(self.dim))
 
+    @accelerated
     def plus(self, element: Array, tangent: Array) -> Array:
         """X exp(a): a step in the element's own frame."""
         return self.compose(element, self.exp(tangent))
 
+    @accelerated
     def minus(self, element: Array, origin: Array) -> Array:
         """log(origin^-1 X): the step from `origin` that reaches the element."""
         return self.log(self.compose(self.inverse(origin), element))
@@ -72,6 +85,9 @@ class MatrixGroup(Group):
 
     def matrix(self, element: Array) -> Array:
         return element
+
+    def identity(self) -> Array:
+        return np.eye(self.shape[0])
 
     def hat(self, tangent: Array) -> Array:
         return (tangent @ self.generators.reshape(self.dim, -1)).reshape(tangent.shape[:-1] + self.shape)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, apply, transpose
+from lg_estimator.groups.compiled import accelerated, layout_of
 from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import trigonometric_series
 
@@ -20,10 +21,13 @@ class PlanarRotations(MatrixGroup):
     shape = (2, 2)
     rotation_axes = (0,)
     generators = _QUARTER_TURN[None]
+    layout = layout_of((2, 0, 0, 0))
 
+    @accelerated
     def exp(self, tangent: Array) -> Array:
         return _complex(np.cos(tangent[..., 0]), np.sin(tangent[..., 0]))
 
+    @accelerated
     def log(self, element: Array) -> Array:
         return np.arctan2(element[..., 1, :1], element[..., 0, :1])
 
@@ -43,6 +47,7 @@ class PlanarMotions(MatrixGroup):
     dim = 3
     shape = (3, 3)
     rotation_axes = (0,)
+    layout = layout_of((2, 1, 0, 0))
     generators = np.zeros((3, 3, 3))
     generators[0, :2, :2] = _QUARTER_TURN
     generators[1:, :2, 2] = _IDENTITY
@@ -54,12 +59,14 @@ class PlanarMotions(MatrixGroup):
         element[..., 2, 2] = 1.0
         return element
 
+    @accelerated
     def exp(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)
         arc = _complex(c[..., 1], angle * c[..., 2])
         return self.from_parts(_complex(c[..., 0], angle * c[..., 1]), apply(arc, tangent[..., 1:]))
 
+    @accelerated
     def log(self, element: Array) -> Array:
         angle = SO2.log(element)
         c = trigonometric_series(angle[..., 0] ** 2)
@@ -70,9 +77,11 @@ class PlanarMotions(MatrixGroup):
         rotation = transpose(element[..., :2, :2])
         return self.from_parts(rotation, -apply(rotation, element[..., :2, 2]))
 
+    @accelerated
     def adjoint(self, element: Array) -> Array:
         return _triangular(element[..., :2, 2] @ _QUARTER_TURN, element[..., :2, :2])
 
+    @accelerated
     def right_jacobian(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.groups.compiled import accelerated
 from lg_estimator.groups.group import Group
 
 
@@ -22,6 +23,15 @@ class Product(Group):
         self.rotation_axes = tuple(
             axes.start + axis for factor, axes in zip(factors, self._axes, strict=True) for axis in factor.rotation_axes
         )
+        layouts = [factor.layout for factor in factors if factor.layout is not None]
+        if len(layouts) == len(factors) and self.dim:
+            starts = [
+                [0, 0, entries.start, axes.start] for entries, axes in zip(self._entries, self._axes, strict=True)
+            ]
+            self.layout = np.concatenate([np.add(*pair) for pair in zip(layouts, starts, strict=True)])
+
+    def identity(self) -> Array:
+        return self.join(*(factor.identity() for factor in self.factors))
 
     def part(self, element: Array, index: int) -> Array:
         """A view of one factor's element."""
@@ -32,9 +42,11 @@ class Product(Group):
         batch = parts[0].shape[: -len(self.factors[0].shape)]
         return np.concatenate([part.reshape((*batch, -1)) for part in parts], axis=-1)
 
+    @accelerated
     def exp(self, tangent: Array) -> Array:
         return self.join(*(group.exp(a) for group, a in self._tangents(tangent)))
 
+    @accelerated
     def log(self, element: Array) -> Array:
         return np.concatenate([group.log(x) for group, x in self._elements(element)], axis=-1)
 
@@ -44,19 +56,23 @@ class Product(Group):
     def inverse(self, element: Array) -> Array:
         return self.join(*(group.inverse(x) for group, x in self._elements(element)))
 
+    @accelerated
     def plus(self, element: Array, tangent: Array) -> Array:
         return self.join(*(g.plus(self.part(element, i), a) for i, (g, a) in enumerate(self._tangents(tangent))))
 
+    @accelerated
     def minus(self, element: Array, origin: Array) -> Array:
         steps = [g.minus(self.part(element, i), self.part(origin, i)) for i, g in enumerate(self.factors)]
         return np.concatenate(steps, axis=-1)
 
+    @accelerated
     def adjoint(self, element: Array) -> Array:
         return _block_diagonal([group.adjoint(x) for group, x in self._elements(element)])
 
     def ad(self, tangent: Array) -> Array:
         return _block_diagonal([group.ad(a) for group, a in self._tangents(tangent)])
 
+    @accelerated
     def right_jacobian(self, tangent: Array) -> Array:
         return _block_diagonal([group.right_jacobian(a) for group, a in self._tangents(tangent)])
 

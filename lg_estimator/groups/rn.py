@@ -3,6 +3,7 @@
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.groups.compiled import layout_of
 from lg_estimator.groups.group import Group
 
 
@@ -12,6 +13,7 @@ class Rn(Group):
     def __init__(self, dim: int) -> None:
         self.dim = dim
         self.shape = (dim,)
+        self.layout = layout_of((0, dim, 0, 0))
         self._identity = np.eye(dim)
 
     def exp(self, tangent: Array) -> Array:
@@ -25,6 +27,12 @@ class Rn(Group):
 
     def inverse(self, element: Array) -> Array:
         return -element
+
+    def plus(self, element: Array, tangent: Array) -> Array:
+        return element + tangent
+
+    def minus(self, element: Array, origin: Array) -> Array:
+        return element - origin
 
     def adjoint(self, element: Array) -> Array:
         return self.ad(element) + self._identity

@@ -3,9 +3,11 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, transpose
+from lg_estimator.groups.compiled import accelerated, layout_of
 from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import series_of_one
 from lg_estimator.groups.so3 import SO3, rotation_series
+from lg_estimator.kernels import fast
 
 
 class RigidMotions(MatrixGroup):
@@ -17,6 +19,7 @@ class RigidMotions(MatrixGroup):
         self._translations = translations
         self.dim = 3 + 3 * translations
         self.shape = (3 + translations, 3 + translations)
+        self.layout = layout_of((3, translations, 0, 0))
         self._identity = np.eye(3 + translations)
         self.generators = np.zeros((self.dim, *self.shape))
         self.generators[:3, :3, :3] = SO3.generators
@@ -26,6 +29,7 @@ class RigidMotions(MatrixGroup):
     def from_parts(self, rotation: Array, *translations: Array) -> Array:
         return self._assemble(rotation, np.stack(translations, axis=-1))
 
+    @accelerated
     def exp(self, tangent: Array) -> Array:
         if tangent.ndim == 1:
             return self._exp_of_one(tangent)
@@ -35,6 +39,7 @@ class RigidMotions(MatrixGroup):
         rotation = identity + c[1] * skew + c[2] * squared
         return self._assemble(rotation, left_jacobian @ transpose(self._rows(tangent)))
 
+    @accelerated
     def log(self, element: Array) -> Array:
         turn = SO3.log(element[..., :3, :3])
         # The right Jacobian is the transpose of the left.
@@ -45,10 +50,12 @@ class RigidMotions(MatrixGroup):
         rotation = transpose(element[..., :3, :3])
         return self._assemble(rotation, -(rotation @ element[..., :3, 3:]))
 
+    @accelerated
     def adjoint(self, element: Array) -> Array:
         rotation = element[..., :3, :3]
         return self._triangular(rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :])
 
+    @accelerated
     def right_jacobian(self, tangent: Array) -> Array:
         # Barfoot and Furgale's Q block of the left Jacobian, at the negated tangent.
         turn = -tangent[..., None, :3]
@@ -91,3 +98,9 @@ class RigidMotions(MatrixGroup):
 
 SE3 = RigidMotions(1)
 SE23 = RigidMotions(2)
+
+
+def position_and_quaternion(pose: Array) -> list[float]:
+    """x y z qx qy qz qw of one element of SE3."""
+    quaternion = fast.quaternion(pose) if fast.on else SO3.to_quaternion(pose[:3, :3]).tolist()
+    return [*pose[:3, 3].tolist(), *quaternion]

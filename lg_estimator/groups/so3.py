@@ -3,8 +3,10 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, transpose
+from lg_estimator.groups.compiled import accelerated, layout_of
 from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import trigonometric_series
+from lg_estimator.kernels import fast
 
 _IDENTITY = np.eye(3)
 _GENERATORS = -np.cross(_IDENTITY[:, None], _IDENTITY[None, :])
@@ -22,11 +24,14 @@ class Rotations(MatrixGroup):
     shape = (3, 3)
     rotation_axes = (0, 1, 2)
     generators = _GENERATORS
+    layout = layout_of((3, 0, 0, 0))
 
+    @accelerated
     def exp(self, tangent: Array) -> Array:
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY + c[1] * skew + c[2] * (skew @ skew)
 
+    @accelerated
     def log(self, element: Array) -> Array:
         flat = element.reshape((*element.shape[:-2], 9))
         cosine = 0.5 * (flat[..., ::4].sum(axis=-1, keepdims=True) - 1)
@@ -42,6 +47,7 @@ class Rotations(MatrixGroup):
     def adjoint(self, element: Array) -> Array:
         return element
 
+    @accelerated
     def right_jacobian(self, tangent: Array) -> Array:
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY - c[2] * skew + c[3] * (skew @ skew)
@@ -59,6 +65,8 @@ class Rotations(MatrixGroup):
 
     def to_quaternion(self, element: Array) -> Array:
         """To x y z w, with w >= 0."""
+        if element.shape == (3, 3) and fast.on:
+            return np.array(fast.quaternion(np.asarray(element, float)))
         flat = element.reshape(-1, 9)
         outer = (flat @ _QUATERNION_PRODUCTS).reshape(-1, 4, 4) + np.eye(4)  # 4 q q^T
         # Every row is a multiple of q; the one with the largest diagonal entry is far from zero.

@@ -8,6 +8,7 @@ import numpy as np
 from lg_estimator.arrays import Array, apply, transpose
 from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
+from lg_estimator.kernels import fast
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
 from lg_estimator.models.model import Control, Feed
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, Vehicle, VehicleOptions, gyro_twist_noise
@@ -17,6 +18,8 @@ TURN, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS = (slice(start, start + 3) for s
 _BIAS_NAMES = [f"{sensor}_bias_{axis}" for sensor in ("gyro", "accel") for axis in "xyz"]
 _UNKNOWN_ACCELERATION_DENSITY = 2.0**2  # m^2/s^3
 _IDENTITY = np.eye(15)
+_SIZE, _NO_SAMPLE, _NO_SCATTER = 31, np.zeros(0), np.zeros(6)
+_NO_CONTROL = _NO_SAMPLE, np.zeros((0, 0)), _NO_SCATTER, 0.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Inertial(Vehicle):
         self._least_density = np.repeat([options.gyro_noise, options.accel_noise], 3) ** 2
         self._vibration_share = np.repeat([options.gyro_vibration, 0], 3) ** 2
         self._bias_density = np.diag(np.repeat([0, 0, 0, options.gyro_bias_walk, options.accel_bias_walk], 3) ** 2)
+        unknown, walks = [UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], self._bias_density.diagonal()[9:]
+        self._constants = np.concatenate([[self.gravity], self._least_density, self._vibration_share, unknown, walks])
 
     def initial(self) -> tuple[Array, Array]:
         o = self.options
@@ -66,12 +71,16 @@ class Inertial(Vehicle):
         return self.group.join(navigation, self.group.part(state, 1))
 
     def velocity(self, state: Array, control: Control | None) -> Array:
+        if fast.on:
+            return self._compiled_velocity(state, control)
         rate, force = self._corrected(state, control)
         acceleration = force + self._down @ self.group.part(state, 0)[..., :3, :3]
         biases = np.zeros_like(self.group.part(state, 1))
         return np.concatenate([rate, self._body_velocity(state), acceleration, biases], axis=-1)
 
     def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
+        if fast.on:
+            return fast.inertial_velocity_jacobian(state.reshape(1, _SIZE), control is not None, self.gravity)
         jacobian = np.zeros((15, 15))
         jacobian[:6] = self.twist_jacobian(state, control)
         if control is not None:
@@ -80,6 +89,8 @@ class Inertial(Vehicle):
         return jacobian
 
     def noise_density(self, state: Array, control: Control | None) -> Array:
+        if fast.on:
+            return fast.inertial_noise(*_unpacked(control)[1:], self._constants, -1.0)
         if control is None:
             stated = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], 3))
         else:
@@ -91,12 +102,17 @@ class Inertial(Vehicle):
         return density
 
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
+        if fast.on:
+            return fast.inertial_noise(*_unpacked(control)[1:], self._constants, dt)
         noise = self.noise_density(state, control) * dt
         noise[POSITION, POSITION] = noise[VELOCITY, VELOCITY] * (dt * dt / 3)
         noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = noise[VELOCITY, VELOCITY] * (dt / 2)
         return noise
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
+        if fast.on:
+            sample = _NO_SAMPLE if control is None else control.value
+            return fast.inertial_step(state.reshape(-1, _SIZE), sample, self.gravity, dt).reshape(state.shape)
         rate, force = self._corrected(state, control)
         return self._integrate(state, SO3.exp(rate * (dt / 2)), force, dt)
 
@@ -115,6 +131,11 @@ class Inertial(Vehicle):
         jacobian[POSITION, VELOCITY] = jacobian[TURN, TURN] * dt
         return self._integrate(state, half_turn, force, dt), jacobian
 
+    def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        if fast.on and mean.shape == (_SIZE,) and covariance.shape == _IDENTITY.shape:
+            return fast.inertial_prediction(mean, covariance, *_unpacked(control), self._constants, dt)
+        return super().predicted(mean, covariance, control, dt)
+
     def pose(self, state: Array) -> Array:
         return self.group.part(state, 0)[..., :4, :4]
 
@@ -122,9 +143,13 @@ class Inertial(Vehicle):
         return _IDENTITY[:6]
 
     def twist(self, state: Array, control: Control | None) -> Array:
+        if fast.on:
+            return self._compiled_velocity(state, control)[..., :6]
         return np.concatenate([self._corrected(state, control)[0], self._body_velocity(state)], axis=-1)
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        if fast.on:
+            return self.velocity_jacobian(state, control)[:6]
         jacobian = np.zeros((6, 15))
         if control is not None:
             jacobian[:3] = -_IDENTITY[GYRO_BIAS]
@@ -136,7 +161,11 @@ class Inertial(Vehicle):
         return gyro_twist_noise(control, self.gyro_noise)
 
     def other_states(self, state: Array) -> dict[str, float]:
-        return dict(zip(_BIAS_NAMES, self.group.part(state, 1).tolist(), strict=True))
+        return dict(zip(_BIAS_NAMES, state[-6:].tolist(), strict=True))
+
+    def _compiled_velocity(self, state: Array, control: Control | None) -> Array:
+        sample = _NO_SAMPLE if control is None else control.value
+        return fast.inertial_velocity(state.reshape(-1, _SIZE), sample, self.gravity).reshape(*state.shape[:-1], 15)
 
     def _corrected(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         """Angular rate and specific force. Without an IMU: those that keep attitude and velocity."""
@@ -159,3 +188,11 @@ class Inertial(Vehicle):
         navigation[..., :3, 3] += (navigation[..., :3, 4] + 0.5 * speed_change) * dt
         navigation[..., :3, 4] += speed_change
         return after
+
+
+def _unpacked(control: Control | None) -> tuple[Array, Array, Array, float]:
+    """As the kernels take it."""
+    if control is None:
+        return _NO_CONTROL
+    value, covariance, _, _, period, scatter, _ = control
+    return value, covariance, scatter if isinstance(scatter, np.ndarray) else _NO_SCATTER + scatter, period

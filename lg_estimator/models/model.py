@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array, derivative_at_zero
+from lg_estimator.arrays import Array, derivative_at_zero, propagate
 from lg_estimator.groups import SE3, Group
 from lg_estimator.models.axes import POSE
 from lg_estimator.plugins import Plugin
@@ -102,6 +102,11 @@ class Model(Plugin, ABC):
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
         """The covariance that a step adds."""
         return self.noise_density(state, control) * dt
+
+    def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        """The linearised step of a Gaussian. Override it only to do the same faster."""
+        after, transition = self.linearised_step(mean, control, dt)
+        return after, propagate(transition, covariance) + self.step_noise(mean, control, dt)
 
     @abstractmethod
     def pose(self, state: Array) -> Array:

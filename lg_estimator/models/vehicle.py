@@ -31,7 +31,10 @@ def gyro_twist_noise(control: Control | None, least_noise: float) -> Array:
         noise[:3, :3] = UNKNOWN_TWIST_COVARIANCE[:3, :3]
     else:
         noise[:3, :3] = control.covariance[:3, :3]
-        noise.flat[:21:7] = np.maximum(noise.diagonal()[:3], least_noise**2 / control.period)
+        least = least_noise**2 / control.period
+        for axis in range(3):
+            if noise[axis, axis] < least:
+                noise[axis, axis] = least
     return noise
 
 

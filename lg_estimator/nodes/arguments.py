@@ -20,9 +20,7 @@ class Arguments(NamedTuple):
 
 
 def read_arguments(arguments: Sequence[str]) -> Arguments:
-    remapped = dict(
-        match.groups() for text in arguments if (match := re.fullmatch(r"(?:.*:)?__(node|name|ns):=(.*)", text))
-    )
+    remapped = {m[1]: m[2] for text in arguments if (m := re.fullmatch(r"(?:.*:)?__(node|name|ns):=(.*)", text))}
     name, namespace = remapped.get("node") or remapped.get("name"), remapped.get("ns")
     kept: list[str] = []
     parameters: dict[str, Any] = {}

@@ -7,6 +7,7 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 # isort: split
 from rclpy.node import Node
 
+from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.parameters import declare, given_parameters
 from lg_estimator.pipeline.camera_nodes import camera_node
@@ -35,7 +36,8 @@ class CameraNode:
             for topic, kind in (self._outputs.types | {"/diagnostics": DIAGNOSTICS}).items()
         }
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
-        self._tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS)
+        self._tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS, quick=True)
+        self._clock = NodeClock(node)  # which spares the executor a turn for every /clock
         self._infos: dict[int, Inbox] = {}
         self._frames: dict[int, Inbox] = {}
         self._chores_done = count(1)
@@ -64,7 +66,7 @@ class CameraNode:
     def _work(self) -> None:
         pipeline = self._pipeline
         for inbox in (self._static_tf, self._tf):
-            for message in inbox.take():
+            for message in filter(None, inbox.take()):
                 pipeline.receive_transforms(message, static=inbox is self._static_tf)
         batch = [(side, message) for side, inbox in self._frames.items() for message in inbox.take()]
         for side, inbox in self._infos.items():

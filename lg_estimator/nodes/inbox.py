@@ -1,11 +1,16 @@
 """Subscriptions that are emptied in one go, because rclpy's executor costs more per message than the filter."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
+
+from lg_estimator.pipeline.cdr import has_reader, read_message
 
 
 class _NeverExecuted(MutuallyExclusiveCallbackGroup):
@@ -13,6 +18,28 @@ class _NeverExecuted(MutuallyExclusiveCallbackGroup):
 
     def can_execute(self, entity: Any) -> bool:
         return False
+
+
+_NEVER_EXECUTED = _NeverExecuted()
+
+
+def withdraw(subscription: Any) -> bool:
+    """Takes a subscription out of the executor's hands, if this distribution lets `take_waiting` empty it."""
+    if hasattr(subscription.handle, "take_message"):
+        _NEVER_EXECUTED.add_entity(subscription)
+        subscription.callback_group = _NEVER_EXECUTED
+    return subscription.callback_group is _NEVER_EXECUTED
+
+
+def take_waiting(subscription: Any, most: int) -> list[tuple[int, Any]]:
+    """Each message, after the system time at which it was received or else 0. Not public API, and used only here."""
+    handle, taken = subscription.handle, []
+    with handle:
+        for _ in range(most):  # bounded, in case the publisher is faster than this loop
+            if (entry := handle.take_message(subscription.msg_type, subscription.raw)) is None:
+                break
+            taken.append((entry[1].get("received_timestamp") or 0, entry[0]))
+    return taken
 
 
 class Inbox:
@@ -24,39 +51,42 @@ class Inbox:
         qos: QoSProfile,
         batched: bool = True,
         wake: Callable[[], None] | None = None,
+        quick: bool = False,
     ) -> None:
         """Falls back to callbacks if `batched` is false, or on a distribution without `take_message`.
 
-        With `wake`, the executor does wait for the first message, and then calls that.
+        With `wake`, the executor does wait for the first message, and then calls that. With `quick`, a message may
+        come as a read-only tuple with the same fields.
         """
         self._wake = wake
         self._class, self._depth = message_class, qos.depth
-        self._queue: list[Any] = []
-        self._group = None if wake else _NeverExecuted()  # rclpy may hold it only weakly
-        self._subscription = node.create_subscription(
-            message_class, topic, self._enqueue, qos, callback_group=self._group
-        )
-        # Not public API, and used nowhere else.
+        self._type_name = f"{message_class.__module__.partition('.')[0]}/msg/{message_class.__name__}"
+        self._is_raw = quick and has_reader(self._type_name)
+        self._queue: deque[tuple[int, Any]] = deque(maxlen=qos.depth)  # the executor may fill it from its thread
+        self._subscription = node.create_subscription(message_class, topic, self._enqueue, qos, raw=self._is_raw)
         self._is_batched = batched and hasattr(self._subscription.handle, "take_message")
-        if not self._is_batched:
-            node.destroy_subscription(self._subscription)
-            self._subscription = node.create_subscription(message_class, topic, self._enqueue, qos)
+        if self._is_batched and not wake:
+            withdraw(self._subscription)
 
-    def take(self) -> Iterator[Any]:
+    def take(self) -> list[Any]:
         """What has come since the last call, oldest first."""
-        queue, self._queue = self._queue, []
-        yield from queue
-        if not self._is_batched:
-            return
-        handle = self._subscription.handle
-        with handle:
-            for _ in range(self._depth):  # bounded, in case the publisher is faster than this loop
-                if (taken := handle.take_message(self._class, False)) is None:
-                    return
-                yield taken[0]
+        return [message for _, message in self.take_timed()]
+
+    def take_timed(self) -> list[tuple[int, Any]]:
+        """The same, each after the system time of its reception, or 0 where the middleware does not say."""
+        taken = [self._queue.popleft() for _ in range(len(self._queue))]
+        if self._is_batched:
+            taken += take_waiting(self._subscription, self._depth)
+        return [(received, self._decoded(data)) for received, data in taken] if self._is_raw else taken
+
+    def _decoded(self, data: bytes) -> Any:
+        """None if even ROS cannot."""
+        try:
+            return read_message(self._type_name, data) or deserialize_message(data, self._class)
+        except (RuntimeError, ValueError):
+            return None
 
     def _enqueue(self, message: Any) -> None:
-        self._queue.append(message)
-        del self._queue[: -self._depth]
+        self._queue.append((time.time_ns(), message))
         if self._wake:
             self._wake()

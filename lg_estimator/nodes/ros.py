@@ -1,14 +1,19 @@
 """What every node needs of rclpy: message classes by name, and a clean start and end."""
 
+import gc
 import signal
 import sys
+import time
 from array import array
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from lg_estimator.errors import InputError
+from lg_estimator.kernels import fast
+from lg_estimator.nodes.arguments import Arguments
 from lg_estimator.pipeline.messages import Messages
 
 try:
@@ -72,22 +77,55 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
     `start` may return a function that says when the node has finished. It must create a `steady_timer`,
     since Python handles a signal only when the executor wakes.
     """
+
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
+        finished = start(node) or (lambda: False)
+        while not (stops or finished()):
+            executor.spin_once()
+
+    return _session(Arguments(sys.argv, name, "", {}), spin)
+
+
+def run_loop(arguments: Arguments, start: Callable[[Node], Callable[[], float]]) -> int:
+    """As `run`, with the executor in a thread. `start` returns a function to call, which says how long to sleep."""
+
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
+        def serve() -> None:
+            while not stops:
+                executor.spin_once()
+
+        turn = start(node)
+        bell = node.create_guard_condition(lambda: None)  # a bare wake-up would not end `spin_once`
+        gc.freeze()  # or a full collection would walk all of numba's objects, and stall a tick
+        with ThreadPoolExecutor(1) as pool:
+            served = pool.submit(serve)
+            try:
+                while not (stops or served.done()):
+                    time.sleep(turn())
+            finally:
+                stops.append(None)
+                bell.trigger()
+        served.result()
+
+    return _session(arguments, spin)
+
+
+def _session(arguments: Arguments, spin: Callable[[Node, SingleThreadedExecutor, list[Any]], None]) -> int:
     # rclpy's own handlers end the context at once, in the middle of whatever is being published.
-    signals: list[int] = []
+    stops: list[Any] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda caught, _: signals.append(caught))
+        signal.signal(number, lambda caught, _: stops.append(caught))
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=arguments.for_ros, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         print(f"error: ROS 2 refused the arguments: {error}\nTry `lg-estimator check` on the file.", file=sys.stderr)
         return 2
-    node = Node(name, automatically_declare_parameters_from_overrides=True)
+    node = Node(arguments.name, namespace=arguments.namespace, automatically_declare_parameters_from_overrides=True)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        finished = start(node) or (lambda: False)
-        while not (signals or finished()):
-            executor.spin_once()
+        fast.load()
+        spin(node, executor, stops)
     except InputError as error:
         node.get_logger().fatal(str(error))
         return 2

@@ -14,6 +14,7 @@ from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
 from lg_estimator.pipeline import diagnostics
+from lg_estimator.pipeline.encoding import encoded_outputs
 from lg_estimator.pipeline.messages import output_types
 from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.pipeline.traffic import Traffic
@@ -38,7 +39,7 @@ class NodeRun:
         self._pipeline = Pipeline(settings, log, self._sensor_log.record if self._sensor_log else None)
         self.player = Player(node, self._pipeline, self._publish)
         self._diagnostics = diagnostics.Diagnostics(self._pipeline)
-        self._messages = bag_messages()
+        self._messages, self._types = bag_messages(), output_types(settings)
         self._arrival = self._next_diagnostics = 0
 
         folder.mkdir(parents=True, exist_ok=True)
@@ -108,14 +109,16 @@ class NodeRun:
 
     def _publish(self, output: Output) -> None:
         self._tables.write(output.estimate)
-        if not (self.bag or self.listeners):
-            return
-        for name, message in self._messages.outputs(*output, self._pipeline.settings).items():
-            topic = resolve(name, self.node)
-            if self.bag:
-                self.bag.write(topic, output.estimate.stamp, message)
-            for listener in self.listeners:
-                listener.receive(topic, message, self._arrival)
+        settings, stamp = self._pipeline.settings, output.estimate.stamp
+        if self.bag:
+            for name, message in encoded_outputs(output, settings, self._messages, self._types):
+                if isinstance(message, bytes):
+                    self.bag.write_raw(resolve(name, self.node), self._types[name], stamp, message)
+                else:
+                    self.bag.write(resolve(name, self.node), stamp, message)
+        for listener in self.listeners:
+            for name, message in self._messages.outputs(*output, settings).items():
+                listener.receive(resolve(name, self.node), message, self._arrival)
 
     def _sensor_summary(self, name: str, topic: str) -> dict[str, Any]:
         tally, traffic = self._pipeline.estimator.tally(name), self._pipeline.traffic[name]

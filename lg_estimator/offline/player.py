@@ -63,9 +63,6 @@ class Player:
         """`message` is None if it could not be decoded."""
         pipeline = self.pipeline
         for name in self.sensors.get(topic, ()):
-            if message is None:
-                pipeline.estimator.drop(name, pipeline.clock.newest or arrival, "undecodable")
-                continue
             pipeline.receive(name, message, arrival)
             if not self._period:
                 self._output(pipeline.clock.newest)

@@ -8,6 +8,7 @@ from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.health import HARMLESS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Measurement
 from lg_estimator.pipeline.clock import HeaderClock, Timing
 from lg_estimator.pipeline.traffic import Traffic
@@ -35,6 +36,7 @@ class Pipeline:
         log: Callable[[str], None],
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
     ) -> None:
+        self.is_compiled = fast.load()
         self.settings = settings
         self._log = log
         self._on_outcome = on_outcome
@@ -74,13 +76,16 @@ class Pipeline:
         self.settings = with_filter(self.settings, name)
         self.estimator.switch(self.settings.filter)
 
-    def receive(self, name: str, message: Any, arrival: int) -> None:
+    def receive(self, name: str, message: Any, arrival: int, age: int = 0) -> None:
+        """`message` is None if it could not be decoded. `age` is how long it was queued before `arrival`."""
         sensor, traffic = self._sensors[name], self.traffic[name]
         options, is_first, traffic.last_arrival = sensor.options, traffic.last_arrival is None, arrival
         stamp = self.clock.newest or arrival
         try:
+            if message is None:
+                raise DropError("undecodable", REMEDIES["undecodable"])
             if options.stamp_on_arrival or not hasattr(message, "header"):
-                stamp = self._stamp_of_arrival(traffic, arrival, is_first)
+                stamp = self._stamp_of_arrival(traffic, arrival - age, is_first)
             elif not (stamp := stamp_of(message.header)):
                 raise DropError("zero_stamp", "its stamp is zero; mend the driver, or set `stamp_on_arrival: true`.")
             if options.time_offset:
@@ -90,7 +95,7 @@ class Pipeline:
                 sensor = self._sensors[name]
             if self._accepted.get(name) == stamp:  # before a sensor that averages can count it twice
                 raise DropError("duplicate", REMEDIES["duplicate"])
-            traffic.count(stamp, self.clock.delay(stamp, arrival))
+            traffic.count(stamp, self.clock.delay(stamp, arrival - age))
             if self._pending_pose:
                 self._place(stamp, self._pending_pose)
             reading = sensor.read(message, stamp)

@@ -1,0 +1,116 @@
+"""The inertial model. A state is its 5x5 matrix, flattened, and six biases.
+
+`sample` is a control's value, or empty for none. `constants` are gravity, the six least densities, the six shares
+of the scatter, the two densities without a control, and the six densities of the biases.
+"""
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.kernels import rotations as r3
+from lg_estimator.kernels.compiler import helper, kernel
+from lg_estimator.kernels.matrices import add_to, packed, sandwich
+
+_TURN, _POSITION, _VELOCITY, _GYRO, _ACCEL = 0, 3, 6, 9, 12
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+
+
+@helper
+def _corrected(states: Array, row: int, sample: Array, gravity: float) -> tuple[r3.Vector, r3.Vector]:
+    if not len(sample):
+        return (0.0, 0.0, 0.0), r3.scaled(r3.vector_at(states, row, 10, 1), gravity)
+    rate = r3.added((sample[0], sample[1], sample[2]), r3.vector_at(states, row, 25, 1), -1.0)
+    return rate, r3.added((sample[3], sample[4], sample[5]), r3.vector_at(states, row, 28, 1), -1.0)
+
+
+@helper
+def _body_velocity(states: Array, row: int) -> r3.Vector:
+    return r3.applied(r3.transposed(r3.matrix_at(states, row, 0, 5)), r3.vector_at(states, row, 4, 5))
+
+
+@kernel("21ff")
+def inertial_step(states: Array, sample: Array, gravity: float, dt: float) -> Array:
+    after = packed(states)
+    for row in range(len(after)):
+        rate, force = _corrected(states, row, sample, gravity)
+        half_turn = r3.rotation_by(r3.scaled(rate, dt / 2))
+        halfway, velocity = r3.product(r3.matrix_at(states, row, 0, 5), half_turn), r3.vector_at(states, row, 4, 5)
+        change = r3.scaled(r3.added(r3.applied(halfway, force), (0.0, 0.0, gravity), -1.0), dt)
+        r3.put_matrix(after, row, 0, 5, r3.product(halfway, half_turn))
+        r3.put_vector(after, row, 3, 5, r3.added(r3.vector_at(states, row, 3, 5), r3.added(velocity, change, 0.5), dt))
+        r3.put_vector(after, row, 4, 5, r3.added(velocity, change, 1.0))
+    return after
+
+
+@kernel("21f")
+def inertial_velocity(states: Array, sample: Array, gravity: float) -> Array:
+    result = np.zeros((len(states), 15))
+    for row in range(len(states)):
+        rate, force = _corrected(states, row, sample, gravity)
+        r3.put_vector(result, row, _TURN, 1, rate)
+        r3.put_vector(result, row, _POSITION, 1, _body_velocity(states, row))
+        r3.put_vector(result, row, _VELOCITY, 1, r3.added(force, r3.vector_at(states, row, 10, 1), -gravity))
+    return result
+
+
+@kernel("2bf")
+def inertial_velocity_jacobian(state: Array, is_driven: bool, gravity: float) -> Array:
+    jacobian = np.zeros((15, 15))
+    r3.put_block(jacobian, _POSITION, _VELOCITY, _IDENTITY, 1.0)
+    r3.put_block(jacobian, _POSITION, _TURN, r3.hat(_body_velocity(state, 0)), 1.0)
+    if is_driven:
+        r3.put_block(jacobian, _TURN, _GYRO, _IDENTITY, -1.0)
+        r3.put_block(jacobian, _VELOCITY, _ACCEL, _IDENTITY, -1.0)
+        r3.put_block(jacobian, _VELOCITY, _TURN, r3.hat(r3.vector_at(state, 0, 10, 1)), -gravity)
+    return jacobian
+
+
+@kernel("21f1f")
+def inertial_noise(stated: Array, scatter: Array, period: float, constants: Array, dt: float) -> Array:
+    """What a step adds; or for a `dt` below zero, the density. `stated` is empty without a control."""
+    noise, scale = np.zeros((15, 15)), 1.0 if dt < 0 else dt
+    for i in range(6):
+        row, half = i + i // 3 * 3, i // 3 * 3
+        density = constants[13 + i // 3]
+        if len(stated):
+            for j in range(half, half + 3):
+                noise[row, j + half] = stated[i, j] * period * scale
+            density = max(stated[i, i] * period, constants[1 + i], constants[7 + i] * scatter[i] * period)
+        noise[row, row], noise[_GYRO + i, _GYRO + i] = density * scale, constants[15 + i] * scale
+    for i in range(3 if dt > 0 else 0):
+        for j in range(3):
+            speed = noise[_VELOCITY + i, _VELOCITY + j]
+            noise[_POSITION + i, _POSITION + j] = speed * (dt * dt / 3)
+            noise[_POSITION + i, _VELOCITY + j] = noise[_VELOCITY + i, _POSITION + j] = speed * (dt / 2)
+    return noise
+
+
+@kernel("12121f1f")
+def inertial_prediction(
+    mean: Array,
+    covariance: Array,
+    sample: Array,
+    stated: Array,
+    scatter: Array,
+    period: float,
+    constants: Array,
+    dt: float,
+) -> tuple[Array, Array]:
+    state = np.empty((1, len(mean)))
+    for entry in range(len(mean)):
+        state[0, entry] = mean[entry]
+    rate, force = _corrected(state, 0, sample, constants[0])
+    back = r3.rotation_by(r3.scaled(rate, -dt / 2))
+    whole, jacobian = r3.product(back, back), np.eye(15)
+    for start in range(_TURN, _GYRO, 3):
+        r3.put_block(jacobian, start, start, whole, 1.0)
+    if len(sample):
+        lever = r3.product(back, r3.hat(r3.scaled(force, dt)))
+        r3.put_block(jacobian, _TURN, _GYRO, back, -dt)
+        for row, share in ((_VELOCITY, 1.0), (_POSITION, dt / 2)):
+            r3.put_block(jacobian, row, _ACCEL, back, -dt * share)
+            r3.put_block(jacobian, row, _TURN, r3.product(lever, back), -share)
+            r3.put_block(jacobian, row, _GYRO, lever, dt / 2 * share)
+    r3.put_block(jacobian, _POSITION, _VELOCITY, whole, dt)
+    noise = inertial_noise(stated, scatter, period, constants, dt)
+    return inertial_step(state, sample, constants[0], dt)[0], add_to(sandwich(jacobian, packed(covariance)), noise, 1.0)

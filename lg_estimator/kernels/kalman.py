@@ -1,0 +1,96 @@
+"""Covariance steps. One that meets a matrix that is not positive definite says so, and leaves it to the reference."""
+
+import math
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.kernels.compiler import kernel
+from lg_estimator.kernels.matrices import (
+    add_to,
+    applied,
+    cholesky,
+    flipped,
+    packed,
+    sandwich,
+    solved,
+    symmetrised,
+    times,
+)
+
+
+@kernel("12")
+def surprise(residual: Array, covariance: Array) -> tuple[float, float, bool]:
+    lower, is_positive = cholesky(packed(covariance))
+    whitened, distance, log_determinant = np.empty(len(residual)), 0.0, 0.0
+    for i in range(len(residual) if is_positive else 0):
+        rest = residual[i]
+        for k in range(i):
+            rest -= lower[i, k] * whitened[k]
+        whitened[i] = rest / lower[i, i]
+        distance, log_determinant = distance + whitened[i] ** 2, log_determinant + 2 * math.log(lower[i, i])
+    return distance, log_determinant, is_positive
+
+
+@kernel("1222")
+def posterior(residual: Array, jacobian: Array, noise: Array, prior: Array) -> tuple[Array, Array, Array, bool]:
+    """The correction, the covariance in Joseph's form, and the innovation's covariance."""
+    h, r, p = packed(jacobian), packed(noise), packed(prior)
+    cross = times(h, p)
+    expected = add_to(times(cross, flipped(h)), r, 1.0)
+    lower, is_positive = cholesky(expected)
+    gain = flipped(solved(lower, cross))
+    kept = sandwich(add_to(np.eye(len(p)), times(gain, h), -1.0), p)
+    return applied(gain, residual), symmetrised(add_to(kept, sandwich(gain, r), 1.0)), expected, is_positive
+
+
+@kernel("22")
+def carried(jacobian: Array, covariance: Array) -> Array:
+    return symmetrised(sandwich(packed(jacobian), packed(covariance)))
+
+
+@kernel("2222f")
+def is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: float) -> bool:
+    change, settled = sandwich(add_to(packed(new), packed(old), -1.0), packed(covariance)), True
+    for i in range(len(change)):
+        settled &= change[i, i] <= share * noise[i, i]
+    return settled
+
+
+@kernel("222222")
+def published(
+    pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
+) -> tuple[Array, Array, bool]:
+    """The covariances of pose and twist in ROS's order, and whether they are finite."""
+    size = len(covariance)
+    jacobian = np.zeros((12, size))
+    for i in range(6):
+        half, swapped = i // 3 * 3, (i + 3) % 6
+        for j in range(size):
+            jacobian[6 + swapped, j] = by_twist[i, j]
+            for k in range(3):
+                jacobian[swapped, j] += pose[i - half, k] * by_pose[half + k, j]
+    both, of_pose, of_twist, total = sandwich(jacobian, packed(covariance)), np.empty((6, 6)), np.empty((6, 6)), 0.0
+    for i in range(6):
+        for j in range(6):
+            row, column = (i + 3) % 6, (j + 3) % 6
+            of_pose[i, j] = both[i, j] + lacking[row, column]
+            of_twist[i, j] = both[6 + i, 6 + j] + lacking[row, column] + twist_noise[row, column]
+            total += of_pose[i, j] + of_twist[i, j] + pose[i % 3, j % 4]
+    return symmetrised(of_pose), symmetrised(of_twist), math.isfinite(total)
+
+
+@kernel("111f")
+def scatter(value: Array, last: Array, before: Array, share: float) -> Array:
+    result = np.empty(len(value))
+    for i in range(len(value)):
+        result[i] = before[i] + share * (0.5 * (value[i] - last[i]) ** 2 - before[i])
+    return result
+
+
+@kernel("11f")
+def blend(start: Array, stop: Array, share: float) -> Array:
+    result = np.empty(len(start))
+    for i in range(len(start)):
+        result[i] = start[i] + share * (stop[i] - start[i])
+    return result
