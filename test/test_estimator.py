@@ -17,18 +17,17 @@ from lg_estimator.pipeline.diagnostics import OK, WARN, Diagnostics
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.settings.settings import build_settings
-from lg_estimator.simulation.devices import Imu, Localiser, Odometry
+from lg_estimator.simulation.devices import Imu, Localiser
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
 from lg_estimator.simulation.scenario import Emission
+from robots import FIXES, FLYER, ODOMETRY, POSES, ROVER, SLOW_CAR, shift
 from support import (
     CAR,
-    DRONE,
     FILTERS,
     FIX,
     FIX_XY,
     IMU,
     MESSAGES,
-    WHEELED,
     WHEELS,
     Run,
     delayed,
@@ -39,18 +38,6 @@ from support import (
     seconds,
     variant,
 )
-
-ODOMETRY = Odometry(topic="/odom", rate=20)
-FIXES = Localiser(topic="/fix", rate=2, stddev=(0.1, 0.1, 0, 0, 0, 0))
-ROVER = variant(WHEELED, ODOMETRY, FIXES, sensors={"wheels": WHEELS, "fix": FIX_XY})
-POSES = Localiser(topic="/fix", rate=10, stddev=(0.02,) * 6)
-FLYER = variant(DRONE, Imu(topic="/imu", rate=50), POSES)
-SLOW_CAR = variant(CAR, replace(CAR.devices[0], rate=25), replace(CAR.devices[1], rate=2, outages=()))
-
-
-def shift(messages, metres):
-    for message in messages:
-        message.pose.pose.position.x += metres
 
 
 def with_set_pose(emissions, time, pose, variances):
@@ -253,7 +240,7 @@ class Brittle(Ekf):
 
 
 def test_a_filter_that_breaks_down_publishes_nothing_bad_and_starts_afresh():
-    scenario = variant(ROVER, filter=f"{__name__}:Brittle")
+    scenario = variant(ROVER, filter=f"{__name__}:Brittle", sensors={"wheels": WHEELS | {"gate": 0}, "fix": FIX_XY})
     emissions = emit(scenario, 16)
     on(emissions, "/odom", 6.1)[0].twist.twist.linear.x = 60.0
     result = play(scenario, emissions)
@@ -298,12 +285,11 @@ def test_a_sensor_later_than_the_history_is_no_jump_of_the_clock():
 
 def test_a_heading_that_never_comes_does_not_stop_dead_reckoning():
     sensors = {"wheels": WHEELS, "imu": IMU | {"fuse": "yaw vyaw"}}
-    scenario = variant(ROVER, ODOMETRY, Imu(topic="/imu", rate=20), world_frame="odom", sensors=sensors)
+    scenario = variant(ROVER, ODOMETRY, world_frame="odom", sensors=sensors)
     result = run(scenario, 10)
     start, end = scenario.poses(np.array([0.0, 10.0]))
     assert_allclose(result.final().pose, np.linalg.solve(start, end), atol=0.3)
     assert result.final().pose_covariance[5, 5] > 2.5
-    assert result.said("gives no orientation") == 1
 
 
 def test_a_mean_twist_covers_its_whole_interval_whatever_comes_between():

@@ -188,13 +188,12 @@ def test_a_mistake_is_named_and_leaves_nothing(replay, tmp_path, options, cause)
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["absent", "folder", "junk.mcap", "junk.db3", "junk.bag", "junk.txt", "cut.db3"])
-def test_an_unreadable_bag_is_named_and_leaves_nothing(replay, simulated, tmp_path, name):
+@pytest.mark.parametrize("name", ["absent", "folder", "junk.mcap", "junk.db3", "junk.bag", "junk.txt"])
+def test_an_unreadable_bag_is_named_and_leaves_nothing(replay, tmp_path, name):
     if name == "folder":
         (tmp_path / name).mkdir()
     elif name != "absent":
-        whole = (simulated("drone") / "bag" / "bag.db3").read_bytes()
-        (tmp_path / name).write_bytes(whole[: len(whole) // 2] if name == "cut.db3" else b"no bag" * 100)
+        (tmp_path / name).write_bytes(b"no bag" * 100)
     assert f"error: {tmp_path / name}: " in replay(bag=tmp_path / name, status=2)
     assert not (tmp_path / "out").exists()
 

@@ -99,7 +99,7 @@ class Estimator:
             snapshot = self._coast(snapshot, stamp)
         except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
             return None
-        rest = snapshot.rest if snapshot.rest and snapshot.rest.holds_at(stamp) else None
+        rest = snapshot.rest if snapshot.is_resting else None
         estimate = estimate_from((rest or snapshot).hypotheses, self._fuser.model, snapshot.control, stamp)
         return estimate._replace(twist=np.zeros(6)) if estimate and rest else estimate
 

@@ -143,8 +143,8 @@ class Fuser:
             recovery, contradicts = recovery or ruling.recovery, contradicts or ruling.contradicts
             if verdict.accepted and self._standstill and snapshot.rest:
                 snapshot = self._standstill.measured(snapshot, snapshot.rest, measurement, gate)
-            elif verdict.accepted and len(snapshot.hypotheses) > 1 and fixes_position(measurement):
-                snapshot = self._recovery.while_parked(snapshot, measurement)
+            if verdict.accepted and len(snapshot.hypotheses) > 1 and fixes_position(measurement):
+                snapshot = snapshot if snapshot.is_resting else self._recovery.while_parked(snapshot, measurement)
         return snapshot, Outcome(dropped, tuple(verdicts), bool(recovery), recovery, contradicts)
 
     def _next_block(self, snapshot: Snapshot) -> Snapshot:

@@ -39,7 +39,7 @@ def survivors(hypotheses: Sequence[Hypothesis], filter_: Filter, model: Model) -
     ranked = list(hypotheses)
     if ranked[0].log_weight < best - _LEAD:
         ranked.sort(key=lambda hypothesis: -hypothesis.log_weight)
-    ranked = [Hypothesis(belief, weight - best) for belief, weight in ranked if weight > best - _HOPELESS]
+    ranked = [Hypothesis(belief, weight - best) for belief, weight in ranked if best - weight < _HOPELESS]
 
     rotations = np.array([model.pose(belief.gaussian().mean)[:3, :3].ravel() for belief, _ in ranked])
     close = np.triu(rotations @ rotations.T > 1 + 2 * np.cos(_SAME_HEADING), k=1)  # the trace of R1^T R2

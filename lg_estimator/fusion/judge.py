@@ -39,8 +39,8 @@ class Judge:
         ruling = self._rule(before, sensor, measurement, gate)
         if ruling.is_used:
             return ruling
-        others = {source: standing for source, standing in before.standings.items() if source[0] != sensor}
-        part = measurement.without([axis for axis in measurement.axes if vouchers([axis], before.stamp, others)])
+        others = [standing for source, standing in before.standings.items() if source[0] != sensor]
+        part = measurement.without({axis for other in others if other.vouches_at(before.stamp) for axis in other.axes})
         if part and (second := self._rule(before, sensor, part, gate)).is_used:
             return second._replace(verdict=ruling.verdict, is_partly_used=True)
         return ruling

@@ -35,6 +35,10 @@ class Snapshot(NamedTuple):
     def control(self) -> Control | None:
         return self.held.at(self.stamp) if self.held else None
 
+    @property
+    def is_resting(self) -> bool:
+        return self.rest is not None and self.rest.is_proven and self.rest.holds_at(self.stamp)
+
     def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples) -> "Snapshot":
         """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
         return tuple.__new__(Snapshot, (stamp, hypotheses, held, samples) + self[4:])  # noqa: RUF005

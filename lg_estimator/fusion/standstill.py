@@ -26,6 +26,7 @@ _CREEP = 0.3  # m/s
 _CREEP_SHARE = 0.05  # of the top speed so far, if that is more
 _SLOW_TURN = 0.035  # rad/s
 _USUAL_SURPRISE, _USUAL_ON_WHEELS, _MOST_STRAIN = 1.5, 9.0, 5.0  # normalised innovations
+_DOUBT = 1e-3  # of the starting variances: about `_CREEP` on the velocity
 _FIRST_BAR, _MOST_DOUBLINGS = 10 * SECOND, 6
 
 
@@ -38,7 +39,7 @@ class Standstill:
         """At the end of each block: begins, confirms or ends a rest."""
         stamp, stillness, rest = snapshot.stamp, snapshot.stillness, snapshot.rest
         if stillness.block % (WINDOW // BLOCK) == 0:
-            speed, spread, _ = self._motion(snapshot)
+            speed, spread = self._motion(snapshot)
             snapshot = snapshot._replace(
                 stillness=stillness._replace(top_speed=max(stillness.top_speed, speed - spread))
             )
@@ -46,17 +47,20 @@ class Standstill:
             return snapshot._replace(rest=None) if rest else snapshot
         if self._model.control_axes and snapshot.control is None:
             return snapshot._replace(rest=None)
-        if rest is None and not (stillness.wheels_say_so(stamp) or self._is_slow(snapshot)):
-            return snapshot
+        is_sure = stillness.wheels_say_so(stamp) or (rest is not None and rest.is_proven)
+        if not (is_sure or self._is_slow(snapshot)):
+            return snapshot._replace(rest=None) if rest else snapshot
         is_due = rest is None or stamp - rest.confirmed >= WINDOW
         observation = self._observation(snapshot, stillness.means if is_due else stillness.means[-1:])
-        if not _fits(snapshot, observation, _EXIT_GATE if rest or stillness.wheels_say_so(stamp) else _ENTRY_GATE):
+        if not _fits(snapshot, observation, _EXIT_GATE if rest or is_sure else _ENTRY_GATE):
             return snapshot._replace(rest=None)
         if not is_due:
             return snapshot
         held = self._aged(rest, snapshot) if rest else snapshot.hypotheses
         if observation.measurement.axes:
             held, _ = self._updater.gated(held, observation.control, observation.measurement, np.inf, np.inf)
+        if rest is None and not is_sure:
+            return snapshot._replace(rest=Rest(held, stamp, is_proven=False))
         return snapshot._replace(hypotheses=held, rest=Rest(held, stamp, rest.strain if rest else 0.0))
 
     def measured(self, snapshot: Snapshot, rest: Rest, measurement: Measurement, gate: float) -> Snapshot:
@@ -69,26 +73,29 @@ class Standstill:
         held, verdict = self._updater.tried(rest.hypotheses, snapshot.control, measurement, limit)
         strain = rest.strain
         if verdict and locates(measurement):
+            rest = rest._replace(is_located=True)
             usual = _USUAL_ON_WHEELS if stillness.wheels_say_so(stamp) else _USUAL_SURPRISE
             strain = max(0.0, strain + verdict.normalised_innovation - usual)
         if strain * len(measurement.covariance) <= 2 * _MOST_STRAIN:
-            return snapshot._replace(rest=Rest(held, rest.confirmed, strain))
-        # What was learned of the velocity and the biases is void, and the same mistake is not made again soon.
+            return snapshot._replace(rest=rest._replace(hypotheses=held, strain=strain))
+        if not rest.is_proven:
+            return snapshot._replace(rest=None)
+        # What was learned of the velocity and the biases is in doubt, and the same mistake is not made again soon.
         bar = stamp + (_FIRST_BAR << min(stillness.refuted, _MOST_DOUBLINGS))
         stillness = stillness._replace(refuted=stillness.refuted + 1, barred_until=bar)
-        hypotheses = self._widened(snapshot.hypotheses, self._model.initial()[1])
+        hypotheses = self._widened(snapshot.hypotheses, _DOUBT * self._model.initial()[1])
         return snapshot._replace(hypotheses=hypotheses, stillness=stillness, rest=None)
 
-    def _motion(self, snapshot: Snapshot) -> tuple[float, float, float]:
-        """The speed, twice its standard deviation, and the turn rate."""
+    def _motion(self, snapshot: Snapshot) -> tuple[float, float]:
+        """The speed, and twice its standard deviation."""
         (mean, covariance), control = snapshot.hypotheses[0].belief.gaussian(), snapshot.control
         twist = self._model.twist(mean, control)
         variances = propagate(self._model.twist_jacobian(mean, control)[3:], covariance).diagonal()
-        return float(np.linalg.norm(twist[3:])), 2 * float(np.sqrt(variances.max())), float(np.linalg.norm(twist[:3]))
+        return float(np.linalg.norm(twist[3:])), 2 * float(np.sqrt(variances.max()))
 
     def _is_slow(self, snapshot: Snapshot) -> bool:
-        speed, spread, _ = self._motion(snapshot)
-        if speed + spread > max(_CREEP, _CREEP_SHARE * snapshot.stillness.top_speed):
+        speed, spread = self._motion(snapshot)
+        if speed > 1.5 * spread or speed + spread > max(_CREEP, _CREEP_SHARE * snapshot.stillness.top_speed):
             return False
         return bool(np.linalg.norm(np.mean(snapshot.stillness.means, axis=0)[:3]) < _SLOW_TURN)
 
@@ -103,10 +110,12 @@ class Standstill:
         )
 
     def _aged(self, rest: Rest, snapshot: Snapshot) -> Hypotheses:
-        """Biases drift at rest as ever; the pose takes no noise."""
+        """Biases drift at rest as ever. The pose takes noise only while it is being measured: in one spot a
+        sensor repeats its errors, and they must not be averaged into a certainty."""
         model, mean = self._model, rest.hypotheses[0].belief.gaussian().mean
-        others = np.eye(model.group.dim) - model.from_pose(mean) @ model.pose_jacobian(mean)
-        noise = propagate(others, model.noise_density(mean, snapshot.control))
+        noise = model.noise_density(mean, snapshot.control)
+        if not rest.is_located:
+            noise = propagate(np.eye(model.group.dim) - model.from_pose(mean) @ model.pose_jacobian(mean), noise)
         return self._widened(rest.hypotheses, noise * ((snapshot.stamp - rest.confirmed) / SECOND))
 
     def _widened(self, hypotheses: Hypotheses, noise: Array) -> Hypotheses:

@@ -67,6 +67,8 @@ class Rest(NamedTuple):
     hypotheses: Hypotheses
     confirmed: int
     strain: float = 0.0  # how much more the measurements have surprised them than they should
+    is_proven: bool = True  # without wheels, only once it has lasted; until then it changes nothing
+    is_located: bool = False  # by a measurement, since it was last confirmed
 
     def holds_at(self, stamp: int) -> bool:
         return stamp - self.confirmed <= WINDOW + _WHEELS_LAST

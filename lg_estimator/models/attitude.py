@@ -33,7 +33,7 @@ class Attitude(Model):
     group: Product = Product(SO3, Rn(3))
     axes = ORIENTATION
     holds_other_axes = False
-    can_rest = gyro_drives = True
+    gyro_drives = True
     control_axes = ANGULAR_VELOCITY
 
     def __init__(self, options: AttitudeOptions, feeds: Sequence[Feed]) -> None:
@@ -46,6 +46,8 @@ class Attitude(Model):
                 "add one, or choose heading or rigid_body."
             )
         self.needs_level = any(feed.axes.issuperset(ACCELERATION) for feed in feeds)
+        # It cannot tell rest from a slow turn for sure, which is worth the risk only where the heading would drift.
+        self.can_rest = not any("yaw" in feed.axes for feed in feeds)
 
     def initial(self) -> tuple[Array, Array]:
         return self.group.identity(), np.diag(np.repeat([0, self.options.initial_gyro_bias_stddev], 3) ** 2)

@@ -35,7 +35,7 @@ class HeaderClock:
         """On another clock than the arrivals, time passes only as stamps say so."""
         if self.newest is None or not self.is_shared:
             return self.newest
-        return min(max(self.newest, arrival), self.newest + LONGEST_SILENCE)
+        return arrival if 0 < arrival - self.newest <= LONGEST_SILENCE else self.newest
 
     def reading_at(self, arrival: int) -> int:
         """The stamp that a message without one is given."""

@@ -56,7 +56,7 @@ class Diagnostics:
         snapshot = pipeline.estimator.newest()
         if snapshot.rivals:
             values["rival_hypotheses"] = str(len(snapshot.rivals))
-        state = "Running; the robot stands still" if snapshot.rest else "Running"
+        state = "Running; the robot stands still" if snapshot.is_resting else "Running"
         if len(snapshot.hypotheses) > 1:
             values["heading_hypotheses"] = str(len(snapshot.hypotheses))
             return OK, f"{state}; the heading is open until the robot moves."

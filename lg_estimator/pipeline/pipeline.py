@@ -1,5 +1,6 @@
 """Settings made into sensors and an Estimator."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -70,6 +71,7 @@ class Pipeline:
         self.transforms = TransformSource(self.context, self.estimator.estimate)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
+        self._recent: deque[Estimate] = deque()
 
     def switch_filter(self, name: str) -> None:
         """Raises InputError for a bad name or option, and then nothing has changed."""
@@ -165,9 +167,14 @@ class Pipeline:
         return self.estimator.estimate(stamp)
 
     def _acceleration(self, now: Estimate) -> tuple[Array, Array] | None:
-        if (then := self.estimator.estimate(now.stamp - _ACCELERATION_SPAN)) is None:
+        """The change of the published twist, over a span long enough to average some noise out."""
+        recent = self._recent
+        recent.append(now)
+        while len(recent) > 2 and now.stamp - recent[1].stamp >= _ACCELERATION_SPAN:
+            recent.popleft()
+        then = recent[0]
+        if not (span := (now.stamp - then.stamp) / SECOND):
             return None
-        span = _ACCELERATION_SPAN / SECOND
         return (now.twist - then.twist) / span, (now.twist_covariance + then.twist_covariance) / span**2
 
     def _stamp_of_arrival(self, traffic: Traffic, arrival: int, is_first: bool) -> int:

@@ -118,8 +118,8 @@ class ImuSensor(LocatingSensor):
         levels = force is not None
         if force is None:
             lacks = lacks.union(ACCELERATION)
-        elif self._force_axes and self._units.of_force:
-            levels, lacks = False, lacks.union(ACCELERATION)
+        elif self._force_axes and not self._units.shows_up(force):
+            levels, lacks = False, lacks.union(ACCELERATION if self._units.of_force else ())
         elif rate and self._tracks_gravity:
             interval = inf if last is None else (stamp - last) / SECOND
             measurements += self._averaged_gravity(inertial, interval, stamp)

@@ -72,12 +72,17 @@ class LocatingSensor(Sensor):
     def sight_pose(self, field: Any, stamp: int, frame_id: str, mount: Array) -> Sighting:
         """From a Pose, with or without covariance."""
         pose, covariance = split_covariance(field)
+        self.note_world(frame_id)
         used = [axis for axis in self._fused if self.options.differential or axis in self.context.model.axes]
         position = vector(pose.position, POSITION, used, "its position")
         orientation = rotation(pose.orientation, needed=bool(set(used) & set(ORIENTATION)))
         if orientation is None:
             return self.sight_point(position, covariance[3:, 3:], stamp, frame_id, mount)
         return Sighting(stamp, frame_id, SE3.from_parts(orientation, position), covariance, POSE, mount)
+
+    def note_world(self, frame_id: str) -> None:
+        if not (frame_id or self.options.differential or self.options.relative or self.name == "set_pose"):
+            self.notify(f"its frame id is empty, which is taken to mean '{self.context.world_frame}'.")
 
     def sight_point(self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array) -> Sighting:
         whole = np.zeros((6, 6))

@@ -38,6 +38,7 @@ class PointSensor(LocatingSensor):
     message_types = ("geometry_msgs/msg/PointStamped",)
 
     def read(self, message: Any, stamp: int) -> Reading:
+        self.note_world(message.header.frame_id)
         used = set(self.options.axes) & set(self.context.model.axes)
         position, mount = vector(message.point, POSITION, used, "its point"), self.mount(None, stamp)
         return self.reading(self.sight_point(position, np.zeros((3, 3)), stamp, message.header.frame_id, mount))

@@ -47,6 +47,10 @@ class UnitWatch:
                 "Use the raw topic, or leave ax ay az out of `fuse`."
             )
 
+    def shows_up(self, force: Sequence[float]) -> bool:
+        """Whether this force may be taken for gravity and the robot's acceleration."""
+        return self._has_felt_gravity or (not self.of_force and hypot(*force) >= 0.5 * self._gravity)
+
     def look_at_rate(self, stamp: int, rate: Sequence[float], message: Any, others_turn: float | None) -> None:
         """Compares it with the turn that another sensor reports, or else with the IMU's own orientation."""
         own_turn = self._own_turn(stamp, message)
