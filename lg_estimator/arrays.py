@@ -28,12 +28,20 @@ def floats(array: Any) -> Array:
     return np.asarray(array, float)
 
 
+@cache
+def identity_of(size: int) -> Array:
+    """Shared, so never to be changed."""
+    return np.eye(size)
+
+
 def symmetric(matrix: Array) -> Array:
     return 0.5 * (matrix + transpose(matrix))
 
 
 def propagate(jacobian: Array, covariance: Array) -> Array:
     """The covariance of `jacobian @ x`, given that of x."""
+    if jacobian.ndim == covariance.ndim == 2:  # `dot` costs half as much to call as `@`
+        return jacobian.dot(covariance).dot(jacobian.T)
     return jacobian @ covariance @ transpose(jacobian)
 
 

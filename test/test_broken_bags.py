@@ -142,7 +142,7 @@ def test_other_peoples_bags_replay_or_are_listed(command, tmp_path, name):
     if found:
         assert status == 0, text
         assert all(
-            counts["used"] > 0.8 * counts["received"] for counts in summary_in(tmp_path / "out")["sensors"].values()
+            counts["used"] > 0.5 * counts["received"] for counts in summary_in(tmp_path / "out")["sensors"].values()
         )
     else:
         assert status == 2

@@ -13,6 +13,7 @@ _LARGEST_CHANGE = 0.2  # of the logarithm in one step
 _MOST_STEPS = 5000
 _LEAST_VARIANCE = 1e-18  # zero has no logarithm
 _LEAST_EIGENVALUE = 1e-13  # of a correlation matrix: what rounding leaves
+LIMITS = np.array([_LARGEST_CHANGE, _MOST_STEPS, _LEAST_VARIANCE, _LEAST_EIGENVALUE])
 
 
 def integrate_covariance(covariance: Array, rate: Callable[[Array], Array], duration: float) -> Array:

@@ -17,11 +17,12 @@ from math import ceil, exp
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate, square_root, symmetric
+from lg_estimator.arrays import Array, identity_of, propagate, square_root, symmetric
 from lg_estimator.filters.algebra import christoffel_symbols, contract, error_dynamics, turn_of
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -54,7 +55,7 @@ class Mef(Filter):
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         velocity = model.velocity(belief.mean, control)
         jacobian = model.velocity_jacobian(belief.mean, control)
-        frequency = abs(float((jacobian * jacobian.T).sum())) ** 0.5  # of an oscillation: from the eigenvalues' squares
+        frequency = abs(float(np.vdot(jacobian, jacobian.T))) ** 0.5  # of an oscillation: from the eigenvalues' squares
         pace = max(turn_of(model.group, velocity) / _WIDEST_TURN, frequency / _WIDEST_PHASE)
         steps = max(1, ceil(min(_MOST_STEPS, pace * dt)))
         for _ in range(steps):
@@ -78,11 +79,11 @@ class Mef(Filter):
         self, belief: Gaussian, model: Model, control: Control | None, dt: float, guess: Array
     ) -> tuple[Gaussian, Array]:
         """One step of the motion's terms, and the velocity at its middle."""
-        group, identity, velocity = model.group, np.eye(model.group.dim), guess
+        group, identity, velocity = model.group, identity_of(model.group.dim), guess
         for _ in range(_NEWTON_ITERATIONS):
             halfway = group.plus(belief.mean, velocity * (dt / 2))
             drift = error_dynamics(model, halfway, control, velocity)
-            backward = np.linalg.inv(identity - drift * (dt / 2))
+            backward = _backward_step(drift, dt / 2)
             correction = backward @ (model.velocity(halfway, control) - velocity)
             velocity = velocity + correction
             if np.abs(correction).max() * dt < _CONVERGED:
@@ -92,6 +93,10 @@ class Mef(Filter):
         # S^-1 taken at the middle alone would tie a position's noise to its velocity's, and the velocity would ring.
         covariance += model.step_noise(halfway, control, dt) * decay**0.5
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
+
+
+def _backward_step(drift: Array, dt: float) -> Array:
+    return fast.backward_step(drift, dt) if fast.on else np.linalg.inv(identity_of(len(drift)) - drift * dt)
 
 
 def _absorb(belief: Gaussian, energy: Energy, duration: float) -> Gaussian:

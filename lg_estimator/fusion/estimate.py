@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array, floats, propagate, symmetric
-from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
 from lg_estimator.groups import SO3
 from lg_estimator.kernels import fast
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import POSE, swap_order
+from lg_estimator.models.model import Summary
 
+_ROUNDING = 1e-13
 _FIXED_AXIS_VARIANCE = 1e-6  # of an axis that the model holds at zero, so that the matrix can be inverted
 _UNKNOWN_AXIS_VARIANCE = 1e6  # how ROS marks an axis as not measured
 
@@ -31,54 +32,68 @@ class Estimate(NamedTuple):
 
 
 def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None, stamp: int) -> Estimate | None:
-    """None if it is not finite."""
+    """None if it is not finite and positive definite, or nearly."""
     mean, covariance = hypotheses[0].belief.gaussian()
-    pose, twist, lacking = (
-        model.pose(mean).copy(),
-        model.twist(mean, control),
-        _lacking(tuple(model.axes), model.holds_other_axes),
+    pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control)
+    if len(hypotheses) > 1:
+        others = [_summary(*belief.gaussian(), model, control) for belief, _ in hypotheses[1:]]
+        summaries = zip((pose, of_pose, twist, of_twist, is_fit), *others, strict=True)
+        poses, of_poses, twists, of_twists, are_fit = map(np.array, summaries)
+        pose, of_pose, of_twist = _spanning(weights(hypotheses), poses, of_poses, twists, of_twists)
+        is_fit = bool(are_fit.all()) and _is_positive(of_pose) and _is_positive(of_twist)
+    if not is_fit:
+        # Rounding loses a variance that is 1e-16 of another.
+        of_pose, of_twist = (matrix + _ROUNDING * np.trace(matrix) * np.eye(6) for matrix in (of_pose, of_twist))
+        if not (isfinite(pose.sum() + twist.sum()) and _is_positive(of_pose) and _is_positive(of_twist)):
+            return None
+    return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(hypotheses))
+
+
+def _summary(mean: Array, covariance: Array, model: Model, control: Control | None) -> Summary:
+    if summary := model.published(mean, covariance, control):
+        return summary
+    pose, lacking = model.pose(mean).copy(), _lacking(tuple(model.axes), model.holds_other_axes)
+    by_pose, by_twist, noise = (
+        model.pose_jacobian(mean),
+        model.twist_jacobian(mean, control),
+        model.twist_noise(control),
     )
-    if len(hypotheses) == 1 and fast.on:
-        jacobians = model.pose_jacobian(mean), model.twist_jacobian(mean, control)
-        arrays = map(floats, (pose, *jacobians, covariance, model.twist_noise(control)))
-        of_pose, of_twist, is_finite = fast.published(*arrays, lacking)
+    p, q, r, x, y, z = model.twist(mean, control).tolist()
+    if (
+        fast.on
+        and by_pose.shape == by_twist.shape == (6, len(covariance))
+        and (pose.shape, noise.shape) == ((4, 4), (6, 6))
+    ):
+        of_pose, of_twist, is_fit = fast.published(*map(floats, (pose, by_pose, by_twist, covariance, noise)), lacking)
     else:
-        of_pose, of_twist = _spanning(hypotheses, model, control, pose, twist)
-        of_pose, of_twist = (
-            swap_order(symmetric(c) + lacking) for c in (of_pose, of_twist + model.twist_noise(control))
-        )
-        is_finite = isfinite(pose.sum() + of_pose.sum() + of_twist.sum())
-    p, q, r, x, y, z = twist.tolist()
-    if not (is_finite and isfinite(p + q + r + x + y + z)):
-        return None
-    return Estimate(
-        stamp, pose, of_pose, np.array((x, y, z, p, q, r)), of_twist, model.other_states(mean), len(hypotheses)
-    )
+        of_pose = swap_order(symmetric(propagate(fixed_from_body(pose) @ by_pose, covariance)) + lacking)
+        of_twist = swap_order(symmetric(propagate(by_twist, covariance) + noise) + lacking)
+        is_fit = isfinite(pose.sum()) and _is_positive(of_pose) and _is_positive(of_twist)
+    return pose, of_pose, np.array((x, y, z, p, q, r)), of_twist, is_fit and isfinite(p + q + r + x + y + z)
 
 
 def _spanning(
-    hypotheses: Hypotheses, model: Model, control: Control | None, pose: Array, twist: Array
-) -> tuple[Array, Array]:
-    """Covariances that span all hypotheses. Moves the leader's `pose` to their mean position."""
-    gaussians = [belief.gaussian() for belief, _ in hypotheses]
-    if len(gaussians) == 1:
-        return _covariances(gaussians[0], model, control)
-    shares, means = weights(hypotheses), np.array([gaussian.mean for gaussian in gaussians])
-    poses = model.pose(means)
+    shares: Array, poses: Array, of_poses: Array, twists: Array, of_twists: Array
+) -> tuple[Array, Array, Array]:
+    """The mean position with the leader's orientation, and covariances that span all hypotheses."""
+    pose = poses[0].copy()
     pose[:3, 3] += shares @ (poses[:, :3, 3] - pose[:3, 3])
-    pose_gaps = np.hstack([SO3.log(poses[:, :3, :3] @ pose[:3, :3].T), poses[:, :3, 3] - pose[:3, 3]])
-    twist_gaps = model.twist(means, control) - twist
-    within = np.tensordot(shares, [_covariances(gaussian, model, control) for gaussian in gaussians], axes=1)
-    return within[0] + pose_gaps.T * shares @ pose_gaps, within[1] + twist_gaps.T * shares @ twist_gaps
+    pose_gaps = np.hstack([poses[:, :3, 3] - pose[:3, 3], SO3.log(poses[:, :3, :3] @ pose[:3, :3].T)])
+    of_pose, of_twist = (
+        symmetric((shares @ within.reshape(-1, 36)).reshape(6, 6) + gaps.T * shares @ gaps)
+        for within, gaps in ((of_poses, pose_gaps), (of_twists, twists - twists[0]))
+    )
+    return pose, of_pose, of_twist
+
+
+def _is_positive(covariance: Array) -> bool:
+    try:
+        return isfinite(np.linalg.cholesky(covariance).sum())
+    except np.linalg.LinAlgError:
+        return False
 
 
 @lru_cache(maxsize=16)
 def _lacking(axes: tuple[str, ...], holds_other_axes: bool) -> Array:
     variance = _FIXED_AXIS_VARIANCE if holds_other_axes else _UNKNOWN_AXIS_VARIANCE
     return np.diag([0.0 if axis in axes else variance for axis in POSE])
-
-
-def _covariances(gaussian: Gaussian, model: Model, control: Control | None) -> tuple[Array, Array]:
-    mean, covariance = gaussian
-    to_pose = fixed_from_body(model.pose(mean)) @ model.pose_jacobian(mean)
-    return propagate(to_pose, covariance), propagate(model.twist_jacobian(mean, control), covariance)

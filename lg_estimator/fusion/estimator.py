@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from lg_estimator.fusion.estimate import Estimate, estimate_from
 from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.health import Tally
 from lg_estimator.fusion.options import FusionOptions
-from lg_estimator.fusion.reading import Outcome, Reading, nanoseconds
+from lg_estimator.fusion.reading import USED, Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
@@ -66,7 +65,7 @@ class Estimator:
         rank, since = _MEASUREMENT if reading.control is None else _CONTROL, reading.since
         # Only now is it known that the camera's motion is wanted from that frame on.
         reason = "" if since is None else self._insert(_Event(since, _FRAME, sensor, Reading(since), 0.0))
-        if reason := reason or self._insert(_Event(reading.stamp, rank, sensor, reading, gate)):
+        if reason := reason or self._insert(new(_Event, (reading.stamp, rank, sensor, reading, gate))):
             self.drop(sensor, reading.stamp, reason)
 
     def drop(self, sensor: str, stamp: int, reason: str) -> None:
@@ -87,21 +86,28 @@ class Estimator:
 
     def reset(self) -> None:
         """Forgets the estimate, and settles every reading still in the history."""
-        self._retire(len(self._events))
+        while self._events:
+            self._retire()
         self._oldest = self._coasted = None
 
     def estimate(self, stamp: int) -> Estimate | None:
         """From the measurements stamped up to then. None before the start, and before the history."""
-        snapshot = self._snapshot(bisect_left(self._events, (stamp + 1,)))
-        if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
-            return None
-        try:
-            snapshot = self._coast(snapshot, stamp)
-        except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
-            return None
-        rest = snapshot.rest if snapshot.is_resting else None
-        estimate = estimate_from((rest or snapshot).hypotheses, self._fuser.model, snapshot.control, stamp)
-        return estimate._replace(twist=np.zeros(6)) if estimate and rest else estimate
+        events = self._events
+        count = len(events) if events and events[-1].stamp <= stamp else bisect_left(events, (stamp + 1,))
+        with np.errstate(all="ignore"):
+            self._fuse(count)
+            snapshot = self._results[count - 1][0] if count else self._oldest
+            if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
+                return None
+            if rest := snapshot.rest_at(stamp):
+                control = snapshot.held.at(stamp) if snapshot.held else None
+                estimate = estimate_from(rest.hypotheses, self._fuser.model, control, stamp)
+                return estimate and estimate._replace(twist=np.zeros(6))
+            try:
+                snapshot = self._coast(snapshot, stamp)
+            except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
+                return None
+            return estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
 
     def newest(self) -> Snapshot:
         return self._snapshot(len(self._events)) or Snapshot(0)
@@ -123,56 +129,66 @@ class Estimator:
 
     def _insert(self, event: _Event) -> str:
         """Returns the reason if it cannot."""
-        if self._events:
-            horizon = self._events[-1].stamp - self._history
-            if event.stamp < horizon:
+        events, stamp = self._events, event.stamp
+        index = len(events)
+        if events:
+            newest = events[-1].stamp
+            horizon = max(newest - self._history, events[1].stamp if index >= MOST_READINGS else 0)
+            if stamp < horizon:
                 return "too_late"
-            if len(self._events) >= MOST_READINGS:
-                horizon = max(horizon, self._events[1].stamp)
-                if event.stamp < horizon:
-                    return "too_late"
-            self._retire(bisect_left(self._events, (horizon,)))
-        index = bisect_left(self._events, event[:3])
-        if index < len(self._events) and self._events[index][:3] == event[:3]:
-            return "duplicate"
-        self._events.insert(index, event)
-        if event.reading.control and event.reading.control.is_mean:
+            while events[0].stamp < horizon:
+                self._retire()
+            index = len(events) if stamp > newest else bisect_left(events, event[:3])
+            if index < len(events) and events[index][:3] == event[:3]:
+                return "duplicate"
+        events.insert(index, event)
+        if event.rank == _CONTROL and event.reading.control and event.reading.control.is_mean:
             # It tells how the robot moved through everything since the driver's last sample.
             self._has_means = True
-            while index and self._events[index - 1].rank != _CONTROL:
+            while index and events[index - 1].rank != _CONTROL:
                 index -= 1
-        del self._results[index:]
+        if index < len(self._results):
+            del self._results[index:]
         return ""
 
     def _snapshot(self, count: int) -> Snapshot | None:
         """What is known after the first `count` events."""
-        for index in range(len(self._results), count):
-            self._results.append(self._apply(index))
+        if len(self._results) < count:
+            with np.errstate(all="ignore"):
+                self._fuse(count)
         return self._results[count - 1][0] if count else self._oldest
 
-    def _apply(self, index: int) -> tuple[Snapshot, Outcome]:
-        event = self._events[index]
-        before = self._results[index - 1][0] if index else self._oldest or Snapshot(event.stamp)
-        candidates = islice(self._events, index, None) if self._has_means else [event]
-        driving = next((later.reading for later in candidates if later.rank == _CONTROL), None)
-        try:
-            before = self._fuser.predicted(before, event.stamp, driving)
-            if event.rank == _SET_POSE:
-                return self._fuser.set_pose(before, event.reading), Outcome()
-            if event.rank == _FRAME:
-                return self._fuser.at_frame(before, event.sensor), Outcome()
-            return self._fuser.fuse(before, event.sensor, event.reading, event.gate)
-        except DropError as error:
-            return before, Outcome(error.reason, remedy=error.remedy)
-        except np.linalg.LinAlgError:
-            return Snapshot(event.stamp), Outcome("diverged")
+    def _fuse(self, count: int) -> None:
+        """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
+        events, results, fuser = self._events, self._results, self._fuser
+        for index in range(len(results), count):
+            stamp, rank, sensor, reading, gate = events[index]
+            snapshot = results[-1][0] if index else self._oldest or Snapshot(stamp)
+            driving = reading if rank == _CONTROL else self._next_mean(index) if self._has_means else None
+            try:
+                snapshot = fuser.predicted(snapshot, stamp, driving)
+                if rank <= _MEASUREMENT:
+                    results.append(fuser.fuse(snapshot, sensor, reading, gate))
+                elif rank == _SET_POSE:
+                    results.append((fuser.set_pose(snapshot, reading), USED))
+                else:
+                    results.append((fuser.at_frame(snapshot, sensor), USED))
+            except DropError as error:
+                results.append((snapshot, Outcome(error.reason, remedy=error.remedy)))
+            except np.linalg.LinAlgError:
+                results.append((Snapshot(stamp), Outcome("diverged")))
 
-    def _retire(self, count: int) -> None:
-        self._oldest = self._snapshot(count)
-        for event, (_, outcome) in zip(self._events[:count], self._results, strict=False):
-            if event.rank <= _MEASUREMENT:
-                self._settle(event.sensor, event.stamp, outcome)
-        del self._events[:count], self._results[:count]
+    def _next_mean(self, index: int) -> Reading | None:
+        later = (self._events[row] for row in range(index, len(self._events)))
+        return next((event.reading for event in later if event.rank == _CONTROL), None)
+
+    def _retire(self) -> None:
+        """The oldest event, which no rewind can reach any more."""
+        if not self._results:
+            self._snapshot(1)
+        (stamp, rank, sensor, _, _), (self._oldest, outcome) = self._events.pop(0), self._results.pop(0)
+        if rank <= _MEASUREMENT:
+            self._settle(sensor, stamp, outcome)
 
     def _settle(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         self._tallies[sensor].count(outcome)

@@ -11,7 +11,7 @@ from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussian
 from lg_estimator.fusion.judge import Judge
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import fixes_position, locates, place
-from lg_estimator.fusion.reading import USED, Outcome, Reading
+from lg_estimator.fusion.reading import SECOND, USED, Outcome, Reading, new
 from lg_estimator.fusion.recovery import Recovery
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.standstill import Standstill
@@ -22,6 +22,8 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Feed, Model
 from lg_estimator.models.model import FrameToFrame
+
+_BROKEN_VARIANCE = 1e30
 
 
 class Fuser:
@@ -117,7 +119,7 @@ class Fuser:
         for belief, weight in hypotheses:
             for control, dt in span:
                 belief = predict(belief, model, control, dt)
-            moved.append(Hypothesis(belief, weight))
+            moved.append(new(Hypothesis, (belief, weight)))
         return tuple(moved)
 
     def _try_start(self, snapshot: Snapshot, sensor: str, reading: Reading) -> Snapshot:
@@ -150,6 +152,10 @@ class Fuser:
     def _next_block(self, snapshot: Snapshot) -> Snapshot:
         """What is done ten times a second."""
         stamp, level, hypotheses, control = snapshot.stamp, snapshot.level, snapshot.hypotheses, snapshot.control
+        if stamp // SECOND > snapshot.stillness.block * BLOCK // SECOND:
+            variances = hypotheses[0].belief.gaussian().covariance.diagonal()
+            if not 0 <= variances.min() <= variances.max() < _BROKEN_VARIANCE:
+                raise np.linalg.LinAlgError("the covariance has broken down")
         mean = mean_of(snapshot.samples) if snapshot.samples else None
         if level and mean is not None:
             level = level.averaged_with(mean[3:], stamp)

@@ -1,12 +1,16 @@
 """What goes into the Estimator, and what it says became of it. Stamps are whole nanoseconds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lg_estimator.arrays import Array
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Control
 
 SECOND = 1_000_000_000
+
+
+# Makes a NamedTuple from all its fields. Its own constructor is a Python function, which tells at 400 Hz.
+new: Any = tuple.__new__
 
 
 def nanoseconds(seconds: float) -> int:

@@ -7,6 +7,7 @@ from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held
 from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
+from lg_estimator.fusion.reading import new
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.startup import Clues, Level
 from lg_estimator.fusion.stillness import Rest, Samples, Stillness
@@ -37,11 +38,15 @@ class Snapshot(NamedTuple):
 
     @property
     def is_resting(self) -> bool:
-        return self.rest is not None and self.rest.is_proven and self.rest.holds_at(self.stamp)
+        return self.rest_at(self.stamp) is not None
+
+    def rest_at(self, stamp: int) -> Rest | None:
+        """The beliefs to publish then, if the robot stands."""
+        return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
 
     def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples) -> "Snapshot":
         """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
-        return tuple.__new__(Snapshot, (stamp, hypotheses, held, samples) + self[4:])  # noqa: RUF005
+        return new(Snapshot, (stamp, hypotheses, held, samples) + self[4:])  # noqa: RUF005
 
     def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
         rivals = (rival for rival in self.rivals if rival.is_alive(self.stamp))

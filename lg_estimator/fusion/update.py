@@ -1,6 +1,6 @@
 """One gated update of a set of hypotheses."""
 
-from math import inf, isfinite
+from math import inf
 
 import numpy as np
 
@@ -28,8 +28,8 @@ class Updater:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
             belief, innovation = filter_.update(prior, observation)
             distance, log_determinant = innovation.surprise()
-            if not isfinite(distance):
-                raise np.linalg.LinAlgError("the innovation is not finite")
+            if not 0 <= distance < inf:
+                raise np.linalg.LinAlgError("the innovation is no distance")
             if distance > widened:
                 belief = prior
             elif distance > limit:

@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 SWITCH = "LG_ESTIMATOR_NUMBA"  # 0 in the environment turns them off
-_MODULES = ("groups", "kalman", "unscented", "inertial", "continuous", "flow")
+_MODULES = ("groups", "kalman", "unscented", "inertial", "continuous", "flow", "text")
 
 
 class _Kernels:

@@ -20,6 +20,9 @@ _TYPES = {
     "b": types.boolean,
     "i": types.int64,
     "f": types.float64,
+    "I": types.Array(types.int64, 1, "C", readonly=True),
+    "M": types.Array(types.float64, 2, "C", readonly=True),
+    "T": types.Array(types.float64, 3, "C", readonly=True),
     "L": types.Array(types.int64, 2, "C", readonly=True),
     **{str(rank): types.Array(types.float64, rank, "A", readonly=True) for rank in (1, 2, 3)},
 }

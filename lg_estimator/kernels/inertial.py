@@ -4,11 +4,14 @@
 of the scatter, the two densities without a control, and the six densities of the biases.
 """
 
+import math
+
 import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.kernels import rotations as r3
 from lg_estimator.kernels.compiler import helper, kernel
+from lg_estimator.kernels.kalman import published
 from lg_estimator.kernels.matrices import add_to, packed, sandwich
 
 _TURN, _POSITION, _VELOCITY, _GYRO, _ACCEL = 0, 3, 6, 9, 12
@@ -114,3 +117,24 @@ def inertial_prediction(
     r3.put_block(jacobian, _POSITION, _VELOCITY, whole, dt)
     noise = inertial_noise(stated, scatter, period, constants, dt)
     return inertial_step(state, sample, constants[0], dt)[0], add_to(sandwich(jacobian, packed(covariance)), noise, 1.0)
+
+
+@kernel("1212f")
+def inertial_summary(
+    mean: Array, covariance: Array, sample: Array, stated: Array, least_variance: float
+) -> tuple[Array, Array, Array, Array, bool]:
+    state, pose, twist, noise = np.empty((1, len(mean))), np.empty((4, 4)), np.empty((1, 6)), np.zeros((6, 6))
+    for entry in range(len(mean)):
+        state[0, entry] = mean[entry]
+    for i in range(4):
+        for j in range(4):
+            pose[i, j] = mean[5 * i + j]
+    for i in range(3):
+        for j in range(3 if len(sample) else 0):
+            noise[i, j] = stated[i, j]
+        noise[i, i] = max(noise[i, i], least_variance) if len(sample) else 1.0
+    r3.put_vector(twist, 0, 0, 1, _body_velocity(state, 0))
+    r3.put_vector(twist, 0, 3, 1, _corrected(state, 0, sample, 0.0)[0])
+    by_twist = inertial_velocity_jacobian(state, len(sample) > 0, 0.0)
+    of_pose, of_twist, is_fit = published(pose, np.eye(15), by_twist, covariance, noise, np.zeros((6, 6)))
+    return pose, of_pose, twist[0], of_twist, is_fit and math.isfinite(twist.sum())

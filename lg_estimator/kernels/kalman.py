@@ -61,7 +61,7 @@ def is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: f
 def published(
     pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
 ) -> tuple[Array, Array, bool]:
-    """The covariances of pose and twist in ROS's order, and whether they are finite."""
+    """The covariances of pose and twist in ROS's order, and whether they are finite and positive definite."""
     size = len(covariance)
     jacobian = np.zeros((12, size))
     for i in range(6):
@@ -77,20 +77,15 @@ def published(
             of_pose[i, j] = both[i, j] + lacking[row, column]
             of_twist[i, j] = both[6 + i, 6 + j] + lacking[row, column] + twist_noise[row, column]
             total += of_pose[i, j] + of_twist[i, j] + pose[i % 3, j % 4]
-    return symmetrised(of_pose), symmetrised(of_twist), math.isfinite(total)
+    is_fit = math.isfinite(total) and cholesky(symmetrised(of_pose))[1] and cholesky(symmetrised(of_twist))[1]
+    return of_pose, of_twist, is_fit
 
 
 @kernel("111f")
-def scatter(value: Array, last: Array, before: Array, share: float) -> Array:
-    result = np.empty(len(value))
+def followed(value: Array, last: Array, scatter: Array, share: float) -> tuple[Array, Array]:
+    """A control's scatter after a new value, and the mean of that and the last."""
+    after, blend = np.empty(len(value)), np.empty(len(value))
     for i in range(len(value)):
-        result[i] = before[i] + share * (0.5 * (value[i] - last[i]) ** 2 - before[i])
-    return result
-
-
-@kernel("11f")
-def blend(start: Array, stop: Array, share: float) -> Array:
-    result = np.empty(len(start))
-    for i in range(len(start)):
-        result[i] = start[i] + share * (stop[i] - start[i])
-    return result
+        after[i] = scatter[i] + share * (0.5 * (value[i] - last[i]) ** 2 - scatter[i])
+        blend[i] = value[i] - 0.5 * (value[i] - last[i])
+    return after, blend

@@ -11,7 +11,8 @@ import numpy as np
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
-from lg_estimator.measurements.projection import Projection, Tracks, Whitening
+from lg_estimator.kernels import fast
+from lg_estimator.measurements.projection import NEAREST, Projection, Tracks, Whitening
 
 FEWEST_POINTS = 6
 USUAL_STDDEV = 1e-3  # in normalised coordinates: half a pixel, or so
@@ -46,18 +47,26 @@ class _Linear(NamedTuple):
 
     @classmethod
     def at(cls, tracks: Tracks, motion: Array, baseline: float) -> "_Linear":
+        if fast.on:
+            misfit, jacobian, matrices = fast.flow_linear(*tracks, motion, baseline, NEAREST)
+            return cls(misfit, jacobian, Whitening(matrices))
         projection = Projection(tracks, motion)
         whitening = Whitening.at(projection, baseline)
         return cls(whitening(projection.misfit), whitening(projection.jacobian), whitening)
 
     def squares(self, steps: Array) -> Array:
         """Of each point, after each of a batch of steps."""
+        if fast.on:
+            return fast.flow_squares(self.misfit, steps.reshape(-1, 6), self.jacobian).reshape(*steps.shape[:-1], -1)
         moves = (steps @ self.jacobian.reshape(6, -1)).reshape(steps.shape[:-1] + self.misfit.shape)
         squares = np.square(self.misfit + moves)
         return squares[..., 0, :] + squares[..., 1, :]
 
     def best_steps(self, weights: Array) -> Array:
         """Least squares, for each of a batch of weights."""
+        if fast.on:
+            rows = weights.reshape(-1, weights.shape[-1])
+            return fast.flow_best_steps(self.misfit, rows, self.jacobian).reshape(*weights.shape[:-1], 6)
         weighted = (self.jacobian * weights[..., None, None, :]).reshape((*weights.shape[:-1], 6, -1))
         normal = weighted @ self.jacobian.reshape(6, -1).T + _DAMPING
         return -np.linalg.solve(normal, weighted @ self.misfit.reshape(-1, 1))[..., 0]
@@ -101,14 +110,7 @@ def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: fl
 def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> tuple[Array, float]:
     """The step that the best sample proposes, and the variance of the points that support it."""
     count = linear.misfit.shape[1]
-    chosen = (_SAMPLES * count).astype(int)
-    jacobians = linear.jacobian.T[chosen].reshape(len(chosen), -1, 6) / stddev
-    misfits = linear.misfit.T[chosen].reshape(len(chosen), -1, 1) / stddev
-    priors = _HEEDS * information
-    steps = -np.linalg.solve(
-        transpose(jacobians) @ jacobians + priors + _DAMPING, transpose(jacobians) @ misfits + priors @ offset[:, None]
-    )[..., 0]
-
+    steps = _proposals(linear, (_SAMPLES * count).astype(np.int64), information, offset, stddev)
     squares, rank = linear.squares(steps), min(max(int(_LEAST_SHARE * count), FEWEST_POINTS), count - 1)
     variance = np.partition(squares, rank, axis=1)[:, rank].min() / (-2 * np.log1p(-_LEAST_SHARE))
     variance = max(variance, _USUAL_POINTS * stddev**2 / count)
@@ -120,6 +122,17 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
         _losses(linear.squares(steps) / variance) + _SURPRISE_COST * np.log1p(np.abs(surprises) / _SURPRISE)
     )
     return steps[best], float(variance)
+
+
+def _proposals(linear: _Linear, chosen: Array, information: Array, offset: Array, stddev: float) -> Array:
+    """The step that fits each row of chosen points."""
+    if fast.on:
+        return fast.flow_proposals(linear.misfit, linear.jacobian, chosen, information, offset, stddev)
+    jacobians = linear.jacobian.T[chosen].reshape(len(chosen), -1, 6) / stddev
+    misfits = linear.misfit.T[chosen].reshape(len(chosen), -1, 1) / stddev
+    priors = _HEEDS * information
+    normal, pull = transpose(jacobians) @ jacobians + priors + _DAMPING, transpose(jacobians) @ misfits
+    return -np.linalg.solve(normal, pull + priors @ offset[:, None])[..., 0]
 
 
 def _losses(squares: Array) -> Array:

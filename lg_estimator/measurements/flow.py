@@ -7,9 +7,10 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
+from lg_estimator.kernels import fast
 from lg_estimator.measurements.consensus import Fit, robust_fit
 from lg_estimator.measurements.measurement import Measurement
-from lg_estimator.measurements.projection import Projection, Tracks
+from lg_estimator.measurements.projection import NEAREST, Projection, Tracks
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import TWIST
 
@@ -22,6 +23,12 @@ class FlowCamera:
         self.name, self.mount, self.baseline, self.stddev = name, mount, baseline, stddev
         self.from_base = SE3.inverse(mount)
         self.step_from_base = SE3.adjoint(self.from_base)
+
+    def fit(self, tracks: Tracks, predicted: Array, covariance: Array) -> Fit:
+        try:
+            return robust_fit(tracks, predicted, covariance, self.baseline, self.stddev)
+        except DropError:  # the prediction may be so wrong that the fit cannot start from it
+            return robust_fit(tracks, np.eye(4), np.eye(6), self.baseline, self.stddev)
 
 
 class Flow(Measurement):
@@ -44,11 +51,7 @@ class Flow(Measurement):
     def given(self, model: Any, mean: Array, covariance: Array, control: Control | None) -> Measurement:
         camera, axes = self._camera, model.motion_axes(self._camera.name)
         spread = propagate(camera.step_from_base, covariance[axes, axes])
-        try:
-            fit = robust_fit(self._tracks, self._motion(model, mean), spread, camera.baseline, camera.stddev)
-        except DropError:  # the prediction may be so wrong that the fit cannot start from it
-            fit = robust_fit(self._tracks, np.eye(4), np.eye(6), camera.baseline, camera.stddev)
-        return Flow(self._tracks, camera, fit)
+        return Flow(self._tracks, camera, camera.fit(self._tracks, self._motion(model, mean), spread))
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         misfit = self._projection(model, state).misfit
@@ -60,13 +63,18 @@ class Flow(Measurement):
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         """Of all 2 n misfits: eq. 36 and 41."""
-        projection, by_state = self._projection(model, state), self._by_state(model)
-        misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian)
-        gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
-        hessian = jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
-        if not gauss_newton:
-            hessian += projection.curvature(self._whitening(misfit), gradients)
-        return gradients.sum(axis=1) @ by_state, propagate(by_state.T, hessian)
+        by_state = self._by_state(model)
+        if fast.on:
+            motion, matrices = self._motion(model, state), self._whitening.matrices
+            gradient, hessian = fast.flow_energy(*self._tracks, motion, matrices, gauss_newton, NEAREST)
+        else:
+            projection = self._projection(model, state)
+            misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian)
+            gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
+            gradient, hessian = gradients.sum(axis=1), jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
+            if not gauss_newton:
+                hessian += projection.curvature(self._whitening(misfit), gradients)
+        return gradient @ by_state, propagate(by_state.T, hessian)
 
     def _projection(self, model: Model, state: Array) -> Projection:
         """A filter asks several things about one state, which it never changes."""

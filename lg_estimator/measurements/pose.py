@@ -1,12 +1,24 @@
 """Where a frame on the robot is, seen from a frame fixed to the world."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, propagate
+from lg_estimator.arrays import Array, apply, floats, propagate
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import POSE, indices
+
+
+def step_from_base(mount: Array) -> Array:
+    """Turns a twist or a small step of the base into that of a frame on it. Do not change what it returns."""
+    return _step_from_base(floats(mount).tobytes())
+
+
+@lru_cache(maxsize=256)
+def _step_from_base(mount: bytes) -> Array:
+    return SE3.adjoint(SE3.inverse(np.frombuffer(mount).reshape(4, 4)))
 
 
 def fixed_from_body(pose: Array) -> Array:
@@ -28,7 +40,7 @@ class _SensorPose(Measurement):
         return self._frame_from_world @ model.pose(state) @ self._mount
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        return SE3.adjoint(SE3.inverse(self._mount)) @ model.pose_jacobian(state)
+        return step_from_base(self._mount) @ model.pose_jacobian(state)
 
 
 class FullPose(_SensorPose):
@@ -49,14 +61,15 @@ class PartialPose(_SensorPose):
         shift = value[..., :3, 3] - origin[:3, 3]
         rows = indices(self.axes, POSE)
         if min(rows) >= 3:
-            return shift[..., [row - 3 for row in rows]]
+            return shift.take([row - 3 for row in rows], axis=-1)
         error = value[..., :3, :3] @ origin[:3, :3].T
         turn = np.arctan2(error[..., 1, 0] - error[..., 0, 1], error[..., 0, 0] + error[..., 1, 1])
         tilt = apply(_level_axes(origin).T, SO3.log(SO3.about_z(-turn) @ error))
         return np.concatenate([tilt[..., :2], turn[..., None], shift], axis=-1)[..., rows]
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        to_axes = partial_axes_from_body(self.predict(model, state, control))[indices(self.axes, POSE)]
+        pose, rows = self.predict(model, state, control), indices(self.axes, POSE)
+        to_axes = (fixed_from_body if min(rows) >= 3 else partial_axes_from_body)(pose).take(rows, axis=0)
         return to_axes @ super().jacobian(model, state, control)
 
 

@@ -10,7 +10,7 @@ from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
 from lg_estimator.kernels import fast
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
-from lg_estimator.models.model import Control, Feed
+from lg_estimator.models.model import Control, Feed, Summary
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, Vehicle, VehicleOptions, gyro_twist_noise
 from lg_estimator.plugins import parameter
 
@@ -159,6 +159,12 @@ class Inertial(Vehicle):
 
     def twist_noise(self, control: Control | None) -> Array:
         return gyro_twist_noise(control, self.gyro_noise)
+
+    def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
+        if not fast.on or mean.shape != (_SIZE,) or covariance.shape != _IDENTITY.shape:
+            return None
+        value, stated, _, period = _unpacked(control)
+        return fast.inertial_summary(mean, covariance, value, stated, self.gyro_noise**2 / (period or 1.0))
 
     def other_states(self, state: Array) -> dict[str, float]:
         return dict(zip(_BIAS_NAMES, state[-6:].tolist(), strict=True))

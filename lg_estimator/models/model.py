@@ -15,6 +15,10 @@ from lg_estimator.plugins import Plugin
 _EXACT = 1e-12  # a variance; zero would have no inverse and no logarithm
 
 
+# The pose and its covariance, the twist and its covariance, in ROS's order; and whether they are fit to publish.
+Summary = tuple[Array, Array, Array, Array, bool]
+
+
 class Control(NamedTuple):
     """A sample of the sensor that drives a model, along the model's `control_axes`."""
 
@@ -132,6 +136,10 @@ class Model(Plugin, ABC):
     def twist_noise(self, control: Control | None) -> Array:
         """The part of the twist's covariance that comes from the control and not from the state."""
         return np.zeros((6, 6))
+
+    def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
+        """What `fusion.estimate` would make of a Gaussian, if the model has a faster way to it."""
+        return None
 
     def twist_rate(self, state: Array) -> Array:
         """The derivative of the twist's six numbers, as far as the state knows it."""

@@ -44,7 +44,7 @@ class Player:
     def advance(self, arrival: int) -> None:
         """Publishes the ticks before `arrival`, which therefore cannot depend on what arrives then."""
         now = self.pipeline.clock.now(arrival)
-        if now is None or not self._period:
+        if now is None or not self._period or 0 <= (self._next_tick or 0) - now <= self._period:
             return
         if self._next_tick is None or not -self._period <= now - self._next_tick <= _LONGEST_CATCH_UP:
             self._next_tick = -(-now // self._period) * self._period

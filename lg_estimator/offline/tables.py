@@ -1,11 +1,11 @@
 """trajectory.tum and estimates.csv."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
+from lg_estimator.kernels import fast
 
 TRAJECTORY, ESTIMATES = "trajectory.tum", "estimates.csv"
 COLUMNS = ["t", "x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz", "wx", "wy", "wz"]
 COLUMNS += [f"cov_{row}{column}" for row in range(6) for column in range(6)]
 _POSE_FORMAT = "%d.%09d" + " %.7f" * 3 + " %.10f" * 4
+_POSE_DIGITS = [-7] * 3 + [-10] * 4
+_BLOCK = 256  # rows
 
 
 def tum_line(stamp: int, pose: Array) -> str:
@@ -30,24 +33,50 @@ def as_text(name: str) -> str:
 
 
 class TableWriter:
+    """Writes in blocks, so call `flush` at the end."""
+
     def __init__(self, trajectory: TextIO, estimates: TextIO, other_states: list[str]) -> None:
         self._trajectory, self._estimates = trajectory, estimates
         csv.writer(estimates, lineterminator="\n").writerow(COLUMNS + [as_text(name) for name in other_states])
         # Twelve digits keep a covariance positive definite when its axes differ by orders of magnitude.
-        self._format = ",%.9g" * 6 + ",%.12g" * 36 + ",%.9g" * len(other_states) + "\n"
+        self._formats = np.array(_POSE_DIGITS + [9] * 6 + [12] * 36 + [9] * len(other_states), np.int64)
         self.rows = 0
         self.rows_left_out = 0  # after the clock jumped back, since stamps must rise
         self._last = -1
+        self._block: list[Estimate] = []
 
     def write(self, estimate: Estimate) -> None:
         if estimate.stamp <= self._last:
             self.rows_left_out += 1
             return
         self._last, self.rows = estimate.stamp, self.rows + 1
-        line = tum_line(estimate.stamp, estimate.pose)
-        self._trajectory.write(line + "\n")
-        rest = (*estimate.twist.tolist(), *estimate.pose_covariance.ravel().tolist(), *estimate.other_states.values())
-        self._estimates.write(line.replace(" ", ",") + self._format % rest)
+        self._block.append(estimate)
+        if len(self._block) == _BLOCK:
+            self.flush()
+
+    def flush(self) -> None:
+        block, self._block = self._block, []
+        if not block:
+            return
+        stamps, poses, covariances, twists, _, others, *_ = zip(*block, strict=True)
+        pose, count = np.array(poses), len(block)
+        columns: list[Any] = [
+            pose[:, :3, 3],
+            SO3.to_quaternion(pose[:, :3, :3]),
+            twists,
+            np.reshape(covariances, (count, 36)),
+        ]
+        rows = np.hstack([*columns, np.array([[*states.values()] for states in others], float)])
+        self._trajectory.write(_text(stamps, rows[:, :7], self._formats[:7], " "))
+        self._estimates.write(_text(stamps, rows, self._formats, ","))
+
+
+def _text(stamps: Sequence[int], rows: Array, formats: Array, separator: str) -> str:
+    """`formats` has each column's significant digits, or minus its decimals."""
+    if fast.on and np.isfinite(rows).all():
+        return str(fast.table_text(np.array(stamps, np.int64), rows, formats, ord(separator)).tobytes(), "ascii")
+    line = separator.join(["%d.%09d", *(f"%.{abs(digits)}{'f' if digits < 0 else 'g'}" for digits in formats)]) + "\n"
+    return "".join(line % (*divmod(stamp, SECOND), *row) for stamp, row in zip(stamps, rows.tolist(), strict=True))
 
 
 @contextmanager
@@ -56,7 +85,8 @@ def write_tables(folder: Path, other_states: list[str]) -> Iterator[TableWriter]
         (folder / TRAJECTORY).open("w", encoding="utf-8") as trajectory,
         (folder / ESTIMATES).open("w", encoding="utf-8") as estimates,
     ):
-        yield TableWriter(trajectory, estimates, other_states)
+        yield (writer := TableWriter(trajectory, estimates, other_states))
+        writer.flush()
 
 
 class Track(NamedTuple):

@@ -9,14 +9,13 @@ from functools import lru_cache
 from struct import Struct, error
 from typing import Any, NamedTuple
 
-from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.reading import SECOND, new
 
 _LITTLE_ENDIAN_CDR = b"\0\x01"
 _PREAMBLE = _LITTLE_ENDIAN_CDR + b"\0\0"
 _START = len(_PREAMBLE)  # alignment counts from here
 _TIME, _LENGTH, _TIME_AND_LENGTH = Struct("<iI"), Struct("<I"), Struct("<iII")
 _DOUBLES = {count: Struct(f"<{count}d") for count in (7, 37, 43, 85)}
-_new = tuple.__new__  # a NamedTuple's own constructor is a Python function
 
 
 class Time(NamedTuple):
@@ -135,7 +134,7 @@ def _names(offset: int, *names: str) -> bytes:
 def _header(data: bytes, offset: int) -> tuple[Header, int]:
     seconds, nanoseconds, length = _TIME_AND_LENGTH.unpack_from(data, offset)
     frame, end = _string(data, offset + 12, length)
-    return _new(Header, (_new(Time, (seconds, nanoseconds)), frame)), end
+    return new(Header, (new(Time, (seconds, nanoseconds)), frame)), end
 
 
 def _child(data: bytes, offset: int) -> tuple[str, int]:
@@ -157,17 +156,17 @@ def _doubles(data: bytes, offset: int, count: int) -> tuple[float, ...]:
 def _imu(data: bytes) -> Imu:
     header, end = _header(data, _START)
     v = _doubles(data, end, 37)
-    rate, force = _new(Vector, v[13:16]), _new(Vector, v[25:28])
-    return _new(Imu, (header, _new(Quaternion, v[:4]), v[4:13], rate, v[16:25], force, v[28:]))
+    rate, force = new(Vector, v[13:16]), new(Vector, v[25:28])
+    return new(Imu, (header, new(Quaternion, v[:4]), v[4:13], rate, v[16:25], force, v[28:]))
 
 
 def _odometry(data: bytes) -> Odometry:
     header, end = _header(data, _START)
     child, end = _child(data, end)
     v = _doubles(data, end, 85)
-    pose = _new(PoseWithCovariance, (_new(Pose, (_new(Vector, v[:3]), _new(Quaternion, v[3:7]))), v[7:43]))
-    twist = _new(TwistWithCovariance, (_new(Twist, (_new(Vector, v[43:46]), _new(Vector, v[46:49]))), v[49:]))
-    return _new(Odometry, (header, child, pose, twist))
+    pose = new(PoseWithCovariance, (new(Pose, (new(Vector, v[:3]), new(Quaternion, v[3:7]))), v[7:43]))
+    twist = new(TwistWithCovariance, (new(Twist, (new(Vector, v[43:46]), new(Vector, v[46:49]))), v[49:]))
+    return new(Odometry, (header, child, pose, twist))
 
 
 def _transforms(data: bytes) -> Transforms:
@@ -177,8 +176,8 @@ def _transforms(data: bytes) -> Transforms:
         child, end = _child(data, end)
         v = _doubles(data, end, 7)
         end += (_START - end) % 8 + 56
-        transform = _new(Transform, (_new(Vector, v[:3]), _new(Quaternion, v[3:])))
-        transforms.append(_new(TransformStamped, (header, child, transform)))
+        transform = new(Transform, (new(Vector, v[:3]), new(Quaternion, v[3:])))
+        transforms.append(new(TransformStamped, (header, child, transform)))
     return Transforms(transforms)
 
 

@@ -14,7 +14,7 @@ from lg_estimator.fusion import Reading
 from lg_estimator.fusion.gate import chi_square_limit
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SE3
-from lg_estimator.measurements.consensus import FEWEST_POINTS, robust_fit
+from lg_estimator.measurements.consensus import FEWEST_POINTS
 from lg_estimator.measurements.flow import Flow, FlowCamera
 from lg_estimator.measurements.projection import Tracks
 from lg_estimator.models import Feed
@@ -130,7 +130,10 @@ class FlowSensor(Sensor):
         twist = to_camera @ np.roll(estimate.twist, 3)
         covariance = propagate(to_camera, swap_order(estimate.twist_covariance))
         whole, one = (stamp - last) / SECOND, period / SECOND
-        fit = robust_fit(tracks, SE3.exp(twist * one), covariance * whole**2, camera.baseline, camera.stddev)
+        try:
+            fit = camera.fit(tracks, SE3.exp(twist * one), covariance * whole**2)
+        except np.linalg.LinAlgError:
+            return False
         gaps = [SE3.log(fit.motion) / span - twist for span in (whole, one)]
         by_whole, by_one = (float(gap @ np.linalg.solve(covariance, gap)) for gap in gaps)
         return by_one + _LOSS_ODDS < by_whole

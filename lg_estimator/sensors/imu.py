@@ -128,7 +128,7 @@ class ImuSensor(LocatingSensor):
             measurements += self._tilt(force, stamp)
         if not (measurements or control or force or self.options.differential):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
-        return Reading(stamp, tuple(measurements), control, inertial if rate or force else None, levels, None, lacks)
+        return Reading(stamp, tuple(measurements), control, inertial if rate or force else None, levels, lacks=lacks)
 
     def _rate_and_force(self, message: Any, stamp: int, mount: Array) -> tuple[Vector | None, Vector | None]:
         """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""

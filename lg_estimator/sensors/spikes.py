@@ -1,7 +1,8 @@
 """Drops a sample that no motion could have led to. A sensor that drives the model has no gate to do that."""
 
 from collections.abc import Sequence
-from math import dist, exp
+from math import exp
+from operator import gt, sub
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion.reading import SECOND
@@ -21,13 +22,13 @@ _BENEFIT_OF_DOUBT = 0.1  # of a jump, that each dropped sample adds to the recen
 class SpikeGuard:
     def __init__(self, axes: Sequence[str]) -> None:
         self._axes = axes
-        self._harmless = min(_JUMPS[axis][0] for axis in axes) / _HEADROOM
+        self._harmless = [_JUMPS[axis][0] / _HEADROOM for axis in axes]
         self._last: Sequence[float] = ()
         self._stamp = self._shaken_at = 0
         self._shaking = 0.0
 
     def check(self, stamp: int, values: Sequence[float]) -> None:
-        if self._last and dist(values, self._last) > self._harmless:
+        if self._last and any(map(gt, map(abs, map(sub, values, self._last)), self._harmless)):
             self._judge(stamp, values)
         self._last, self._stamp = values, stamp
 

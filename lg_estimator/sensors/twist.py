@@ -10,9 +10,9 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import Speeds
-from lg_estimator.groups import SE3
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
+from lg_estimator.measurements.pose import step_from_base
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
 from lg_estimator.sensors.fields import split_covariance, vector
@@ -44,7 +44,7 @@ def observable_axes(sensor: Sensor, mount: Array, wanted: Collection[str]) -> li
     moving = sensor.context.model.axes
     if len(moving) == len(TWIST):
         return [axis for axis in TWIST if axis in wanted]
-    sensitivity = np.abs(SE3.adjoint(SE3.inverse(mount))[:, indices(rates_of(moving), TWIST)]).max(axis=1)
+    sensitivity = np.abs(step_from_base(mount)[:, indices(rates_of(moving), TWIST)]).max(axis=1)
     return [axis for axis, s in zip(TWIST, sensitivity, strict=True) if axis in wanted and s > _LEAST_SENSITIVITY]
 
 
