@@ -5,7 +5,6 @@ that it prefers follows the errors more closely and the truth less. Innovations 
 """
 
 from collections.abc import Sequence
-from math import log
 
 import numpy as np
 from scipy.stats import rankdata
@@ -40,7 +39,11 @@ def is_as_assumed(innovations: Innovations) -> bool:
     ranks -= ranks.mean()
     correlation = ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1.0)
     is_bunched = correlation > max(_BUNCHED, _BY_CHANCE / len(ranks) ** 0.5)
-    return not is_bunched and _FITTING[0] < surprise([innovations]) < _FITTING[1]
+    return not is_bunched and has_stated_size([innovations])
+
+
+def has_stated_size(innovations: Sequence[Innovations]) -> bool:
+    return _FITTING[0] < surprise(innovations) < _FITTING[1]
 
 
 def is_overconfident(innovations: Sequence[Innovations]) -> bool:
@@ -56,9 +59,11 @@ def halves_an_error(new: Seen, old: Seen) -> bool:
     shared = [
         channel for channel in new if channel in old and min(len(s[channel].stamps) for s in (new, old)) >= _FEWEST
     ]
-    return any(_log_square(old[channel]) - _log_square(new[channel]) > log(2) for channel in shared)
+    shared = [channel for channel in shared if has_stated_size([new[channel]])]  # or else the noise model is wrong
+    return any(_mean_square(new[channel]) < _mean_square(old[channel]) / 2 for channel in shared)
 
 
-def _log_square(innovations: Innovations) -> float:
-    distances = np.maximum(innovations.distances, 1e-12)
-    return float(np.mean(np.log(distances) + innovations.log_determinants / innovations.dimensions))
+def _mean_square(innovations: Innovations) -> float:
+    """With the largest cut down, as they may be outliers."""
+    squares = innovations.distances * np.exp(innovations.log_determinants / innovations.dimensions)
+    return float(np.minimum(squares, np.percentile(squares, 90)).mean())

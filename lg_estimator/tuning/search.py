@@ -13,10 +13,13 @@ from lg_estimator.tuning.objective import Objective, Score
 
 _NUDGE = 1e-6  # enough to have `stddev` written
 _RESCALINGS, _NEAR = 4, log(1.5)
+_SWAMPED = 0.75  # of a misfit, that is left after a step that should have removed it
 _SCAN_STEP, _FINEST_STEP = 0.04, 0.004  # s
 _SCAN_STEPS = 7
+_UNSURE, _SURE = 2.0, 10.0  # standard errors
 _MARGIN = log(2)  # on a noise whose errors persist
-_ITERATIONS, _SETTLED = 4, 1.0  # the latter in nats
+_MOST_RUNS = 40  # after which no round of Newton's method begins
+_SETTLED = 1.0  # nats
 _DIFFERENCE, _LONGEST_STEP, _PRIOR = 0.2, 1.0, 1.5  # of a noise's logarithm
 _VAGUE_NOISE, _VAGUE_OFFSET = 0.5, 0.03  # standard errors, of that logarithm and in s
 
@@ -27,14 +30,17 @@ class Search:
     def __init__(
         self, panel: Panel, objective: Objective, evaluate: Callable[[Sequence[Array]], list[Score]], free: Array
     ) -> None:
-        self._panel, self._objective, self._evaluate, self.free = panel, objective, evaluate, free
+        self._panel, self._objective, self._run, self.free = panel, objective, evaluate, free
+        self._tried: set[bytes] = set()
         knobs = panel.knobs
         self.is_offset = np.array([knob.kind is Kind.OFFSET for knob in knobs])
         self._low, self._high = np.array([(knob.low, knob.high) for knob in knobs]).T
         self.errors = np.full(len(knobs), np.inf)  # standard errors
+        self._is_swamped = np.zeros(len(knobs), bool)
         self.is_idle = np.zeros(len(knobs), bool)  # no cost depends on it
         self.is_outdone = np.zeros(len(knobs), bool)  # by the covariances in the messages
-        self.favoured = np.zeros(len(knobs))  # by a likelihood that was in doubt
+        self.doubted = np.zeros(len(knobs))  # these two are settings that were found and not taken
+        self.pruned = np.zeros(len(knobs))
         self.best = self.start = evaluate([np.zeros(len(knobs))])[0]
 
     @property
@@ -47,8 +53,14 @@ class Search:
     def rescale(self) -> None:
         """Brings each sensor's innovations to their stated size, from however far off."""
         for _ in range(_RESCALINGS):
-            step = self.free * self._misfits(self.best)
-            if np.abs(step).max() < _NEAR or not self._try(self.best.setting + step):
+            misfits = self._misfits(self.best) * (self.free & ~self._is_swamped)
+            step = misfits * (np.abs(misfits) > _NEAR)
+            if not step.any():
+                return
+            # Small innovations may come from too much process noise, and then a smaller `stddev` changes little.
+            left = self._misfits(self._score(self.best.setting + step))
+            self._is_swamped |= (step < 0) & (left < _SWAMPED * step)
+            if not self._try(self.best.setting + step * ~self._is_swamped):
                 return
 
     def try_constant_noise(self) -> None:
@@ -65,19 +77,20 @@ class Search:
                     self.best = constant
 
     def scan_offsets(self) -> None:
-        """Walks each offset downhill in growing steps, since it may be too far off for its slope to lead there."""
+        """Those of the fixes. Rates wait for their noise, or parting their stamps would pass for a cure of it."""
+        knobs = self._panel.knobs
         for index in np.flatnonzero(self.free & self.is_offset).tolist():
-            self._descend(index, _SCAN_STEP)
+            if any(knob.locates and knob.sensor == knobs[index].sensor for knob in knobs):
+                self._descend(index, _SCAN_STEP)
 
     def polish_offsets(self) -> None:
-        """Their valleys have narrowed with the noise."""
+        """All of them, in steps to suit their valleys, which have narrowed with the noise."""
         for index in np.flatnonzero(self.free & self.is_offset).tolist():
-            if self.errors[index] < _SCAN_STEP:
-                self._descend(index, float(np.clip(3 * self.errors[index], _FINEST_STEP, _SCAN_STEP)))
+            self._descend(index, float(np.clip(3 * self.errors[index], _FINEST_STEP, _SCAN_STEP)))
 
     def refine(self) -> None:
         """Newton's method on the noises, with the outer product of the measurements' slopes for the Hessian (BHHH)."""
-        for _ in range(_ITERATIONS):
+        while len(self._tried) < _MOST_RUNS:
             origin = self.best
             if (step := self._newton_step()) is None:
                 return
@@ -103,19 +116,22 @@ class Search:
         tightened = self.free & is_fix & (setting < least - _MARGIN)
         if not (tightened.any() and (~is_fix & ~self.is_offset & (setting > np.maximum(scaled, 0) + _MARGIN)).any()):
             return False
-        self.favoured[tightened], self.free = setting[tightened], self.free & ~tightened
+        self.doubted[tightened], self.free = setting[tightened], self.free & ~tightened
         self.best = self._score(np.where(tightened, least, np.where(self.is_offset, setting, scaled)))
         return True
 
     def prune(self) -> None:
         """Puts back every knob that does as well, within chance, where it was. The least certain go first."""
-        for index in np.argsort(np.abs(self.best.setting) / self.errors, kind="stable").tolist():
-            if not self._objective.is_clearly_better(self.best, self.start):
+        self.pruned, is_better = self.best.setting, self._objective.is_clearly_better
+        sureness = np.abs(self.pruned) / self.errors
+        together = self._score(self.pruned * (sureness > _UNSURE))  # which saves a run for each
+        self.best = self.best if is_better(self.best, together) else together
+        for index in np.argsort(sureness, kind="stable").tolist():
+            if not is_better(self.best, self.start):
                 self.best = self.start
-            if self.best.setting[index]:
+            if self.best.setting[index] and sureness[index] < _SURE:
                 without = self._with(index, 0.0)
-                if not self._objective.is_clearly_better(self.best, without):
-                    self.best = without
+                self.best = self.best if is_better(self.best, without) else without
 
     def distrust(self) -> None:
         """Where innovations are not as the likelihood assumes, a change has to mend something plainly wrong."""
@@ -128,11 +144,12 @@ class Search:
             channels = doubts.channels_of(knob, first)
             before, is_noise = [first[channel] for channel in channels], knob.kind is not Kind.OFFSET
             is_direct = knob.kind is Kind.STDDEV and all(sensor == knob.sensor for sensor, _ in channels)
-            if is_direct and setting[index] < -_MARGIN and doubts.is_far_too_cautious(before):
+            is_mended = is_direct and doubts.has_stated_size([fitted[c] for c in channels if c in fitted])
+            if is_mended and setting[index] < -_MARGIN and doubts.is_far_too_cautious(before):
                 setting[index] += _MARGIN
             elif not (is_noise and setting[index] > 0 and doubts.is_overconfident(before)):
                 unproven.append(index)
-        self.favoured[unproven] = np.where(self.favoured[unproven], self.favoured[unproven], setting[unproven])
+        self.doubted[unproven] = np.where(self.doubted[unproven], self.doubted[unproven], setting[unproven])
         if doubts.halves_an_error(fitted, first):
             unproven = [
                 i
@@ -147,7 +164,7 @@ class Search:
         self.best = self._score(self.best.setting * free)
 
     def _descend(self, index: int, step: float) -> None:
-        """Brackets the best value of one knob, and goes to the vertex of the parabola through the bracket."""
+        """Walks downhill in growing steps, as the slope may not lead far, and ends at the vertex of a parabola."""
         middle = self.best
         behind, ahead = self._evaluate([self._shifted(middle, index, shift) for shift in (step, -step)])
         if self._objective.gain(behind, ahead) > 0:
@@ -197,7 +214,8 @@ class Search:
         spread = (blocks - blocks.mean(axis=0)) @ covariance
         self.errors[free] = np.sqrt(np.maximum(covariance.diagonal(), np.square(spread).sum(axis=0)))
         # What the data say next to nothing about is not worth another run.
-        is_hopeless = free & (self.errors > 0.6 * _PRIOR) & (np.abs(step) < self.errors)
+        is_hopeless = free & (self.errors > 0.6 * _PRIOR)
+        is_hopeless[free] &= np.abs(gradient) < _SETTLED
         self.free = self.free & ~is_hopeless
         return step * ~is_hopeless
 
@@ -217,6 +235,10 @@ class Search:
         if is_better := self._objective.gain(score, self.best) > 0:
             self.best = score
         return is_better
+
+    def _evaluate(self, settings: Sequence[Array]) -> list[Score]:
+        self._tried |= {setting.tobytes() for setting in settings}
+        return self._run(settings)
 
     def _score(self, setting: Array) -> Score:
         return self._evaluate([np.clip(setting, self._low, self._high)])[0]

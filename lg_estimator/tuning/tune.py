@@ -11,10 +11,11 @@ from lg_estimator.offline.parameter_text import Section, parameter_text
 from lg_estimator.offline.recording import Source, with_parameters
 from lg_estimator.settings.parameter_file import DEFAULT_NODE, ParameterFile
 from lg_estimator.settings.yaml_text import read_yaml
+from lg_estimator.tuning.findings import Finding
 from lg_estimator.tuning.knobs import Kind
 from lg_estimator.tuning.runner import Runner
 from lg_estimator.tuning.trial import run_trial
-from lg_estimator.tuning.tuner import Finding, Tuned, Tuner
+from lg_estimator.tuning.tuner import Tuned, Tuner
 from lg_estimator.workers import Workers
 
 _USUAL_RUNS = 45  # for the progress bar

@@ -9,8 +9,8 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import nanoseconds
-from lg_estimator.models.axes import POSITION
 from lg_estimator.settings.settings import SensorSettings, build_settings
+from lg_estimator.tuning.findings import IS_THE_CLOCK, Finding, finding, how_fitted, why_left
 from lg_estimator.tuning.knobs import Kind, Knob, Panel
 from lg_estimator.tuning.motion import has_moved, moves_at
 from lg_estimator.tuning.objective import Objective, Score
@@ -20,16 +20,7 @@ from lg_estimator.tuning.trial import Result
 
 _FEWEST = 10  # measurements
 _LEAST_MOVING = 0.1  # of them
-_MUCH_LESS = -1.0  # of a noise's logarithm
 _CAUSAL_SLACK = 0.005  # s
-
-
-@dataclass
-class Finding:
-    knob: Knob
-    before: Sequence[float]  # these two are empty where the messages' own noise holds
-    after: Sequence[float]
-    remark: str
 
 
 @dataclass
@@ -64,7 +55,7 @@ class Tuner:
 
         if not self._to_truth:
             clock = self._clock_sensor().name
-            self._leave(lambda k: k.kind is Kind.OFFSET and k.sensor == clock, "its clock is the one to go by")
+            self._leave(lambda k: k.kind is Kind.OFFSET and k.sensor == clock, IS_THE_CLOCK)
         search = Search(self._panel, objective, evaluate, self._free())
         try:
             self._search(search)
@@ -92,8 +83,10 @@ class Tuner:
         before = search.best
         search.polish_offsets()
         if search.is_clearly_better_than(before):
+            before = search.best
             search.refine()
-            search.polish_offsets()
+            if search.best is not before:
+                search.polish_offsets()
         self._announce("Putting back what the data do not ask for")
         if not self._to_truth:
             search.distrust()
@@ -133,8 +126,8 @@ class Tuner:
         if self._to_truth:
             raise InputError("--truth: too few of its stamps are in the first two thirds of the bag, after --warm-up.")
         self._leave(lambda knob: knob.kind is not Kind.PROCESS, "there is nothing to fit it to")
-        knobs = self._panel.knobs
-        findings = [self._finding(knobs[i], np.zeros(len(knobs)), f"left: {why}") for i, why in self._reasons.items()]
+        zeros = np.zeros(len(self._panel.knobs))
+        findings = [finding(self._panel, i, zeros, f"left: {why}") for i, why in self._reasons.items()]
         verdict = f"Only {count} measurements can be compared with a prediction, so nothing is fitted. "
         verdict += "Add a second sensor, record for longer, or give --truth."
         return Tuned(self._offsets(), findings, verdict, self._runner.whole, self._runner.whole)
@@ -146,12 +139,13 @@ class Tuner:
 
     def _causal(self, setting: Array) -> Array:
         """No message tells of a time after it arrived. If one would, then it is the others that are stamped late."""
-        offsets = {i: knob for i, knob in enumerate(self._panel.knobs) if knob.kind is Kind.OFFSET}
-        delays = np.array([self._runner.habits[knob.sensor].delay - knob.start[0] for knob in offsets.values()])
-        excess, moved = (setting[list(offsets)] - (delays - delays.min())).max(), setting.copy()
-        if excess > _CAUSAL_SLACK and not self._to_truth:
-            moved[list(offsets)] -= setting[list(offsets)][np.argmax(setting[list(offsets)] - delays)]
-        return moved
+        knobs, habits = self._panel.knobs, self._runner.habits
+        is_offset = np.array([knob.kind is Kind.OFFSET for knob in knobs])
+        delays = np.array([habits[knob.sensor].delay - knob.start[0] for knob in knobs if knob.kind is Kind.OFFSET])
+        leads = setting[is_offset] - (delays - delays.min())
+        if self._to_truth or leads.max() <= _CAUSAL_SLACK:
+            return setting
+        return setting - is_offset * setting[is_offset][leads.argmax()]
 
     def _offsets(self) -> dict[str, Any]:
         return {f"sensors.{sensor.name}.time_offset": sensor.options.time_offset for sensor in self._settings.sensors}
@@ -165,40 +159,15 @@ class Tuner:
     def _outcome(self, search: Search, setting: Array) -> Tuned:
         panel, setting = self._panel, self._causal(setting)
         findings = [
-            self._finding(knob, setting, self._remark(search, index, bool(setting[index])))
+            finding(panel, index, setting, self._remark(search, index, bool(setting[index])))
             for index, knob in enumerate(panel.knobs)
             if not search.is_idle[index] or knob.kind is Kind.OFFSET
         ]
         steady = frozenset(sensor.name for sensor in panel.sensors if panel.is_steady(sensor.name))
         return Tuned(self._offsets() | panel.changes(setting, steady), findings, before=self._runner.whole)
 
-    def _finding(self, knob: Knob, setting: Array, remark: str) -> Finding:
-        own = [k.kind is Kind.STDDEV and k.sensor == knob.sensor for k in self._panel.knobs]
-        is_stated = knob.kind is Kind.STDDEV and not self._panel.is_steady(knob.sensor)
-        after = (
-            () if is_stated and not setting[own].any() else knob.values(float(setting[self._panel.knobs.index(knob)]))
-        )
-        return Finding(knob, () if is_stated else knob.start, after, remark)
-
     def _remark(self, search: Search, index: int, is_moved: bool) -> str:
-        knob, error = self._panel.knobs[index], search.errors[index]
-        within = f"{error:.2g} s" if knob.kind is Kind.OFFSET else f"{100 * error:.0f}%"
-        if is_moved and knob.kind is Kind.OFFSET and not search.best.setting[index]:
-            return "fitted: the others show that its stamps are late"
+        knob = self._panel.knobs[index]
         if is_moved:
-            is_tightened = set(knob.axes) & set(POSITION) and search.best.setting[index] < _MUCH_LESS
-            caution = "; an error that drifts slowly would not show" if is_tightened and not self._to_truth else ""
-            return (f"fitted, +- {within}" if search.is_determined[index] else "fitted roughly") + caution
-        if search.best.setting[index] and index not in self._reasons:
-            return "left: its clock is the one to go by"
-        if index in self._reasons:
-            return f"left: {self._reasons[index]}"
-        if search.is_outdone[index]:
-            return "left: the messages' own covariances predict better"
-        if favoured := float(search.favoured[index]):
-            return f"left: the fit says {knob.values(favoured)[0]:g}, but errors that persist may have misled it"
-        return (
-            f"left: the data agree, to {within}"
-            if search.is_determined[index]
-            else "left: the data do not determine it"
-        )
+            return how_fitted(search, knob, index, self._to_truth)
+        return f"left: {self._reasons.get(index) or why_left(search, knob, index)}"
