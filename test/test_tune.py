@@ -112,6 +112,14 @@ def test_errors_that_persist_do_not_pass_for_little_noise(tune, tmp_path):
     assert "errors that persist may have misled it" in said
 
 
+def test_a_localiser_that_smooths_keeps_its_stated_noise(tune, tmp_path):
+    smooth = replace(DRIVE.devices[1], stddev=(1e-4, 1e-4, 0, 0, 0, 0.02))
+    sensors = {"wheels": WHEELS, "fix": FIX | {"fuse": "x y yaw", "stddev": [0.1, 0.1, 0.02]}}
+    said, sensors = tune(*record(tmp_path, 12, variant(DRIVE, DRIVE.devices[0], smooth, sensors=sensors)))
+    assert sensors["fix"]["stddev"][:2] == [0.1, 0.1]
+    assert "its slow errors are hidden" in said
+
+
 def test_covariances_that_rightly_vary_are_kept(tune, tmp_path):
     def vary(emissions):
         random = np.random.default_rng(0)

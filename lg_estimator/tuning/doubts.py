@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from lg_estimator.offline.likelihood import Channel, Innovations
+from lg_estimator.offline.likelihood import Channel, Evidence, Innovations
 from lg_estimator.tuning.knobs import Kind, Knob
 
 _BUNCHED, _BY_CHANCE = 0.2, 3.0  # the correlation of successive distances, and its standard errors
@@ -17,10 +17,8 @@ _FITTING = (0.5, 2.0)  # the median surprise
 _FAR_TOO_CAUTIOUS = 1 / 30
 _FEWEST = 10
 
-Seen = dict[Channel, Innovations]
 
-
-def channels_of(knob: Knob, seen: Seen) -> list[Channel]:
+def channels_of(knob: Knob, seen: Evidence) -> list[Channel]:
     """Those that the knob acts on directly. Process noise, and a driver's, reach them all."""
     own = [(sensor, axes) for sensor, axes in seen if sensor == knob.sensor]
     if knob.kind is Kind.STDDEV:
@@ -54,7 +52,7 @@ def is_far_too_cautious(innovations: Sequence[Innovations]) -> bool:
     return surprise(innovations) < _FAR_TOO_CAUTIOUS
 
 
-def halves_an_error(new: Seen, old: Seen) -> bool:
+def halves_an_error(new: Evidence, old: Evidence) -> bool:
     """Whether some sensor's squared prediction errors, in metres or the like, are half of what they were."""
     shared = [
         channel for channel in new if channel in old and min(len(s[channel].stamps) for s in (new, old)) >= _FEWEST

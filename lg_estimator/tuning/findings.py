@@ -7,6 +7,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.models.axes import POSITION
 from lg_estimator.tuning.knobs import Kind, Knob, Panel
 from lg_estimator.tuning.search import Search
+from lg_estimator.tuning.sieve import Sieve
 
 IS_THE_CLOCK = "its clock is the one to go by"
 _MUCH_LESS = -1.0  # of a noise's logarithm
@@ -35,16 +36,19 @@ def how_fitted(search: Search, knob: Knob, index: int, to_truth: bool) -> str:
     return (f"fitted, +- {_error(search, knob, index)}" if search.is_determined[index] else "fitted roughly") + caution
 
 
-def why_left(search: Search, knob: Knob, index: int) -> str:
+def why_left(sieve: Sieve, knob: Knob, index: int) -> str:
+    search = sieve.search
     if search.best.setting[index]:
         return IS_THE_CLOCK
     if search.is_outdone[index]:
         return "the messages' own covariances predict better"
-    if abs(doubted := float(search.doubted[index])) > 2 * search.errors[index]:
+    if sieve.is_smooth[index]:
+        return "it shows next to no noise, so it is smoothed, and its slow errors are hidden"
+    if abs(doubted := float(sieve.doubted[index])) > 2 * search.errors[index]:
         return f"the fit says {knob.values(doubted)[0]:g}, but errors that persist may have misled it"
     if not search.is_determined[index]:
         return "the data do not determine it"
-    if abs(pruned := float(search.pruned[index])) > 2 * search.errors[index]:
+    if abs(pruned := float(sieve.pruned[index])) > 2 * search.errors[index]:
         return f"the fit says {knob.values(pruned)[0]:g}, which is not clearly better"
     return f"the data agree, to {_error(search, knob, index)}"
 

@@ -37,6 +37,7 @@ class Knob(NamedTuple):
     high: float
     sensor: str = ""
     axes: tuple[str, ...] = ()
+    is_default: bool = False  # nobody stated this noise
 
     @property
     def label(self) -> str:
@@ -122,8 +123,10 @@ class Panel:
             groups.setdefault(next((q for q in _QUANTITIES if axis in q), (axis,)), []).append(axis)
         for axes in groups.values():
             start = tuple(stddevs[axis] for axis in axes)
+            usual = [sensor.type.default_stddev.get(axis, 0.0) for axis in axes]
+            is_default = not sensor.options.stddev and bool(np.allclose(start, usual))
             bounds = _range(start, entry.low, entry.high)
-            yield Knob(Kind.STDDEV, f"sensors.{name}.stddev", start, *bounds, name, tuple(axes))
+            yield Knob(Kind.STDDEV, f"sensors.{name}.stddev", start, *bounds, name, tuple(axes), is_default)
         longest = min(_LONGEST_OFFSET, self._settings.options.history / 2)
         yield Knob(Kind.OFFSET, f"sensors.{name}.time_offset", (sensor.options.time_offset,), -longest, longest, name)
 

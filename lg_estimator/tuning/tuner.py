@@ -16,6 +16,7 @@ from lg_estimator.tuning.motion import has_moved, moves_at
 from lg_estimator.tuning.objective import Objective, Score
 from lg_estimator.tuning.runner import Runner
 from lg_estimator.tuning.search import Search
+from lg_estimator.tuning.sieve import Sieve
 from lg_estimator.tuning.trial import Result
 
 _FEWEST = 10  # measurements
@@ -56,16 +57,17 @@ class Tuner:
         if not self._to_truth:
             clock = self._clock_sensor().name
             self._leave(lambda k: k.kind is Kind.OFFSET and k.sensor == clock, IS_THE_CLOCK)
-        search = Search(self._panel, objective, evaluate, self._free())
+        sieve = Sieve(Search(self._panel, objective, evaluate, self._free()))
         try:
-            self._search(search)
-            return self._checked(search, objective, reference)
+            self._search(sieve)
+            return self._checked(sieve, reference)
         except KeyboardInterrupt:
-            tuned = self._outcome(search, search.best.setting)
+            tuned = self._outcome(sieve, sieve.search.best.setting)
             tuned.verdict, tuned.is_interrupted = "This is the best when it was interrupted, and is unchecked.", True
             return tuned
 
-    def _search(self, search: Search) -> None:
+    def _search(self, sieve: Sieve) -> None:
+        search = sieve.search
         self._announce("Scaling each sensor's noise")
         search.try_constant_noise()
         search.rescale()
@@ -78,22 +80,23 @@ class Tuner:
         self._announce("Fitting the noises together")
         scaled = search.best.setting
         search.refine()
-        if not self._to_truth and search.hold_fixes(scaled):
+        if not self._to_truth and sieve.hold_fixes(scaled):
             search.refine()
         before = search.best
         search.polish_offsets()
-        if search.is_clearly_better_than(before):
+        if search.objective.is_clearly_better(search.best, before):
             before = search.best
             search.refine()
             if search.best is not before:
                 search.polish_offsets()
         self._announce("Putting back what the data do not ask for")
         if not self._to_truth:
-            search.distrust()
-        search.prune()
+            sieve.distrust()
+        sieve.prune()
 
-    def _checked(self, search: Search, fitted: Objective, reference: Sequence[Result]) -> Tuned:
-        tuned, setting = self._outcome(search, search.best.setting), search.best.setting
+    def _checked(self, sieve: Sieve, reference: Sequence[Result]) -> Tuned:
+        fitted, setting = sieve.search.objective, sieve.search.best.setting
+        tuned = self._outcome(sieve, setting)
         if not setting.any():
             tuned.verdict, tuned.after = "Nothing that was tried is clearly better than the file.", tuned.before
             return tuned
@@ -111,7 +114,7 @@ class Tuner:
             tuned.verdict = f"{found} a measurement, which confirms the fit."
             return tuned
         self._leave(lambda knob: bool(setting[self._panel.knobs.index(knob)]), "its fit failed the check")
-        tuned = self._outcome(search, 0 * setting)
+        tuned = self._outcome(sieve, 0 * setting)
         tuned.verdict, tuned.after = f"{found} a measurement, so the fit is not taken.", tuned.before
         return tuned
 
@@ -156,18 +159,18 @@ class Tuner:
     def _free(self) -> Array:
         return np.array([index not in self._reasons for index in range(len(self._panel.knobs))])
 
-    def _outcome(self, search: Search, setting: Array) -> Tuned:
+    def _outcome(self, sieve: Sieve, setting: Array) -> Tuned:
         panel, setting = self._panel, self._causal(setting)
         findings = [
-            finding(panel, index, setting, self._remark(search, index, bool(setting[index])))
+            finding(panel, index, setting, self._remark(sieve, index, bool(setting[index])))
             for index, knob in enumerate(panel.knobs)
-            if not search.is_idle[index] or knob.kind is Kind.OFFSET
+            if not sieve.search.is_idle[index] or knob.kind is Kind.OFFSET
         ]
         steady = frozenset(sensor.name for sensor in panel.sensors if panel.is_steady(sensor.name))
         return Tuned(self._offsets() | panel.changes(setting, steady), findings, before=self._runner.whole)
 
-    def _remark(self, search: Search, index: int, is_moved: bool) -> str:
+    def _remark(self, sieve: Sieve, index: int, is_moved: bool) -> str:
         knob = self._panel.knobs[index]
         if is_moved:
-            return how_fitted(search, knob, index, self._to_truth)
-        return f"left: {self._reasons.get(index) or why_left(search, knob, index)}"
+            return how_fitted(sieve.search, knob, index, self._to_truth)
+        return f"left: {self._reasons.get(index) or why_left(sieve, knob, index)}"
