@@ -151,7 +151,9 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
         target = ROS_MESSAGES.pose(0, "odom", pose_from((7, 0, 0)), np.eye(6))
         link.wait_until(is_at(7), lambda: (stand_still(), link.publish("/rover/set_pose", target)))
         assert link.heard["pose"][-1].pose.covariance[0] >= 1
-        link.wait_until(lambda: link.statuses().get("estimator", {}).get("message") == "Running.", stand_still)
+        link.wait_until(
+            lambda: link.statuses().get("estimator", {}).get("message", "").startswith("Running"), stand_still
+        )
 
         names = ["frequency", "sensors.wheels.gate"]
         described = link.call(
@@ -234,6 +236,9 @@ def test_an_inbox_gives_each_message_once_and_in_order(batched):
         link.wait_until(lambda: len(taken) >= 20, lambda: taken.extend(inbox.take()))
         assert [stamp_of(message.header) for message in [*taken, *inbox.take()]] == list(range(20))
         assert inbox._is_batched == batched
+        # An executor that waited for any of these would spin for as long as a message is queued.
+        entities = [inbox._subscription, *inbox._subscription.event_handlers]
+        assert {entity.callback_group.can_execute(entity) for entity in entities} == {not batched}
 
 
 def test_the_nodes_import_only_what_rosdep_installs():

@@ -21,6 +21,7 @@ def declare(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--truth", metavar="FILE_OR_TOPIC", help="score against a TUM file or a topic of the bag")
     parser.add_argument("--warm-up", type=float, default=0.0, metavar="SECONDS", help="leave the start unscored")
+    parser.add_argument("--smooth", action="store_true", help="let every estimate use the messages after it too")
     parser.add_argument("--no-report", action="store_true", help="leave out report.html and the output bag")
 
 
@@ -42,6 +43,7 @@ def run(arguments: Namespace) -> None:
             truth=arguments.truth,
             warm_up=arguments.warm_up,
             report=not arguments.no_report,
+            smooth=arguments.smooth,
             other_inputs=[arguments.config],
             log=warn,
             progress=progress,

@@ -42,7 +42,7 @@ class Ukf(Filter):
         _, states, weight = self._sigma_points(group, belief, noise_dim=group.dim)
         states, noise = model.step(states, control, dt), model.step_noise(belief.mean, control, dt)
         mean = states[0].copy()  # eq. 27
-        if group.layout is not None and fast.on and np.shape(noise) == (group.dim, group.dim):
+        if group.layout is not None and fast.on and noise.shape == (group.dim, group.dim):
             rows = floats(states).reshape(-1, group.size)
             return Gaussian(mean, fast.sigma_spread(group.layout, rows, weight, floats(noise)))
         errors = group.minus(states[1:], mean)  # eq. 30
@@ -64,11 +64,11 @@ class Ukf(Filter):
         """Zero and then 2n errors, the states that they give, and the weight of each but the first."""
         mean, covariance = belief
         scale = self.options.alpha * sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
-        if group.layout is not None and fast.on and np.shape(covariance) == (group.dim, group.dim):
+        if group.layout is not None and fast.on and covariance.shape == (group.dim, group.dim):
             row = floats(mean).reshape(1, group.size)
             errors, states, weight = fast.sigma_points(group.layout, row, floats(covariance), scale, _WIDEST_TURN)
             if weight:
-                return errors, states.reshape(-1, *group.shape), weight
+                return errors, states if len(group.shape) == 1 else states.reshape(-1, *group.shape), weight
         columns = square_root(covariance).T
         widest = np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
         if scale * widest > _WIDEST_TURN:
@@ -99,10 +99,12 @@ def _posterior(
 ) -> tuple[Gaussian, Innovation]:
     """The error's mean, which is the correction, and its covariance."""
     size = len(residual)
-    if fast.on and (np.shape(offsets), np.shape(noise)) == ((len(errors) - 1, size), (size, size)):
-        *moments, is_positive = fast.sigma_posterior(errors, *map(floats, (offsets, residual, noise)), weight, excess)
+    if fast.on and (offsets.shape, np.shape(noise)) == ((len(errors) - 1, size), (size, size)):
+        correction, covariance, centred, expected, is_positive = fast.sigma_posterior(
+            errors, floats(offsets), floats(residual), floats(noise), weight, excess
+        )
         if is_positive:
-            return Gaussian(*moments[:2]), Innovation(*moments[2:])
+            return Gaussian(correction, covariance), Innovation(centred, expected)
     shift = weight * offsets.sum(axis=0)
     noise = noise + excess * np.outer(shift, shift)
     innovation = Innovation(residual - shift, weight * offsets.T @ offsets + noise)

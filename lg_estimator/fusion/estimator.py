@@ -17,6 +17,7 @@ from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.health import Tally
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import USED, Outcome, Reading, nanoseconds, new
+from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
@@ -53,6 +54,7 @@ class Estimator:
         self._fuser = self._fuser_with(filter_)
         self._history = nanoseconds(options.history)
         self._on_outcome = on_outcome
+        self.on_knot: Callable[[Knot | None], None] | None = None  # for a smoother; None is the end of a run
         self._tallies: dict[str, Tally] = defaultdict(Tally)
         self._events: list[_Event] = []
         self._results: list[tuple[Snapshot, Outcome]] = []  # of the first events, as far as they are fused
@@ -89,6 +91,8 @@ class Estimator:
         while self._events:
             self._retire()
         self._oldest = self._coasted = None
+        if self.on_knot:
+            self.on_knot(None)
 
     def estimate(self, stamp: int) -> Estimate | None:
         """From the measurements stamped up to then. None before the start, and before the history."""
@@ -186,9 +190,12 @@ class Estimator:
         """The oldest event, which no rewind can reach any more."""
         if not self._results:
             self._snapshot(1)
-        (stamp, rank, sensor, _, _), (self._oldest, outcome) = self._events.pop(0), self._results.pop(0)
+        (stamp, rank, sensor, reading, _), (self._oldest, outcome) = self._events.pop(0), self._results.pop(0)
         if rank <= _MEASUREMENT:
             self._settle(sensor, stamp, outcome)
+        if self.on_knot:
+            follows = rank != _SET_POSE and not reading.relocates
+            self.on_knot(Knot.of(self._oldest, bool(outcome.verdicts), follows, sensor if rank == _FRAME else ""))
 
     def _settle(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         self._tallies[sensor].count(outcome)

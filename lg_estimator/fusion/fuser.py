@@ -50,13 +50,14 @@ class Fuser:
             arriving = (
                 held.followed_by(driving.control, driving.stamp) if held else Held(driving.control, driving.stamp)
             )
+        span: Sequence[Step] = ()
         if hypotheses and stamp > snapshot.stamp:
             span = steps(snapshot.stamp, stamp, held, arriving)
             hypotheses = self._moved(hypotheses, span)
             if snapshot.rivals:
                 snapshot = snapshot.with_rivals(lambda rival: self._moved(rival, span))
         return snapshot.advanced(
-            stamp, hypotheses, arriving if arriving and arriving.stamp == stamp else held, snapshot.samples
+            stamp, hypotheses, arriving if arriving and arriving.stamp == stamp else held, snapshot.samples, span
         )
 
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
@@ -75,7 +76,7 @@ class Fuser:
 
         if reading.inertial is not None:
             snapshot = snapshot.advanced(
-                stamp, snapshot.hypotheses, snapshot.held, (reading.inertial, snapshot.samples)
+                stamp, snapshot.hypotheses, snapshot.held, (reading.inertial, snapshot.samples), snapshot.span
             )
         if self._standstill and (speeds := reading.speeds):
             stillness = snapshot.stillness.after_velocity(stamp, speeds.are_zero, speeds.include_turn)

@@ -1,10 +1,10 @@
 """Everything that is known at one stamp."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from lg_estimator.filters import Filter
-from lg_estimator.fusion.controls import Held
+from lg_estimator.fusion.controls import Held, Step
 from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import new
@@ -21,6 +21,7 @@ class Snapshot(NamedTuple):
     hypotheses: Hypotheses = ()  # none before the start
     held: Held | None = None
     samples: Samples = None  # of the IMU, in the block being filled
+    span: Sequence[Step] = ()  # the steps from the snapshot before, which a smoother retraces
     filter: Filter | None = None  # whose beliefs those are
     level: Level | None = None
     clues: Clues = Clues()
@@ -44,9 +45,11 @@ class Snapshot(NamedTuple):
         """The beliefs to publish then, if the robot stands."""
         return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
 
-    def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples) -> "Snapshot":
+    def advanced(
+        self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples, span: Sequence[Step]
+    ) -> "Snapshot":
         """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
-        return new(Snapshot, (stamp, hypotheses, held, samples) + self[4:])  # noqa: RUF005
+        return new(Snapshot, (stamp, hypotheses, held, samples, span) + self[5:])  # noqa: RUF005
 
     def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
         rivals = (rival for rival in self.rivals if rival.is_alive(self.stamp))

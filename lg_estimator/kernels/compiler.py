@@ -15,7 +15,7 @@ from numba import types
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNELS: dict[str, Any] = {}
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}  # a division by zero gives infinity, as in the reference
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}  # 1 / 0 is infinity; a * b + c may fuse
 _TYPES = {
     "b": types.boolean,
     "i": types.int64,
@@ -41,7 +41,7 @@ def kernel(arguments: str) -> Callable[[Function], Function]:
 
 def helper(function: Function) -> Function:
     """For a function that only kernels call. It is compiled into them."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.kernels import rotations as r3
 from lg_estimator.kernels.compiler import helper, kernel
-from lg_estimator.kernels.matrices import cholesky, flipped, solved, times
+from lg_estimator.kernels.matrices import cholesky, gram, solved, times
 
 Six = tuple[float, float, float, float, float, float]
 
@@ -77,7 +77,7 @@ def flow_energy(
         for i in range(3):
             for j in range(3):
                 half[i, j] += along[i] * ray[j] / 2
-    hessian, skew = times(flipped(rows), rows), r3.hat(drawn)
+    hessian, skew = gram(rows), r3.hat(drawn)
     for i in range(0 if gauss_newton else 3):
         for j in range(3):
             half[i, 3 + j] -= skew[3 * i + j] / 2

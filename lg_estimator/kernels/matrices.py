@@ -35,7 +35,12 @@ def times(left: Array, right: Array) -> Array:
 
 @helper
 def sandwich(outer: Array, inner: Array) -> Array:
-    return times(times(outer, inner), flipped(outer))
+    return np.dot(times(outer, inner), outer.T)
+
+
+@helper
+def gram(rows: Array) -> Array:
+    return np.dot(rows.T, rows)
 
 
 @helper

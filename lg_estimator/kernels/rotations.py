@@ -3,22 +3,24 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from lg_estimator.arrays import Array
 from lg_estimator.kernels.compiler import helper
 
 Vector = tuple[float, float, float]
 Matrix = Any
 
+_INVERSE_FACTORIALS = np.array([1 / math.factorial(n) for n in range(22)])
+
 
 @helper
 def series(squared: float) -> tuple[float, float, float, float, float, float]:
     """As `groups.series.trigonometric_series`."""
     if squared < 1.0:
-        c4 = c5 = 1.0
-        for n in range(8 if squared > 1e-3 else 3, 0, -1):
-            c4 = 1 - c4 * squared / ((2 * n + 3) * (2 * n + 4))
-            c5 = 1 - c5 * squared / ((2 * n + 4) * (2 * n + 5))
-        c4, c5 = c4 / 24, c5 / 120
+        c4 = c5 = 0.0
+        for n in range(8 if squared > 1e-2 else 4, -1, -1):
+            c4, c5 = _INVERSE_FACTORIALS[2 * n + 4] - c4 * squared, _INVERSE_FACTORIALS[2 * n + 5] - c5 * squared
         c2, c3 = 0.5 - squared * c4, 1 / 6 - squared * c5
         return 1 - squared * c2, 1 - squared * c3, c2, c3, c4, c5
     angle = math.sqrt(squared)
@@ -103,6 +105,10 @@ def quaternion_of(m: Matrix) -> tuple[float, float, float, float]:
 
 @helper
 def logarithm(m: Matrix) -> Vector:
+    skew = 0.5 * (m[7] - m[5]), 0.5 * (m[2] - m[6]), 0.5 * (m[3] - m[1])
+    s = dot(skew, skew)
+    if s < 1e-3 and m[0] + m[4] + m[8] > 1:  # the series of asin(x) / x
+        return scaled(skew, 1 + s * (1 / 6 + s * (3 / 40 + s * (15 / 336 + s * (105 / 3456)))))
     x, y, z, w = quaternion_of(m)
     sine = max(math.sqrt(x * x + y * y + z * z), 1e-100)
     return scaled((x, y, z), 2 * math.atan2(sine, w) / sine)

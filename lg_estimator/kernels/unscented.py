@@ -12,6 +12,7 @@ from lg_estimator.kernels.matrices import (
     applied,
     cholesky,
     flipped,
+    gram,
     packed,
     sandwich,
     solved,
@@ -26,7 +27,7 @@ def sigma_points(
 ) -> tuple[Array, Array, float]:
     """The errors, the states, and the weight of each but the first; zero if the covariance has no Cholesky factor."""
     size, turning = len(covariance), 0.0
-    lower, is_positive = cholesky(packed(covariance))
+    lower, is_positive = cholesky(covariance)
     for factor in range(len(layout)):
         for axis in range(layout[factor, 3], layout[factor, 3] + layout[factor, 0] * (layout[factor, 0] - 1) // 2):
             turning += covariance[axis, axis]
@@ -43,7 +44,7 @@ def sigma_points(
 def sigma_spread(layout: Array, states: Array, weight: float, noise: Array) -> Array:
     """The covariance about the first state."""
     errors = minus(layout, states[1:], states[:1], len(noise))
-    return add_to(packed(noise), times(flipped(errors), errors), weight)
+    return add_to(packed(noise), gram(errors), weight)
 
 
 @kernel("2212ff")
@@ -66,7 +67,7 @@ def sigma_posterior(
     lower, is_positive = cholesky(expected)
     transposed_gain = solved(lower, times(across, errors))
     gain, remaining = flipped(transposed_gain), add_to(errors, times(offsets, transposed_gain), -1.0)
-    covariance = add_to(sandwich(gain, noise), times(flipped(remaining), remaining), weight)
+    covariance = add_to(sandwich(gain, noise), gram(remaining), weight)
     return applied(gain, innovation), symmetrised(covariance), innovation, expected, is_positive
 
 
@@ -80,4 +81,4 @@ def particle_moments(layout: Array, states: Array, origin: Array, dim: int) -> t
     for row in range(len(errors)):
         for i in range(dim):
             errors[row, i] -= shift[i]
-    return shift, add_to(np.zeros((dim, dim)), times(flipped(errors), errors), 1 / len(errors))
+    return shift, add_to(np.zeros((dim, dim)), gram(errors), 1 / len(errors))

@@ -8,7 +8,9 @@ from lg_estimator.arrays import Array, apply, floats, propagate
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.models import Control, Model
-from lg_estimator.models.axes import POSE, indices
+from lg_estimator.models.axes import POSE, POSITION, indices
+
+_IDENTITY = np.eye(4).tobytes()
 
 
 def step_from_base(mount: Array) -> Array:
@@ -35,8 +37,11 @@ class _SensorPose(Measurement):
         super().__init__(value, covariance, axes)
         self._frame_from_world = frame_from_world
         self._mount = mount
+        self._is_plain = frame_from_world.tobytes() == mount.tobytes() == _IDENTITY
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
+        if self._is_plain:
+            return model.pose(state)
         return self._frame_from_world @ model.pose(state) @ self._mount
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
@@ -59,6 +64,8 @@ class PartialPose(_SensorPose):
 
     def difference(self, value: Array, origin: Array) -> Array:
         shift = value[..., :3, 3] - origin[:3, 3]
+        if self.axes == POSITION:
+            return shift
         rows = indices(self.axes, POSE)
         if min(rows) >= 3:
             return shift.take([row - 3 for row in rows], axis=-1)

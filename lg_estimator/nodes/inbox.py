@@ -26,8 +26,10 @@ _NEVER_EXECUTED = _NeverExecuted()
 def withdraw(subscription: Any) -> bool:
     """Takes a subscription out of the executor's hands, if this distribution lets `take_waiting` empty it."""
     if hasattr(subscription.handle, "take_message"):
-        _NEVER_EXECUTED.add_entity(subscription)
-        subscription.callback_group = _NEVER_EXECUTED
+        # Its QoS events too: in Fast DDS, waiting for those ends whenever there is a message.
+        for entity in (subscription, *subscription.event_handlers):
+            _NEVER_EXECUTED.add_entity(entity)
+            entity.callback_group = _NEVER_EXECUTED
     return subscription.callback_group is _NEVER_EXECUTED
 
 

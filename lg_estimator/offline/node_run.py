@@ -12,6 +12,7 @@ from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.scores import errors_against, scores
 from lg_estimator.offline.sensor_log import SensorLog
+from lg_estimator.offline.smoothing import Smoothing
 from lg_estimator.offline.tables import Track, read_estimates, write_tables
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.encoding import encoded_outputs
@@ -31,7 +32,14 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 class NodeRun:
     def __init__(
-        self, node: str, settings: Settings, folder: Path, files: ExitStack, report: bool, log: Callable[[str], None]
+        self,
+        node: str,
+        settings: Settings,
+        folder: Path,
+        files: ExitStack,
+        report: bool,
+        log: Callable[[str], None],
+        smooth: bool = False,
     ) -> None:
         self.node, self.folder = node, folder
         self.listeners: list[Player] = []  # the other nodes of the replay
@@ -46,6 +54,10 @@ class NodeRun:
         other_states = list(settings.model.other_states(settings.model.initial()[0]))
         self._tables = files.enter_context(write_tables(folder, other_states))
         self.bag = files.enter_context(write_bag(folder / BAG)) if report else None
+        self._smoothing = Smoothing(settings.model, folder, files) if smooth else None
+        if self._smoothing:
+            self._pipeline.estimator.on_knot = self._smoothing.add_knot
+        self._waiting_for = ""
 
     def speak_to(self, listeners: list[Player]) -> None:
         """They hear this node, in place of what the bag has of the same topics and transform."""
@@ -65,14 +77,21 @@ class NodeRun:
             statuses = self._diagnostics.report(arrival)
             self.bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
 
+    def close(self) -> None:
+        """After the last message, while the files are still open."""
+        self._waiting_for = self._pipeline.estimator.waiting_for()
+        self._pipeline.estimator.reset()
+        for output in self._smoothing.outputs() if self._smoothing else ():
+            self._write(output)
+
     def finish(self, bag: Path, truth: Track | None, warm_up: float, cameras: Sequence[CameraRun]) -> dict[str, Any]:
         """Writes the summary and the report, once the other files are closed."""
         pipeline, settings = self._pipeline, self._pipeline.settings
-        waiting_for = pipeline.estimator.waiting_for()
-        pipeline.estimator.reset()
         sensors = {sensor.name: self._sensor_summary(sensor.name, sensor.options.topic) for sensor in settings.sensors}
         if not self._tables.rows:
-            raise InputError(self._why_nothing_came(waiting_for, sensors), *(camera.causes() for camera in cameras))
+            raise InputError(
+                self._why_nothing_came(self._waiting_for, sensors), *(camera.causes() for camera in cameras)
+            )
         if self._tables.rows_left_out:
             pipeline.notify(
                 f"{self._tables.rows_left_out} estimates after the clock jumped back are not in the tables."
@@ -84,6 +103,7 @@ class NodeRun:
             "estimates": self._tables.rows,
             "sensors": sensors,
         }
+        summary |= {"smoothed": True} if self._smoothing else {}
         summary |= camera_summaries(cameras)
         errors = None
         if truth is not None:
@@ -108,6 +128,12 @@ class NodeRun:
         return summary
 
     def _publish(self, output: Output) -> None:
+        (self._smoothing.add_output if self._smoothing else self._write)(output)
+        for listener in self.listeners:
+            for name, message in self._messages.outputs(*output, self._pipeline.settings).items():
+                listener.receive(resolve(name, self.node), message, self._arrival)
+
+    def _write(self, output: Output) -> None:
         self._tables.write(output.estimate)
         settings, stamp = self._pipeline.settings, output.estimate.stamp
         if self.bag:
@@ -116,9 +142,6 @@ class NodeRun:
                     self.bag.write_raw(resolve(name, self.node), self._types[name], stamp, message)
                 else:
                     self.bag.write(resolve(name, self.node), stamp, message)
-        for listener in self.listeners:
-            for name, message in self._messages.outputs(*output, settings).items():
-                listener.receive(resolve(name, self.node), message, self._arrival)
 
     def _sensor_summary(self, name: str, topic: str) -> dict[str, Any]:
         tally, traffic = self._pipeline.estimator.tally(name), self._pipeline.traffic[name]

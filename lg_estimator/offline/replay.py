@@ -29,6 +29,7 @@ def replay(
     truth: str | None = None,
     warm_up: float = 0.0,
     report: bool = True,
+    smooth: bool = False,
     other_inputs: Iterable[Path] = (),
     log: Callable[[str], None] = lambda text: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
@@ -45,13 +46,18 @@ def replay(
             with ExitStack() as files:
                 folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes.estimators}
                 folders |= dict.fromkeys(list(folders)[-1:], scratch)
-                runs = [NodeRun(node, own, folders[node], files, report, log) for node, own in nodes.estimators.items()]
+                runs = [
+                    NodeRun(node, own, folders[node], files, report, log, smooth)
+                    for node, own in nodes.estimators.items()
+                ]
                 for index, run in enumerate(runs):
                     run.speak_to([later.player for later in runs[index + 1 :]])
                 output = runs[-1].bag if runs else files.enter_context(write_bag(scratch / BAG)) if report else None
                 for camera in cameras:
                     camera.listeners, camera.bag = [run.player for run in runs], output
                 _play(bag, runs, cameras, progress)
+                for run in runs:
+                    run.close()
             for text in bag.damage:
                 (runs[-1].player.pipeline.notify if runs else log)(text)
             if runs:

@@ -1,0 +1,27 @@
+"""The baselines of live.py: nodes that do nothing but take messages with a callback each, and publish.
+
+`empty` publishes at 50 Hz, and `republisher` answers every message.
+"""
+
+import sys
+
+import rclpy
+from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Imu
+
+if __name__ == "__main__":
+    rclpy.init()
+    node, output = rclpy.create_node("bare_node"), Odometry()
+    publisher, answers = node.create_publisher(Odometry, "odometry/filtered", 100), sys.argv[1] == "republisher"
+
+    def take(message: Imu | Odometry) -> None:
+        output.header.stamp = message.header.stamp
+        if answers:
+            publisher.publish(output)
+
+    node.create_subscription(Imu, "imu", take, qos_profile_sensor_data)
+    node.create_subscription(Odometry, "odom", take, qos_profile_sensor_data)
+    if not answers:
+        node.create_timer(0.02, lambda: publisher.publish(output))
+    rclpy.spin(node)

@@ -1,0 +1,129 @@
+"""The node's processor time, delay, memory and start, with a 400 Hz IMU and 50 Hz odometry, over DDS on loopback."""
+
+import os
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from rclpy.serialization import serialize_message
+
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.kernels import SWITCH, fast
+from lg_estimator.nodes import ros
+from lg_estimator.pipeline.messages import ODOMETRY
+from lg_estimator.simulation.devices import Imu, Odometry
+from lg_estimator.simulation.motion import figure_eight
+from lg_estimator.simulation.scenario import Scenario
+
+ROUNDS, SETTLING, MEASURED, LONGEST_START = 5, 3, 8, 15  # the last three in s
+DEVICES = Imu(topic="/imu", rate=400, delay=0), Odometry(topic="/odom", rate=50, publishes_tf=False, delay=0.001)
+SCENARIO = Scenario(lambda times: figure_eight(4, 0.8)(times + 5), np.eye(4), DEVICES, {})
+PARAMETERS = "model:=inertial sensors.imu.type:=imu sensors.imu.topic:=/imu nonholonomic:=true"
+PARAMETERS += " sensors.wheels.type:=odometry sensors.wheels.topic:=/odom"
+STAMP = struct.Struct("<iI")
+
+
+class Usage(NamedTuple):
+    share: float  # of a core
+    delay: float  # s, the 99th percentile
+    memory: float  # MB, the peak
+    start: float  # s to the first output
+    rate: float  # of the output
+
+
+class Driver:
+    """Publishes prepared bytes and reads the middleware's own stamps, so that it adds little of its own."""
+
+    def __init__(self, node: Node) -> None:
+        self._publishers = {t: node.create_publisher(ros.message_class(k), t, 100) for t, k in SCENARIO.topics.items()}
+        self._output = node.create_subscription(ros.message_class(ODOMETRY), "odometry/filtered", id, 10_000)
+        emissions = SCENARIO.emissions(ros.messages(), 0, LONGEST_START + SETTLING + MEASURED, seed=0)
+        self._script = [
+            (at, topic, serialize_message(message)) for at, topic, message in emissions if "tf" not in topic
+        ]
+
+    def measure(self, *arguments: str, compiled: bool = True) -> Usage:
+        self._outputs()
+        environment, began = os.environ | ({} if compiled else {SWITCH: "0"}), time.time_ns()
+        process = subprocess.Popen([sys.executable, *arguments], env=environment, stderr=subprocess.DEVNULL)
+        try:
+            return self._play(process.pid, began)
+        finally:
+            process.kill()
+            process.wait()
+
+    def _play(self, pid: int, began: int) -> Usage:
+        first, marks, sent = 0, [], {}
+        for index, (at, topic, data) in enumerate(self._script):
+            time.sleep(max(began + at - time.time_ns(), 0) / SECOND)
+            sent[began + at] = now = time.time_ns()
+            self._publishers[topic].publish(data[:4] + STAMP.pack(*divmod(began + at, SECOND)) + data[12:])
+            if not first and index % 9 == 0 and (heard := self._outputs()):
+                first = heard[0][1]
+            if first and now > first + (SETTLING + MEASURED * len(marks)) * SECOND:
+                marks.append((now, processor_time(pid), self._outputs()))
+                if len(marks) == 2:
+                    break
+        (start, before, _), (stop, after, outputs) = marks
+        span, delays = (stop - start) / SECOND, [received - sent.get(stamp, received) for stamp, received in outputs]
+        memory = int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+        delay = np.percentile(delays, 99) / SECOND
+        return Usage((after - before) / span, delay, memory, (first - began) / SECOND, len(outputs) / span)
+
+    def _outputs(self) -> list[tuple[int, int]]:
+        """Each one's stamp, and when it was received."""
+        taken = []
+        with self._output.handle:
+            while entry := self._output.handle.take_message(self._output.msg_type, True):
+                seconds, nanoseconds = STAMP.unpack_from(entry[0], 4)
+                taken.append((seconds * SECOND + nanoseconds, entry[1]["received_timestamp"]))
+        return taken
+
+
+def processor_time(pid: int) -> float:
+    """Of all its threads, the middleware's included."""
+    return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / SECOND
+
+
+def estimator(frequency: float) -> list[str]:
+    assignments = [*PARAMETERS.split(), f"frequency:={frequency}"]
+    return ["-m", "lg_estimator.nodes.estimator", "--ros-args", *(word for one in assignments for word in ("-p", one))]
+
+
+def ratio(field: str, ours: list[Usage], baseline: list[Usage], unit: str, scale: float) -> tuple[float, str]:
+    own, other = ([scale * getattr(usage, field) for usage in runs] for runs in (ours, baseline))
+    note = f"{median(own):.2f} over {median(other):.2f}{unit}; {median(usage.rate for usage in ours):.0f} Hz out"
+    return median(a / b for a, b in zip(own, other, strict=True)), note
+
+
+def figures() -> Iterator[tuple[str, float, str]]:
+    os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1", "ROS_DOMAIN_ID": "17"}
+    fast.load()  # warms the cache
+    rclpy.init()
+    driver, bare = Driver(rclpy.create_node("driver")), str(Path(__file__).with_name("bare_node.py"))
+    rounds = [
+        (
+            driver.measure(bare, "empty"),
+            driver.measure(*estimator(50.0)),
+            driver.measure(*estimator(50.0), compiled=False),
+            driver.measure(bare, "republisher"),
+            driver.measure(*estimator(0.0)),
+        )
+        for _ in range(ROUNDS)
+    ]
+    rclpy.shutdown()
+    empty, compiled, plain, republisher, prompt = map(list, zip(*rounds, strict=True))
+    yield "live: processor time over an empty node's", *ratio("share", compiled, empty, "%", 100)
+    yield "the same without numba", *ratio("share", plain, empty, "%", 100)
+    yield "frequency 0: 99th percentile of delay over a republisher's", *ratio("delay", prompt, republisher, " ms", 1e3)
+    for field, what in (("memory", "memory, MB"), ("start", "start to first estimate, s")):
+        ours, without, baseline = (median(getattr(usage, field) for usage in runs) for runs in (compiled, plain, empty))
+        yield what, ours, f"without numba {without:.2f}; an empty node {baseline:.2f}"

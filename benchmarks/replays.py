@@ -1,0 +1,67 @@
+"""Whole replays, each as a process of its own, so that starting up counts."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from lg_estimator.filters import Filter
+from lg_estimator.kernels import SWITCH, fast
+from lg_estimator.offline.tables import read_estimates
+from lg_estimator.plugins.registry import plugin_names
+
+ROUNDS = 5
+DECODE = """
+import pathlib, sys
+from rosbags.highlevel import AnyReader
+with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
+    for connection, _, data in reader.messages():
+        reader.deserialize(data, connection.msgtype)
+"""
+
+
+def seconds_of(*arguments: object, compiled: bool = True) -> float:
+    """Of processor time."""
+    environment = os.environ | ({} if compiled else {SWITCH: "0"})
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=environment)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def replay(case: Path, *options: str, compiled: bool = True) -> tuple[float, float]:
+    """The seconds that it took, and those that it covers."""
+    with tempfile.TemporaryDirectory() as output:
+        arguments = "replay", case / "bag", "-c", case / "params.yaml", "-o", output, "--no-report", *options
+        cost = seconds_of("-m", "lg_estimator.cli.main", *arguments, compiled=compiled)
+        times = read_estimates(Path(output)).track.times
+    return cost, times[-1] - times[0]
+
+
+def figures() -> Iterator[tuple[str, float, str]]:
+    if "LG_ESTIMATOR_DATA" not in os.environ:
+        sys.exit("The replays need LG_ESTIMATOR_DATA to name the folder of recordings.")
+    cases = Path(os.environ["LG_ESTIMATOR_DATA"], "cases")
+    fast.load()  # warms the cache
+    pairs = [
+        (replay(cases / "drive_rtk")[0], seconds_of("-c", DECODE, cases / "drive_rtk" / "bag")) for _ in range(ROUNDS)
+    ]
+    note = "{:.2f} over {:.2f} s".format(*map(median, zip(*pairs, strict=True)))
+    yield "replay of drive_rtk over decoding it", median(ours / decoding for ours, decoding in pairs), note
+
+    for name in plugin_names(Filter):
+        runs = [replay(cases / "flight_late", "--filter", name) for _ in range(3)]
+        cost, span = replay(cases / "flight_late", "--filter", name, compiled=False)
+        yield (
+            f"flight_late, {name}: times real time",
+            median(b / a for a, b in runs),
+            f"without numba {span / cost:.1f}",
+        )
+
+    # Its IMU is faster than 200 Hz.
+    shares = [replay(cases / "attitude_fast", "--filter", "fpf", compiled=on) for on in (True, False)]
+    compiled, plain = (cost / span for cost, span in shares)
+    yield "attitude_fast with fpf: share of a core", compiled, f"without numba {plain:.2f}"

@@ -1,0 +1,142 @@
+"""The Rauch-Tung-Striebel smoother on the group: one interval of its backward pass.
+
+    G = P F^T (F P F^T + Q)^-1,    smoothed = mean exp(G log(predicted^-1 later))
+
+It needs only what the filter believed after each reading, so it serves every filter. Where several beliefs ran side
+by side, it goes back along the one that leads to what came later.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, identity_of, propagate, symmetric
+from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.controls import Held, Step, steps
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.models import Control, Model
+from lg_estimator.models.model import FrameToFrame
+
+_JUMP = 30.0**2  # a squared distance: the robot or the map was moved, and the past has nothing to learn from it
+_RIDGE = 1e-12  # on a correlation matrix, for states that share all their noise
+
+
+class Knot(NamedTuple):
+    """What the filter knew after one event, and how it got there from the one before."""
+
+    stamp: int
+    beliefs: tuple[Gaussian, ...]  # the leader first; none before the start
+    held: Held | None
+    span: Sequence[Step]
+    is_resting: bool
+    is_measured: bool
+    follows: bool  # from the one before, and not from `set_pose` or a new start
+    frame_of: str  # the camera whose motion started again here, if any
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, is_measured: bool, follows: bool, frame_of: str) -> "Knot":
+        rest = snapshot.rest_at(snapshot.stamp)
+        hypotheses = [*(rest or snapshot).hypotheses, *(own for rival in snapshot.rivals for own in rival.hypotheses)]
+        beliefs = tuple(belief.gaussian() for belief, _ in hypotheses)
+        return cls(snapshot.stamp, beliefs, snapshot.held, snapshot.span, bool(rest), is_measured, follows, frame_of)
+
+
+class Smoothed(NamedTuple):
+    gaussian: Gaussian
+    control: Control | None
+    is_resting: bool = False
+
+
+class _Link(NamedTuple):
+    before: Gaussian
+    after: Gaussian
+    transition: Array
+    noise: Array
+
+
+def smoothed_back(
+    model: Model, knot: Knot, ticks: Sequence[int], following: Knot | None, later: Gaussian | None
+) -> tuple[Gaussian, list[Smoothed]]:
+    """The state at the knot, and at each of the ticks between it and the following one, whose state is `later`."""
+    if following is None or later is None or not following.follows:
+        return _unsmoothed(model, knot, ticks)
+    if knot.is_resting and following.is_resting:
+        return later, [Smoothed(later, knot.held.control if knot.held else None, True)] * len(ticks)
+    pieces = list(_pieces(knot.stamp, following.span, ticks))
+    chains = [_chain(model, belief, pieces, following.frame_of) for belief in knot.beliefs]
+    best = 0
+    if len(chains) > 1 or following.is_measured:
+        ends = [chain[-1].after if chain else belief for chain, belief in zip(chains, knot.beliefs, strict=True)]
+        distances = [_distance(model, end, later) for end in ends]
+        best = distances.index(min(distances))
+        if not distances[best] < _JUMP:
+            return _unsmoothed(model, knot, ticks)
+    states = [later]
+    for link in reversed(chains[best]):
+        states.append(_back(model, link, states[-1]))
+    return states[-1], _at_ticks(knot, pieces, states[::-1], len(ticks))
+
+
+def _unsmoothed(model: Model, knot: Knot, ticks: Sequence[int]) -> tuple[Gaussian, list[Smoothed]]:
+    span = steps(knot.stamp, ticks[-1], knot.held, None) if ticks and ticks[-1] > knot.stamp else []
+    pieces = list(_pieces(knot.stamp, [] if knot.is_resting else span, ticks))
+    states = [knot.beliefs[0], *(link.after for link in _chain(model, knot.beliefs[0], pieces, ""))]
+    return states[0], _at_ticks(knot, pieces, states, len(ticks))
+
+
+def _pieces(start: int, span: Sequence[Step], ticks: Sequence[int]) -> Iterator[tuple[Step, int]]:
+    """The steps, cut at the ticks; each with the number of ticks that lie at or before its start."""
+    times, now, passed = [(tick - start) / SECOND for tick in ticks], 0.0, 0
+    for control, duration in span:
+        end = now + duration
+        while now < end:
+            while passed < len(times) and times[passed] <= now + 1e-9:
+                passed += 1
+            stop = times[passed] if passed < len(times) and times[passed] < end - 1e-9 else end
+            yield (control, stop - now), passed
+            now = stop
+
+
+def _at_ticks(knot: Knot, pieces: list[tuple[Step, int]], states: list[Gaussian], count: int) -> list[Smoothed]:
+    found: list[Smoothed] = []
+    control = knot.held.at(knot.stamp) if knot.held else None
+    for ((control, _), passed), state in zip(pieces, states, strict=False):
+        found += [Smoothed(state, control, knot.is_resting)] * (passed - len(found))
+    return found + [Smoothed(states[len(pieces)], control, knot.is_resting)] * (count - len(found))
+
+
+def _chain(model: Model, belief: Gaussian, pieces: list[tuple[Step, int]], frame_of: str) -> list[_Link]:
+    links = []
+    for (control, dt), _ in pieces:
+        mean, transition = model.linearised_step(belief.mean, control, dt)
+        noise = model.step_noise(belief.mean, control, dt)
+        links.append(_Link(belief, Gaussian(mean, propagate(transition, belief.covariance) + noise), transition, noise))
+        belief = links[-1].after
+    if frame_of and isinstance(model, FrameToFrame):
+        after, transition = Gaussian(*model.at_frame(*belief, frame_of)), np.eye(model.group.dim)
+        transition[model.motion_axes(frame_of)] = 0.0
+        links.append(_Link(belief, after, transition, np.zeros_like(transition)))
+    return links
+
+
+def _back(model: Model, link: _Link, later: Gaussian) -> Gaussian:
+    group, (mean, covariance), identity = model.group, link.before, identity_of(model.group.dim)
+    scale = np.sqrt(np.maximum(link.after.covariance.diagonal(), 1e-300))[:, None]
+    correlation = link.after.covariance / scale / scale.T + _RIDGE * identity
+    gain = (np.linalg.solve(correlation, link.transition @ covariance / scale) / scale).T
+    gap = group.minus(later.mean, link.after.mean)
+    correction = gain @ gap
+    # P + G (later - predicted) G^T as a sum of squares, with each covariance about the mean that it belongs to.
+    spread = link.noise + propagate(np.linalg.inv(group.right_jacobian(gap)), later.covariance)
+    covariance = propagate(identity - gain @ link.transition, covariance) + propagate(gain, spread)
+    return Gaussian(group.plus(mean, correction), symmetric(propagate(group.right_jacobian(correction), covariance)))
+
+
+def _distance(model: Model, predicted: Gaussian, later: Gaussian) -> float:
+    """Squared, between the poses alone: other states may be tied so closely that rounding would count."""
+    by_pose = model.pose_jacobian(predicted.mean)
+    gap = by_pose @ model.group.minus(later.mean, predicted.mean)
+    covariance = propagate(by_pose, predicted.covariance + later.covariance) + _RIDGE * identity_of(6)
+    return float(gap @ np.linalg.solve(covariance, gap))
