@@ -86,6 +86,14 @@ def test_every_form_gives_the_same_settings(tmp_path, content, node):
     ]
 
 
+@pytest.mark.parametrize("name", ["estimator_node", "/**"])
+def test_beside_a_native_section_it_is_left_to_robot_localization(tmp_path, name):
+    file = read_parameter_file(written(tmp_path, section(ROVER.parameters, name) | section(FLAT)))
+    assert list(file.estimators) == ["/estimator_node"]
+    assert "odom0" not in str(file.estimators)
+    assert file.warnings[-1].startswith("The section /ekf_filter_node is not an estimator's")
+
+
 def test_check_prints_a_native_file_and_names_what_has_no_effect(command, tmp_path):
     idle = {"sensor_timeout": 0.1, "odom0_queue_size": 2, "odom0_relative": True, "debug": False, "frequncy": 9.0}
     idle |= {"odom2": "/far", "twist0": "/unused", "control_timeout": 0.2, "history_length": 1.0}

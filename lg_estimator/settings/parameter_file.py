@@ -68,7 +68,7 @@ def read_parameter_file(path: Path) -> ParameterFile:
         node: CameraSection(kind, _merged(sections, node, own, kind.takes)) for node, (own, kind) in found.items()
     }
     sections = {name: parameters for name, parameters in sections.items() if name not in dict(found.values())}
-    patterns = _estimator_patterns(sections)
+    patterns = _estimator_patterns(sections, bool(cameras))
     if not (patterns or cameras):  # with no sensors anywhere, the first section's mistakes say why
         patterns = {_node_name(name): name for name in list(sections)[:1]}
     skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
@@ -95,7 +95,7 @@ def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
         sections = _sections(read_yaml(path)[0], path)
     except InputError:
         return {}
-    merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections).items()}
+    merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections, False).items()}
     return {node: parameters for node, parameters in merged.items() if is_localization(parameters)}
 
 
@@ -168,8 +168,12 @@ def _camera_kind(pattern: str, parameters: Mapping[str, Any]) -> type[CameraSett
     return FlowSettings if "left.image" in keys else None
 
 
-def _estimator_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, str]:
+def _estimator_patterns(sections: Mapping[str, dict[str, Any]], has_cameras: bool) -> dict[str, str]:
     """The full name of each estimator that the file describes, with the name of its own section."""
+    # Beside a native section, robot_localization's is taken to be for robot_localization.
+    foreign = [name for name, parameters in sections.items() if is_localization(parameters)]
+    if has_cameras or any(_has_sensors(parameters) for name, parameters in sections.items() if name not in foreign):
+        sections = {name: parameters for name, parameters in sections.items() if name not in foreign}
     found = {
         _node_name(pattern): pattern
         for pattern, parameters in sections.items()
