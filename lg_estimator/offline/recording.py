@@ -1,10 +1,10 @@
 """All that one estimator hears of a bag, held in memory so that it can be played many times."""
 
 import tempfile
+import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -32,6 +32,11 @@ class Recording(NamedTuple):
     warnings: list[str]  # about what was not read
 
 
+_MOST_EVENTS = 1_000_000  # kept between loads, at about a kilobyte each
+_loaded: dict[tuple["Source", tuple[int, ...]], Recording] = {}  # the longest unused comes first
+_loading = threading.Lock()
+
+
 @dataclass(frozen=True)
 class Source:
     """Names a Recording in few bytes, for a worker. It is for the last estimator of `file`."""
@@ -56,7 +61,12 @@ class Source:
         files = sorted(self.bag.iterdir()) if self.bag.is_dir() else [self.bag]
         files += [Path(self.truth)] if self.truth else []
         # A cluster's worker outlives a command, and the bag may be recorded anew meanwhile.
-        return _load(self, tuple(file.stat().st_mtime_ns for file in files if file.exists()))
+        key = self, tuple(file.stat().st_mtime_ns for file in files if file.exists())
+        with _loading:
+            _loaded[key] = recording = _loaded.pop(key, None) or _load(self)
+            while len(_loaded) > 1 and sum(len(own.events) for own in _loaded.values()) > _MOST_EVENTS:
+                del _loaded[next(iter(_loaded))]
+        return recording
 
     def explain(self) -> NoReturn:
         """Raises what `replay` has to say about a bag that gives no estimate."""
@@ -75,8 +85,7 @@ def play(player: Player, events: Iterable[Event]) -> None:
         player.receive(topic, message, arrival)
 
 
-@lru_cache(maxsize=8)
-def _load(source: Source, versions: tuple[int, ...]) -> Recording:
+def _load(source: Source) -> Recording:
     """Camera nodes and earlier estimators run once, here, as they do in a replay."""
     nodes = source.file.settings()
     *earlier, (node, settings) = nodes.estimators.items()
