@@ -69,6 +69,12 @@ class Sieve:
                 without = search.best_with(index, 0.0)
                 search.best = search.best if is_better(search.best, without) else without
 
+    def hasty(self) -> Array:
+        """The best setting less what is known to be chance, for when there is no time for another run."""
+        search, setting = self.search, self.search.best.setting
+        is_scaled = np.isinf(search.errors) & ~search.is_offset
+        return setting * (is_scaled | (np.abs(setting) > _UNSURE * search.errors))
+
     def _is_smooth(self, index: int) -> bool:
         """Whether a fix might as well have no noise. Its error is then all slow, and only it can say how large."""
         knob, best = self._knobs[index], self.search.best

@@ -62,7 +62,8 @@ class Tuner:
             self._search(sieve)
             return self._checked(sieve, reference)
         except KeyboardInterrupt:
-            tuned = self._outcome(sieve, sieve.search.best.setting)
+            self._leave(lambda knob: True, "it was interrupted")
+            tuned = self._outcome(sieve, sieve.hasty())
             tuned.verdict, tuned.is_interrupted = "This is the best when it was interrupted, and is unchecked.", True
             return tuned
 
