@@ -5,30 +5,25 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from lg_estimator.cli import check, compare, init, plugins, replay, reproduce, simulate, tune
 from lg_estimator.errors import InputError
 
-_COMMANDS = {
-    "init": init,
-    "replay": replay,
-    "tune": tune,
-    "compare": compare,
-    "check": check,
-    "plugins": plugins,
-    "simulate": simulate,
-    "reproduce": reproduce,
-}
+_COMMANDS = ("init", "replay", "tune", "compare", "check", "plugins", "simulate", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Importing them all would take longer than most of them run.
+    names = [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS
+    commands = {name: import_module(f"lg_estimator.cli.{name}") for name in names}
     parser = argparse.ArgumentParser(prog="lg-estimator", description="State estimation on Lie groups.")
     subparsers = parser.add_subparsers(dest="command", required=True)
-    for name, command in _COMMANDS.items():
+    for name, command in commands.items():
         command.declare(subparsers.add_parser(name, help=command.__doc__, description=command.__doc__))
     parsed = parser.parse_args(arguments)
     try:
-        _COMMANDS[parsed.command].run(parsed)
+        commands[parsed.command].run(parsed)
         sys.stdout.flush()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
