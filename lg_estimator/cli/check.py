@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from lg_estimator.cli.console import warn
+from lg_estimator.kernels import fast
 from lg_estimator.pipeline.messages import feedback_loops
 from lg_estimator.settings.parameter_file import read_parameter_file, resolve
 
@@ -20,7 +21,8 @@ def run(arguments: Namespace) -> None:
     file = read_parameter_file(arguments.params)
     for warning in file.warnings:
         warn(warning)
-    nodes = file.settings()
+    with fast.unloaded():
+        nodes = file.settings()
     sections = {node: {"ros__parameters": _nested(own.ros_values())} for node, own in nodes.cameras.items()}
     for node, settings in nodes.estimators.items():
         for warning in (*settings.warnings, *feedback_loops(settings, partial(resolve, node=node))):

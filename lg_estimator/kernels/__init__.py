@@ -6,6 +6,8 @@ by compiling it, so none is ever compiled later.
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -34,6 +36,18 @@ class _Kernels:
     def load(self) -> bool:
         """For the start of a run, so that its first message does not wait."""
         return self.on
+
+    @contextmanager
+    def unloaded(self) -> Iterator[None]:
+        """For work that is over before they would have loaded, such as checking a file."""
+        if "on" in vars(self):
+            yield
+            return
+        self.on = False
+        try:
+            yield
+        finally:
+            del self.on
 
     if TYPE_CHECKING:
 

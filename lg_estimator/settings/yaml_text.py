@@ -52,7 +52,9 @@ def _aliases(data: bytes, path: Path) -> list[Any]:
     for event in yaml.parse(data, _LOADER):
         if isinstance(event, yaml.AliasEvent):
             aliases.append(event)
-            total += _MOST_VALUES if event.anchor in dict(opened) else sizes.get(event.anchor, 1)
+            total += sizes.get(event.anchor, 1)
+            if event.anchor in dict(opened):
+                raise InputError(f"{path}: nested more than {DEEPEST} deep, since *{event.anchor} holds itself.")
         elif isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, total))
         elif isinstance(event, yaml.CollectionEndEvent):
