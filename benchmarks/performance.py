@@ -15,4 +15,4 @@ if __name__ == "__main__":
         sys.exit(f"There is no part {' or '.join(unknown)}; choose from {', '.join(PARTS)}.")
     for part in sys.argv[1:] or PARTS:
         for what, figure, note in import_module(part).figures():
-            print(f"{what:<58}{figure:8.2f}  {note}", flush=True)
+            print(f"{what:<58}{figure:8.3g}  {note}", flush=True)

@@ -1,6 +1,7 @@
 """The entry point."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -13,7 +14,9 @@ _COMMANDS = ("init", "replay", "tune", "compare", "check", "plugins", "simulate"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is its own
+        arguments = sys.argv[1:]
+        gc.set_threshold(20_000)  # little that it makes is cyclic, and collections took a twentieth of a replay
     # Importing them all would take longer than most of them run.
     names = [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS
     commands = {name: import_module(f"lg_estimator.cli.{name}") for name in names}

@@ -43,7 +43,7 @@ class Ukf(Filter):
         states, noise = model.step(states, control, dt), model.step_noise(belief.mean, control, dt)
         mean = states[0].copy()  # eq. 27
         if group.layout is not None and fast.on and noise.shape == (group.dim, group.dim):
-            rows = floats(states).reshape(-1, group.size)
+            rows = floats(states if states.ndim == 2 else states.reshape(-1, group.size))
             return Gaussian(mean, fast.sigma_spread(group.layout, rows, weight, floats(noise)))
         errors = group.minus(states[1:], mean)  # eq. 30
         return Gaussian(mean, weight * errors.T @ errors + noise)
@@ -56,7 +56,7 @@ class Ukf(Filter):
         # Summing differences from the centre point avoids its huge negative weight at small alpha.
         offsets, residual = observation.measurement.difference(values[1:], values[0]), observation.residual(values[0])
         excess = _BETA - self.options.alpha**2
-        (correction, covariance), innovation = _posterior(errors, offsets, residual, noise, weight, excess)
+        correction, covariance, innovation = _posterior(errors, offsets, residual, floats(noise), weight, excess)
         covariance = self._carried_to_new_mean(group, covariance, correction)
         return Gaussian(group.plus(belief.mean, correction), covariance), innovation
 
@@ -96,15 +96,15 @@ class RightUkf(Ukf):
 
 def _posterior(
     errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
-) -> tuple[Gaussian, Innovation]:
+) -> tuple[Array, Array, Innovation]:
     """The error's mean, which is the correction, and its covariance."""
     size = len(residual)
-    if fast.on and (offsets.shape, np.shape(noise)) == ((len(errors) - 1, size), (size, size)):
+    if fast.on and offsets.shape == (len(errors) - 1, size) and noise.shape == (size, size):
         correction, covariance, centred, expected, is_positive = fast.sigma_posterior(
-            errors, floats(offsets), floats(residual), floats(noise), weight, excess
+            errors, floats(offsets), floats(residual), noise, weight, excess
         )
         if is_positive:
-            return Gaussian(correction, covariance), Innovation(centred, expected)
+            return correction, covariance, Innovation(centred, expected)
     shift = weight * offsets.sum(axis=0)
     noise = noise + excess * np.outer(shift, shift)
     innovation = Innovation(residual - shift, weight * offsets.T @ offsets + noise)
@@ -112,4 +112,4 @@ def _posterior(
     # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
     remaining = errors[1:] - offsets @ gain.T
     covariance = weight * remaining.T @ remaining + propagate(gain, noise)
-    return Gaussian(gain @ innovation.residual, symmetric(covariance)), innovation
+    return gain @ innovation.residual, symmetric(covariance), innovation

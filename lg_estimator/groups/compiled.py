@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lg_estimator.arrays import Array
+from lg_estimator.arrays import Array, floats
 from lg_estimator.kernels import fast
 
 Operation = TypeVar("Operation", bound=Callable[..., Array])
@@ -32,7 +32,7 @@ def accelerated(reference: Operation) -> Operation:
 
 def _rows(array: Array, shape: tuple[int, ...], size: int) -> tuple[Array | None, tuple[int, ...]]:
     """Each member of a batch as a row, and the batch's shape."""
-    array = np.asarray(array, float)
+    array = floats(array)
     if array.shape == shape:
         return array.reshape(1, size), ()
     if array.shape[-len(shape) :] != shape or not array.size:
@@ -41,6 +41,9 @@ def _rows(array: Array, shape: tuple[int, ...], size: int) -> tuple[Array | None
 
 
 def _plus(group: Any, element: Array, tangent: Array) -> Array | None:
+    element, tangent = floats(element), floats(tangent)
+    if element.shape == group.shape and tangent.shape == (group.dim,):  # every update ends with this
+        return fast.plus(group.layout, element.reshape(1, -1), tangent[None]).reshape(element.shape)
     (x, batch), (a, other) = _rows(element, group.shape, group.size), _rows(tangent, (group.dim,), group.dim)
     if x is None or a is None or (batch and other and batch != other):
         return None

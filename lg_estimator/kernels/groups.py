@@ -46,11 +46,13 @@ def plus(layout: Array, elements: Array, tangents: Array) -> Array:
                     result[row, start + 5] += shift.imag
             else:
                 turn, rotation = r3.vector_at(tangents, a, axis, 1), r3.matrix_at(elements, x, start, side)
-                c = r3.series(r3.dot(turn, turn))
-                r3.put_matrix(result, row, start, side, r3.product(rotation, r3.polynomial(turn, c[1], c[2])))
-                arc = r3.polynomial(turn, c[2], c[3])
+                squared = r3.dot(turn, turn)
+                if squared != 0.0:  # most sigma points do not turn
+                    c = r3.series(squared)
+                    r3.put_matrix(result, row, start, side, r3.product(rotation, r3.polynomial(turn, c[1], c[2])))
+                    rotation = r3.product(rotation, r3.polynomial(turn, c[2], c[3]))
                 for k in range(columns):
-                    step = r3.applied(rotation, r3.applied(arc, r3.vector_at(tangents, a, axis + 3 + 3 * k, 1)))
+                    step = r3.applied(rotation, r3.vector_at(tangents, a, axis + 3 + 3 * k, 1))
                     moved = r3.added(r3.vector_at(elements, x, start + 3 + k, side), step, 1.0)
                     r3.put_vector(result, row, start + 3 + k, side, moved)
     return result

@@ -74,14 +74,17 @@ def cholesky(matrix: Array) -> tuple[Array, bool]:
     """The lower factor, and whether there is one."""
     size = len(matrix)
     lower = np.zeros((size, size))
-    for i in range(size):
-        for j in range(i + 1):
+    for j in range(size):  # by columns, whose entries do not wait for each other
+        for i in range(j, size):
             rest = matrix[i, j]
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
-            if i == j and not 0 < rest < math.inf:
-                return lower, False
-            lower[i, j] = math.sqrt(rest) if i == j else rest / lower[j, j]
+            lower[i, j] = rest
+        if not 0 < lower[j, j] < math.inf:
+            return lower, False
+        scale = 1 / math.sqrt(lower[j, j])
+        for i in range(j, size):
+            lower[i, j] *= scale
     return lower, True
 
 

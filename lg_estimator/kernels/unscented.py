@@ -14,7 +14,6 @@ from lg_estimator.kernels.matrices import (
     flipped,
     gram,
     packed,
-    sandwich,
     solved,
     symmetrised,
     times,
@@ -67,7 +66,7 @@ def sigma_posterior(
     lower, is_positive = cholesky(expected)
     transposed_gain = solved(lower, times(across, errors))
     gain, remaining = flipped(transposed_gain), add_to(errors, times(offsets, transposed_gain), -1.0)
-    covariance = add_to(sandwich(gain, noise), gram(remaining), weight)
+    covariance = add_to(times(times(gain, noise), transposed_gain), gram(remaining), weight)
     return applied(gain, innovation), symmetrised(covariance), innovation, expected, is_positive
 
 

@@ -103,7 +103,8 @@ class Inertial(Vehicle):
 
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
         if fast.on:
-            return fast.inertial_noise(*_unpacked(control)[1:], self._constants, dt)
+            _, stated, scatter, period = _unpacked(control)
+            return fast.inertial_noise(stated, scatter, period, self._constants, dt)
         noise = self.noise_density(state, control) * dt
         noise[POSITION, POSITION] = noise[VELOCITY, VELOCITY] * (dt * dt / 3)
         noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = noise[VELOCITY, VELOCITY] * (dt / 2)
@@ -112,6 +113,8 @@ class Inertial(Vehicle):
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         if fast.on:
             sample = _NO_SAMPLE if control is None else control.value
+            if state.shape[1:] == (_SIZE,):  # sigma points or particles
+                return fast.inertial_step(state, sample, self.gravity, dt)
             return fast.inertial_step(state.reshape(-1, _SIZE), sample, self.gravity, dt).reshape(state.shape)
         rate, force = self._corrected(state, control)
         return self._integrate(state, SO3.exp(rate * (dt / 2)), force, dt)
@@ -133,7 +136,8 @@ class Inertial(Vehicle):
 
     def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         if fast.on and mean.shape == (_SIZE,) and covariance.shape == _IDENTITY.shape:
-            return fast.inertial_prediction(mean, covariance, *_unpacked(control), self._constants, dt)
+            value, stated, scatter, period = _unpacked(control)
+            return fast.inertial_prediction(mean, covariance, value, stated, scatter, period, self._constants, dt)
         return super().predicted(mean, covariance, control, dt)
 
     def pose(self, state: Array) -> Array:

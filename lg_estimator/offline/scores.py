@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
 
 from lg_estimator.arrays import Array
 from lg_estimator.models.axes import POSITION
@@ -34,6 +33,8 @@ class Errors(NamedTuple):
 
 def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | None:
     """None if the two do not overlap in time."""
+    from scipy.spatial.transform import Rotation, Slerp  # a replay without a truth starts sooner
+
     times, distinct = np.unique(track.times, return_index=True)  # stamps nanoseconds apart are one float
     if len(times) < 2:
         return None
