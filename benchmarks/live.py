@@ -1,11 +1,13 @@
 """The node's processor time, delay, memory and start, with a 400 Hz IMU and 50 Hz odometry, over DDS on loopback."""
 
 import os
+import signal
 import struct
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -57,6 +59,9 @@ class Driver:
         try:
             return self._play(process.pid, began)
         finally:
+            process.send_signal(signal.SIGINT)  # one that is killed would delay the next one's discovery
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
             process.kill()
             process.wait()
 

@@ -1,15 +1,21 @@
 """Measurements of velocity and of specific force."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, propagate
+from lg_estimator.arrays import Array, apply, floats, propagate
 from lg_estimator.groups import SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.measurements.pose import step_from_base
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices
+
+
+@lru_cache(maxsize=256)
+def _rows_from_base(axes: tuple[str, ...], mount: bytes) -> Array:
+    return step_from_base(np.frombuffer(mount).reshape(4, 4)).take(indices(axes, TWIST), axis=0)
 
 
 class Twist(Measurement):
@@ -18,7 +24,7 @@ class Twist(Measurement):
     def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], mount: Array) -> None:
         super().__init__(value, covariance, axes)
         self._mount = mount
-        self.from_base = step_from_base(mount).take(indices(axes, TWIST), axis=0)
+        self.from_base = _rows_from_base(tuple(axes), floats(mount).tobytes())
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         return model.twist(state, control) @ self.from_base.T

@@ -34,13 +34,13 @@ class NodeClock:
             self.follow_parameter()
         for _, message in take_waiting(self._subscription, 1) if self._subscription else ():
             self._subscription.callback(message)  # rclpy's own, which keeps only the newest
-        now = int(self._clock.now().nanoseconds)
-        if self.is_simulated:
-            real = time.monotonic_ns()
-            if now != self._changed[0]:
-                self._changed = now, real
-            if real - self._mark[1] > _PACE_SPAN:
-                self.pace, self._mark = min(max((now - self._mark[0]) / (real - self._mark[1]), 0.0), 1e3), (now, real)
+        if not self.is_simulated:
+            return time.time_ns()  # which is what rclpy would read, at many times the cost
+        now, real = int(self._clock.now().nanoseconds), time.monotonic_ns()
+        if now != self._changed[0]:
+            self._changed = now, real
+        if real - self._mark[1] > _PACE_SPAN:
+            self.pace, self._mark = min(max((now - self._mark[0]) / (real - self._mark[1]), 0.0), 1e3), (now, real)
         return now
 
     @property

@@ -93,6 +93,8 @@ class EstimatorNode:
             wanted = [topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()]
             for topic, message in encoded_outputs(output, self._pipeline.settings, self._messages, wanted):
                 self._publishers[topic].publish(message)
+                if topic == "/tf":
+                    self._inputs.tf.echo = message
 
     def _set_pose(self, message: Any) -> None:
         with self._lock:

@@ -61,6 +61,7 @@ class Inbox:
         come as a read-only tuple with the same fields.
         """
         self._wake = wake
+        self.echo: Any = None  # the bytes that this node last published there, which it need not read
         self._class, self._depth = message_class, qos.depth
         self._type_name = f"{message_class.__module__.partition('.')[0]}/msg/{message_class.__name__}"
         self._is_raw = quick and has_reader(self._type_name)
@@ -79,7 +80,9 @@ class Inbox:
         taken = [self._queue.popleft() for _ in range(len(self._queue))]
         if self._is_batched:
             taken += take_waiting(self._subscription, self._depth)
-        return [(received, self._decoded(data)) for received, data in taken] if self._is_raw else taken
+        if not self._is_raw:
+            return taken
+        return [(received, self._decoded(data)) for received, data in taken if data != self.echo]
 
     def _decoded(self, data: bytes) -> Any:
         """None if even ROS cannot."""

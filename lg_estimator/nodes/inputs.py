@@ -21,7 +21,7 @@ class Inputs:
         """`wake` is called as soon as a sensor's message comes."""
         self._node, self._pipeline, self._clock, self._wake = node, pipeline, clock, wake
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED, quick=True)
-        self._tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS, quick=True)
+        self.tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS, quick=True)
         self._inboxes: dict[str, Inbox] = {}
         self.subscribe()
 
@@ -51,7 +51,7 @@ class Inputs:
         """Gives the pipeline everything that is queued, and returns the time at which it did."""
         pipeline = self._pipeline
         batch = [(when, name, message) for name, inbox in self._inboxes.items() for when, message in inbox.take_timed()]
-        for inbox in (self._static_tf, self._tf):
+        for inbox in (self._static_tf, self.tf):
             for message in filter(None, inbox.take()):
                 pipeline.receive_transforms(message, static=inbox is self._static_tf)
         arrival, system_time, pace = self._clock.now(), time.time_ns(), self._clock.pace

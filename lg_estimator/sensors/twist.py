@@ -15,7 +15,7 @@ from lg_estimator.measurements.motion import Twist
 from lg_estimator.measurements.pose import step_from_base
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
-from lg_estimator.sensors.fields import split_covariance, vector
+from lg_estimator.sensors.fields import checked, split_covariance
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 from lg_estimator.sensors.spikes import SpikeGuard
 
@@ -53,9 +53,10 @@ def twist_measurements(sensor: Sensor, field: Any, mount: Array, wanted: Collect
     axes, covariance = sensor.noise(stated, TWIST, observable_axes(sensor, mount, wanted), "twist")
     if not axes:
         return []
-    angular = vector(twist.angular, ANGULAR_VELOCITY, axes, "its twist")
-    linear = vector(twist.linear, LINEAR_VELOCITY, axes, "its twist")
-    return [Twist(np.concatenate([angular, linear])[indices(axes, TWIST)], covariance, axes, mount)]
+    turn, shift = twist.angular, twist.linear
+    given = zip(TWIST, (turn.x, turn.y, turn.z, shift.x, shift.y, shift.z), strict=True)
+    values = [checked(value, axis, "its twist") for axis, value in given if axis in axes]
+    return [Twist(np.array(values, float), covariance, axes, mount)]
 
 
 def reading_of(sensor: Sensor, stamp: int, measurements: Sequence[Measurement], spans_gaps: bool = False) -> Reading:
