@@ -48,7 +48,8 @@ def helper(function: Function) -> Function:
 def cache() -> Iterator[None]:
     """Points numba at a folder named for the kernels' source, since it does not notice a changed helper."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    install = f"{__file__} {sys.version} {numba.__version__}".encode()  # so that an empty folder means a wait
+    digest = hashlib.sha256(install + b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     given, folder = numba.config.CACHE_DIR, _writable_folder(digest)
     if folder is None or not any(folder.iterdir()):
         kept = f"once, into {folder}" if folder else "on every start, unless NUMBA_CACHE_DIR names a writable folder"
