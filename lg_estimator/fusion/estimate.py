@@ -16,6 +16,7 @@ from lg_estimator.models.axes import POSE, swap_order
 from lg_estimator.models.model import Summary
 
 _ROUNDING = 1e-13
+_MARGIN = 1 - 1e-14 * np.eye(6)  # so that a subscriber, whose rounding differs, can factor it too
 _FIXED_AXIS_VARIANCE = 1e-6  # of an axis that the model holds at zero, so that the matrix can be inverted
 _UNKNOWN_AXIS_VARIANCE = 1e6  # how ROS marks an axis as not measured
 
@@ -88,7 +89,7 @@ def _spanning(
 
 def _is_positive(covariance: Array) -> bool:
     try:
-        return isfinite(np.linalg.cholesky(covariance).sum())
+        return isfinite(np.linalg.cholesky(covariance * _MARGIN).sum())
     except np.linalg.LinAlgError:
         return False
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.kernels.compiler import kernel
+from lg_estimator.kernels.compiler import helper, kernel
 from lg_estimator.kernels.matrices import (
     add_to,
     applied,
@@ -57,6 +57,15 @@ def is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: f
     return settled
 
 
+@helper
+def _is_positive(covariance: Array) -> bool:
+    """With the margin of `fusion.estimate`."""
+    shrunk = packed(covariance)
+    for i in range(len(shrunk)):
+        shrunk[i, i] *= 1 - 1e-14
+    return cholesky(shrunk)[1]
+
+
 @kernel("222222")
 def published(
     pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
@@ -77,8 +86,8 @@ def published(
             of_pose[i, j] = both[i, j] + lacking[row, column]
             of_twist[i, j] = both[6 + i, 6 + j] + lacking[row, column] + twist_noise[row, column]
             total += of_pose[i, j] + of_twist[i, j] + pose[i % 3, j % 4]
-    is_fit = math.isfinite(total) and cholesky(symmetrised(of_pose))[1] and cholesky(symmetrised(of_twist))[1]
-    return of_pose, of_twist, is_fit
+    of_pose, of_twist = symmetrised(of_pose), symmetrised(of_twist)
+    return of_pose, of_twist, math.isfinite(total) and _is_positive(of_pose) and _is_positive(of_twist)
 
 
 @kernel("111f")
