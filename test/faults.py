@@ -26,6 +26,7 @@ def spoil(message, random):
     if hasattr(message, "header") and random.random() < 0.25:
         stamp = message.header.stamp
         moved = stamp.sec * SECOND + stamp.nanosec + int(random.choice(SHIFTS) * SECOND)
+        moved = min(moved, (2**31 - 1) * SECOND)  # the latest that a message can hold
         stamp.sec, stamp.nanosec = divmod(moved * (random.random() > 0.1), SECOND)
         return
     if not (fields := list(leaves(message))):
