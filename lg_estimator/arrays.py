@@ -20,7 +20,14 @@ def transpose(matrix: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Matrix times vector."""
+    if matrix.ndim == 2 and vector.ndim == 1:
+        return matrix.dot(vector)
     return (matrix @ vector[..., None])[..., 0]
+
+
+def composed(left: Array, right: Array) -> Array:
+    """Matrix times matrix. For one pair, `dot` costs half as much to call as `@`."""
+    return left.dot(right) if left.ndim == right.ndim == 2 else left @ right
 
 
 def floats(array: Any) -> Array:
@@ -40,7 +47,7 @@ def symmetric(matrix: Array) -> Array:
 
 def propagate(jacobian: Array, covariance: Array) -> Array:
     """The covariance of `jacobian @ x`, given that of x."""
-    if jacobian.ndim == covariance.ndim == 2:  # `dot` costs half as much to call as `@`
+    if jacobian.ndim == covariance.ndim == 2:
         return jacobian.dot(covariance).dot(jacobian.T)
     return jacobian @ covariance @ transpose(jacobian)
 

@@ -159,7 +159,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for 
         ("[" * 30 + "]" * 30, "nested more than 20 deep"),
         ("[" * 100_000, "nest"),
         (BOMB, "too many for a parameter file"),
-        ("a: &a [*a]", "too many for a parameter file"),
+        ("a: &a [*a]", "since *a holds itself"),
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
         (
             str({"n": {"ros__parameters": {"sensors": {f"s{n}": IMU for n in range(101)}}}}),

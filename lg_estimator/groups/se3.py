@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lg_estimator.arrays import Array, transpose
+from lg_estimator.arrays import Array, identity_of, transpose
 from lg_estimator.groups.compiled import accelerated, layout_of
 from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import series_of_one
@@ -57,18 +57,12 @@ class RigidMotions(MatrixGroup):
 
     @accelerated
     def right_jacobian(self, tangent: Array) -> Array:
-        # Barfoot and Furgale's Q block of the left Jacobian, at the negated tangent.
-        turn = -tangent[..., None, :3]
-        w, r, c = SO3.hat(turn), SO3.hat(-self._rows(tangent)), rotation_series(turn)
-        wr, rw = w @ r, r @ w
-        wrw = wr @ w
-        coupling = (
-            0.5 * r
-            + c[3] * (wr + rw + wrw)
-            + c[4] * (w @ wr + rw @ w - 3 * wrw)
-            + 0.5 * (c[4] - 3 * c[5]) * (wrw @ w + w @ wrw)
-        )
-        return self._triangular(SO3.right_jacobian(tangent[..., :3]), coupling)
+        # For A = ad(-tangent), A^5 = -2 t^2 A^3 - t^4 A closes the series of A^n / (n + 1)!.
+        turn, matrix, identity = tangent[..., :3], self.ad(-tangent), identity_of(self.dim)
+        c = series_of_one(float(turn @ turn)) if tangent.ndim == 1 else rotation_series(turn)
+        squared = matrix @ matrix
+        upper = (5 * c[3] - c[2]) * identity + (c[3] - 2 * c[4]) * matrix + (c[4] - 3 * c[5]) * squared
+        return identity + 0.5 * ((4 * c[2] - c[1]) * matrix + squared @ upper)
 
     def _exp_of_one(self, tangent: Array) -> Array:
         """The same in fewer steps: for a rigid motion, A^4 = -t^2 A^2 closes the series of A = hat(tangent)."""

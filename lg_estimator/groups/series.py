@@ -30,5 +30,6 @@ def trigonometric_series(angle_squared: Array) -> Array:
 
 def series_of_one(angle_squared: float) -> list[float]:
     """For one angle, without the cost of a batch."""
-    series = angle_squared**_POWERS @ _TAYLOR if angle_squared < 1.0 else trigonometric_series(np.array(angle_squared))
-    return list(series.tolist())
+    if angle_squared < 1.0:
+        return list((angle_squared**_POWERS).dot(_TAYLOR).tolist())
+    return list(trigonometric_series(np.array(angle_squared)).tolist())

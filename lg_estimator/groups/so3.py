@@ -5,7 +5,7 @@ import numpy as np
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.groups.compiled import accelerated, layout_of
 from lg_estimator.groups.group import MatrixGroup
-from lg_estimator.groups.series import trigonometric_series
+from lg_estimator.groups.series import series_of_one, trigonometric_series
 from lg_estimator.kernels import fast
 
 _IDENTITY = np.eye(3)
@@ -28,6 +28,8 @@ class Rotations(MatrixGroup):
 
     @accelerated
     def exp(self, tangent: Array) -> Array:
+        if tangent.shape == (3,):
+            return _exp_of_one(*tangent.tolist())
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY + c[1] * skew + c[2] * (skew @ skew)
 
@@ -80,6 +82,19 @@ class Rotations(MatrixGroup):
     def heading(self, element: Array) -> Array:
         """The yaw of roll-pitch-yaw angles."""
         return np.arctan2(element[..., 1, 0], element[..., 0, 0])
+
+
+def _exp_of_one(x: float, y: float, z: float) -> Array:
+    """Rodrigues' formula in plain numbers, since every IMU sample needs it."""
+    cosine, c1, c2, *_ = series_of_one(x * x + y * y + z * z)
+    xy, xz, yz = c2 * x * y, c2 * x * z, c2 * y * z
+    return np.array(
+        (
+            (cosine + c2 * x * x, xy - c1 * z, xz + c1 * y),
+            (xy + c1 * z, cosine + c2 * y * y, yz - c1 * x),
+            (xz - c1 * y, yz + c1 * x, cosine + c2 * z * z),
+        )
+    )
 
 
 def _axis_times_angle(axis_times_sine: Array, cosine: Array) -> Array:

@@ -9,7 +9,9 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.kernels.compiler import helper, kernel
-from lg_estimator.kernels.matrices import add_to, flipped, packed, sandwich, symmetrised, times
+from lg_estimator.kernels.matrices import add_to, flipped, gram, packed, sandwich, symmetrised, times
+
+_TAYLOR = np.array([1 / math.factorial(power) for power in range(15)])
 
 
 @helper
@@ -65,6 +67,26 @@ def _spectrum(matrix: Array) -> tuple[Array, Array]:
 
 
 @helper
+def _exponential(matrix: Array) -> Array:
+    """Of a symmetric matrix, by scaling and squaring, which is quicker than finding its spectrum."""
+    size, norm = len(matrix), 0.0
+    for entry in matrix.ravel():
+        norm += entry * entry
+    halvings = max(math.frexp(math.sqrt(norm))[1] + 1, 0)  # to a norm under 1/2, where 15 terms are exact
+    first = add_to(np.zeros(matrix.shape), matrix, 0.5**halvings)
+    second = times(first, first)
+    third, result = times(second, first), np.zeros((size, size))
+    for power in range(12, -1, -3):  # Horner's rule in the third power
+        result = times(third, result) if power < 12 else result
+        add_to(add_to(result, first, _TAYLOR[power + 1]), second, _TAYLOR[power + 2])
+        for i in range(size):
+            result[i, i] += _TAYLOR[power]
+    for _ in range(halvings):
+        result = gram(result)
+    return result
+
+
+@helper
 def _slope(rate: Array, logs: Array, vectors: Array) -> Array:
     change = sandwich(flipped(vectors), rate)
     for i in range(len(logs)):
@@ -105,11 +127,12 @@ def continuous_covariance(
             if is_first:
                 for entry in slope.ravel():
                     step = min(step, largest_change / max(abs(entry), 1e-300))
-            logs, vectors = _spectrum(add_to(packed(logarithm), slope, step / 2 if is_first else step))
+            moved = add_to(packed(logarithm), slope, step / 2 if is_first else step)
+            if not is_first and step >= dt:
+                return symmetrised(_rescaled(_exponential(moved), stddevs, False)), True
+            logs, vectors = _spectrum(moved)
         dt -= step
-        if dt <= 0:
-            break
-    return symmetrised(_rescaled(_from_spectrum(logs, vectors, True), stddevs, False)), dt <= 0
+    return covariance, False
 
 
 @kernel("L11")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, transpose
+from lg_estimator.arrays import Array, apply, composed, transpose
 from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
 from lg_estimator.kernels import fast
@@ -106,8 +106,9 @@ class Inertial(Vehicle):
             _, stated, scatter, period = _unpacked(control)
             return fast.inertial_noise(stated, scatter, period, self._constants, dt)
         noise = self.noise_density(state, control) * dt
-        noise[POSITION, POSITION] = noise[VELOCITY, VELOCITY] * (dt * dt / 3)
-        noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = noise[VELOCITY, VELOCITY] * (dt / 2)
+        of_speed = noise[VELOCITY, VELOCITY].copy()  # which NumPy then scales sooner
+        noise[POSITION, POSITION] = of_speed * (dt * dt / 3)
+        noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = of_speed * (dt / 2)
         return noise
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
@@ -122,16 +123,16 @@ class Inertial(Vehicle):
     def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         rate, force = self._corrected(state, control)
         half_turn = SO3.exp(rate * (dt / 2))
-        jacobian = _IDENTITY.copy()
-        back = half_turn.T
-        jacobian[TURN, TURN] = jacobian[POSITION, POSITION] = jacobian[VELOCITY, VELOCITY] = back @ back
+        jacobian, half_back = _IDENTITY.copy(), half_turn.T
+        back = half_back.dot(half_back)
         if control is not None:
-            lever = back @ SO3.hat(force * dt)
-            jacobian[TURN, GYRO_BIAS] = jacobian[VELOCITY, ACCEL_BIAS] = back * -dt
-            jacobian[VELOCITY, TURN] = -lever @ back
-            jacobian[VELOCITY, GYRO_BIAS] = lever * (dt / 2)
-            jacobian[POSITION] += jacobian[VELOCITY] * (dt / 2)
-        jacobian[POSITION, VELOCITY] = jacobian[TURN, TURN] * dt
+            lever = half_back.dot(SO3.hat(force * -dt))
+            jacobian[TURN, GYRO_BIAS] = jacobian[VELOCITY, ACCEL_BIAS] = half_back * -dt
+            jacobian[VELOCITY, TURN] = lever.dot(half_back)
+            jacobian[VELOCITY, GYRO_BIAS] = lever * (-dt / 2)
+            jacobian[POSITION] = jacobian[VELOCITY] * (dt / 2)
+        jacobian[TURN, TURN] = jacobian[POSITION, POSITION] = jacobian[VELOCITY, VELOCITY] = back
+        jacobian[POSITION, VELOCITY] = back * dt
         return self._integrate(state, half_turn, force, dt), jacobian
 
     def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
@@ -192,11 +193,12 @@ class Inertial(Vehicle):
     def _integrate(self, state: Array, half_turn: Array, force: Array, dt: float) -> Array:
         after = state.copy()
         navigation = self.group.part(after, 0)
-        halfway = navigation[..., :3, :3] @ half_turn
+        rotation, position, velocity = navigation[..., :3, :3], navigation[..., :3, 3], navigation[..., :3, 4]
+        halfway = composed(rotation, half_turn)
         speed_change = (apply(halfway, force) + self._down) * dt
-        navigation[..., :3, :3] = halfway @ half_turn
-        navigation[..., :3, 3] += (navigation[..., :3, 4] + 0.5 * speed_change) * dt
-        navigation[..., :3, 4] += speed_change
+        rotation[...] = composed(halfway, half_turn)
+        position += (velocity + 0.5 * speed_change) * dt
+        velocity += speed_change
         return after
 
 
