@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Product, Rn
 from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.offline.tables import TableWriter
+from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.simulation.tracks import FlowTracker
 from robots import FLYER, POSES, ROVER
@@ -73,6 +75,17 @@ def test_whole_runs(both, robot, name):
     for field in ("pose", "pose_covariance", "twist", "twist_covariance"):
         found, expected = (np.array([getattr(estimate, field) for estimate in run]) for run in (compiled, reference))
         assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * np.abs(expected).max(), err_msg=field)
+
+
+@pytest.mark.parametrize("least", [1.0, 1e-4, 1e-9])
+def test_cd_ekf_keeps_the_small_variances_of_a_nearly_singular_covariance(both, least):
+    settings = build_settings(
+        {"filter": "cd_ekf", "model": "inertial", "sensors.i.type": "imu", "sensors.i.topic": "i"}
+    )
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(15, 15)))[0]
+    belief = Gaussian(settings.model.group.identity(), axes * np.geomspace(0.1, 0.1 * least, 15) @ axes.T)
+    compiled, reference = both(lambda: settings.filter.predict(belief, settings.model, None, 0.005).covariance)
+    assert_allclose(np.linalg.eigvalsh(compiled), np.linalg.eigvalsh(reference), rtol=1e-5)
 
 
 def test_those_runs_reach_every_kernel(monkeypatch):
