@@ -17,7 +17,7 @@ from math import ceil, exp
 
 import numpy as np
 
-from lg_estimator.arrays import Array, identity_of, propagate, square_root, symmetric
+from lg_estimator.arrays import Array, floats, identity_of, propagate, square_root, symmetric
 from lg_estimator.filters.algebra import christoffel_symbols, contract, error_dynamics, turn_of
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
@@ -79,24 +79,32 @@ class Mef(Filter):
         self, belief: Gaussian, model: Model, control: Control | None, dt: float, guess: Array
     ) -> tuple[Gaussian, Array]:
         """One step of the motion's terms, and the velocity at its middle."""
-        group, identity, velocity = model.group, identity_of(model.group.dim), guess
+        group, velocity = model.group, guess
         for _ in range(_NEWTON_ITERATIONS):
             halfway = group.plus(belief.mean, velocity * (dt / 2))
             drift = error_dynamics(model, halfway, control, velocity)
-            backward = _backward_step(drift, dt / 2)
-            correction = backward @ (model.velocity(halfway, control) - velocity)
-            velocity = velocity + correction
-            if np.abs(correction).max() * dt < _CONVERGED:
+            backward, velocity, correction = _newton_step(drift, velocity, model.velocity(halfway, control), dt / 2)
+            if correction * dt < _CONVERGED:
                 break
-        decay = exp(self.options.decay_rate * dt)
-        covariance = decay * propagate(2 * backward - identity, belief.covariance)
         # S^-1 taken at the middle alone would tie a position's noise to its velocity's, and the velocity would ring.
-        covariance += model.step_noise(halfway, control, dt) * decay**0.5
+        noise, decay = model.step_noise(halfway, control, dt), exp(self.options.decay_rate * dt)
+        covariance = _midpoint_covariance(backward, belief.covariance, noise, decay)
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
 
 
-def _backward_step(drift: Array, dt: float) -> Array:
-    return fast.backward_step(drift, dt) if fast.on else np.linalg.inv(identity_of(len(drift)) - drift * dt)
+def _newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
+    """(I - drift dt)^-1, a better velocity, and its largest change. `found` is the model's at the guess."""
+    if fast.on and drift.shape == guess.shape + found.shape:
+        return fast.newton_step(drift, floats(guess), floats(found), dt)
+    backward = np.linalg.inv(identity_of(len(drift)) - drift * dt)
+    correction = backward @ (found - guess)
+    return backward, guess + correction, np.abs(correction).max()
+
+
+def _midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
+    if fast.on and backward.shape == covariance.shape == noise.shape:
+        return fast.midpoint_covariance(backward, floats(covariance), floats(noise), decay)
+    return decay * propagate(2 * backward - identity_of(len(backward)), covariance) + noise * decay**0.5
 
 
 def _absorb(belief: Gaussian, energy: Energy, duration: float) -> Gaussian:

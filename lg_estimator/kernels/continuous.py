@@ -163,8 +163,8 @@ def exponential_series(drift: Array, dt: float) -> Array:
     return transition
 
 
-@kernel("2f")
-def backward_step(drift: Array, dt: float) -> Array:
+@helper
+def _backward_step(drift: Array, dt: float) -> Array:
     """(I - drift dt)^-1, by Gauss-Jordan elimination that skips the many zeros."""
     size = len(drift)
     left, inverse = add_to(np.eye(size), packed(drift), -dt), np.eye(size)
@@ -183,3 +183,21 @@ def backward_step(drift: Array, dt: float) -> Array:
                 left[row, j] -= factor * left[column, j]
                 inverse[row, j] -= factor * inverse[column, j]
     return inverse
+
+
+@kernel("211f")
+def newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
+    backward, better, largest = _backward_step(drift, dt), np.empty(len(guess)), 0.0
+    for i in range(len(guess)):
+        correction = 0.0
+        for j in range(len(guess)):
+            correction += backward[i, j] * (found[j] - guess[j])
+        better[i], largest = guess[i] + correction, max(largest, abs(correction))
+    return backward, better, largest
+
+
+@kernel("222f")
+def midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
+    negated = add_to(np.eye(len(backward)), packed(backward), -2.0)  # the transition's sign cancels
+    spread = add_to(np.zeros(noise.shape), sandwich(negated, packed(covariance)), decay)
+    return add_to(spread, packed(noise), math.sqrt(decay))
