@@ -48,6 +48,13 @@ def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
+@pytest.mark.parametrize("case", slow("drive_rtk"))
+def test_smoothing_bridges_the_outages(command, tmp_path, case):
+    parameters = shared_data("cases", case, "params.yaml")
+    causal, smoothed = (scores(command, case, parameters, tmp_path, *options) for options in ([], ["--smooth"]))
+    assert smoothed["position_m"] <= 0.3 * causal["position_m"]
+
+
 def test_the_crane_meets_its_target(command, tmp_path):
     assert scores(command, "crane", shared_data("cases", "crane", "params.yaml"), tmp_path)["wire_rad"] <= 0.002
 
