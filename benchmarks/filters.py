@@ -31,6 +31,7 @@ def measure(case: Path, name: str, output: Path) -> tuple[dict[str, float], floa
 def compare(case: Path, output: Path) -> None:
     print(case.name)
     baseline = 0.0
+    measure(case, DEFAULT, output)  # so that the baseline does not pay for loading
     for name in sorted(plugin_names(Filter), key=lambda name: name != DEFAULT):
         scores, cost = measure(case, name, output)
         baseline = baseline or cost
