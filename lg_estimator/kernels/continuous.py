@@ -9,7 +9,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.kernels.compiler import helper, kernel
-from lg_estimator.kernels.matrices import add_to, flipped, gram, packed, sandwich, symmetrised, times
+from lg_estimator.kernels.matrices import add_to, applied, flipped, gram, packed, sandwich, symmetrised, times
 
 _TAYLOR = np.array([1 / math.factorial(power) for power in range(15)])
 
@@ -187,13 +187,9 @@ def _backward_step(drift: Array, dt: float) -> Array:
 
 @kernel("211f")
 def newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
-    backward, better, largest = _backward_step(drift, dt), np.empty(len(guess)), 0.0
-    for i in range(len(guess)):
-        correction = 0.0
-        for j in range(len(guess)):
-            correction += backward[i, j] * (found[j] - guess[j])
-        better[i], largest = guess[i] + correction, max(largest, abs(correction))
-    return backward, better, largest
+    backward = _backward_step(drift, dt)
+    correction = applied(backward, found - guess)
+    return backward, guess + correction, np.abs(correction).max()
 
 
 @kernel("222f")
