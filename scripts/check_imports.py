@@ -15,6 +15,7 @@ LAYERS = [
     "models",
     "measurements",
     "filters",
+    "learning",
     "vision",
     "fusion",
     "sensors",

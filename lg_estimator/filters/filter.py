@@ -58,6 +58,10 @@ class Filter(Plugin, ABC):
         """Override this when the filter's beliefs are not Gaussians."""
         return gaussian
 
+    def revised(self, belief: Any, gaussian: Gaussian, model: Model) -> Belief:
+        """The belief with another mean and covariance. Override it to keep whatever else a belief holds."""
+        return self.belief_from(gaussian, model)
+
     @abstractmethod
     def predict(self, belief: Any, model: Model, control: Control | None, dt: float) -> Belief: ...
 

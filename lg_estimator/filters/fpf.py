@@ -40,6 +40,18 @@ class Fpf(Filter):
         states = model.group.plus(gaussian.mean, errors @ square_root(gaussian.covariance).T)
         return Particles(model.group, states, gaussian.mean)
 
+    def revised(self, belief: Particles, gaussian: Gaussian, model: Model) -> Particles:
+        """The same cloud, stretched. With triangular roots, states that come before those revised stay as they are."""
+        group = model.group
+        errors = group.minus(belief.states, belief.gaussian().mean)
+        errors -= errors.mean(axis=0)
+        try:
+            whitened = np.linalg.solve(np.linalg.cholesky(errors.T @ errors / len(errors)), errors.T).T
+        except np.linalg.LinAlgError:
+            return replace(self.belief_from(gaussian, model), draws=belief.draws)
+        states = group.plus(gaussian.mean, whitened @ square_root(gaussian.covariance).T)
+        return Particles(group, states, gaussian.mean, belief.draws)
+
     def predict(self, belief: Particles, model: Model, control: Control | None, dt: float) -> Particles:
         group, draws = model.group, belief.draws + 1
         noise = standard_normal(len(belief.states), group.dim, self.options.seed, draws)

@@ -1,5 +1,6 @@
 """What comes out of the Estimator, in ROS's conventions."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
@@ -8,8 +9,9 @@ import numpy as np
 
 from lg_estimator.arrays import Array, floats, propagate, symmetric
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
-from lg_estimator.groups import SO3
+from lg_estimator.groups import SE3, SO3
 from lg_estimator.kernels import fast
+from lg_estimator.learning.augmented import Augmented
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import POSE, swap_order
@@ -30,14 +32,22 @@ class Estimate(NamedTuple):
     other_states: dict[str, float]
     hypotheses: int
     acceleration: tuple[Array, Array] | None = None  # the twist's derivative and its covariance, if asked for
+    leads: Mapping[str, float] = {}  # s by which a sensor has been found to tell of a later time than its stamps
+
+    def later(self, seconds: float) -> "Estimate":
+        """Under the same stamp."""
+        return self._replace(pose=SE3.plus(self.pose, np.roll(self.twist, 3) * seconds)) if seconds > 0 else self
 
 
 def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None, stamp: int) -> Estimate | None:
     """None if it is not finite and positive definite, or nearly."""
-    mean, covariance = hypotheses[0].belief.gaussian()
+    gaussians = [belief.gaussian() for belief, _ in hypotheses]
+    if isinstance(model, Augmented):
+        gaussians = [model.tempered(gaussian) for gaussian in gaussians]
+    mean, covariance = gaussians[0]
     pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control)
     if len(hypotheses) > 1:
-        others = [_summary(*belief.gaussian(), model, control) for belief, _ in hypotheses[1:]]
+        others = [_summary(*gaussian, model, control) for gaussian in gaussians[1:]]
         summaries = zip((pose, of_pose, twist, of_twist, is_fit), *others, strict=True)
         poses, of_poses, twists, of_twists, are_fit = map(np.array, summaries)
         pose, of_pose, of_twist = _spanning(weights(hypotheses), poses, of_poses, twists, of_twists)
@@ -47,7 +57,8 @@ def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None,
         of_pose, of_twist = (matrix + _ROUNDING * np.trace(matrix) * np.eye(6) for matrix in (of_pose, of_twist))
         if not (isfinite(pose.sum() + twist.sum()) and _is_positive(of_pose) and _is_positive(of_twist)):
             return None
-    return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(hypotheses))
+    leads = model.leads(mean) if isinstance(model, Augmented) else {}
+    return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(hypotheses), None, leads)
 
 
 def _summary(mean: Array, covariance: Array, model: Model, control: Control | None) -> Summary:

@@ -19,6 +19,8 @@ from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import USED, Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.learning.augmented import augmented
+from lg_estimator.learning.learnt import Learnt, learnt_from
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
@@ -50,7 +52,8 @@ class Estimator:
         options: FusionOptions,
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
     ) -> None:
-        self._fuser_with = partial(Fuser, model=model, feeds=feeds, options=options)
+        self.model = augmented(model, feeds)  # as the filter has it
+        self._fuser_with = partial(Fuser, model=self.model, feeds=feeds, options=options)
         self._fuser = self._fuser_with(filter_)
         self._history = nanoseconds(options.history)
         self._on_outcome = on_outcome
@@ -115,6 +118,12 @@ class Estimator:
 
     def newest(self) -> Snapshot:
         return self._snapshot(len(self._events)) or Snapshot(0)
+
+    def learnt(self) -> dict[str, dict[str, Learnt]]:
+        """By sensor and state. Nothing before the start."""
+        snapshot = self.newest()
+        hypotheses = (snapshot.rest_at(snapshot.stamp) or snapshot).hypotheses
+        return learnt_from(self.model, hypotheses[0].belief.gaussian(), snapshot.memory) if hypotheses else {}
 
     def waiting_for(self) -> str:
         """What keeps it from starting; empty once it runs."""

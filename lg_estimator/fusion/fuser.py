@@ -9,6 +9,7 @@ from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.controls import Held, Step, steps
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians
 from lg_estimator.fusion.judge import Judge
+from lg_estimator.fusion.learner import Learner
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import fixes_position, locates, place
 from lg_estimator.fusion.reading import SECOND, USED, Outcome, Reading, new
@@ -18,6 +19,7 @@ from lg_estimator.fusion.standstill import Standstill
 from lg_estimator.fusion.startup import Level, Startup
 from lg_estimator.fusion.stillness import BLOCK, Stillness, mean_of
 from lg_estimator.fusion.update import Updater
+from lg_estimator.learning.sensed import is_in_own_frame
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Feed, Model
@@ -32,6 +34,7 @@ class Fuser:
         self.model = model
         self.startup = Startup(model, feeds, options)
         self._updater = Updater(filter_, model)
+        self._learner = Learner(filter_, model, feeds)
         self._recovery = Recovery(filter_, model, self.startup)
         self._judge = Judge(self._updater, self._recovery, options.recovery_time)
         self._standstill = Standstill(self._updater) if options.standstill and model.can_rest else None
@@ -56,35 +59,34 @@ class Fuser:
             hypotheses = self._moved(hypotheses, span)
             if snapshot.rivals:
                 snapshot = snapshot.with_rivals(lambda rival: self._moved(rival, span))
-        return snapshot.advanced(
-            stamp, hypotheses, arriving if arriving and arriving.stamp == stamp else held, snapshot.samples, span
-        )
+        return snapshot.advanced(stamp, hypotheses, arriving if arriving and arriving.stamp == stamp else held, span)
 
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
+        if reading.inertial is not None and snapshot.hypotheses:
+            snapshot = snapshot.with_sample(reading.inertial)
+        if reading.measurements:
+            snapshot, reading = self._learner.prepared(snapshot, sensor, reading)
         stamp, measurements = reading.stamp, reading.measurements
         if not snapshot.hypotheses:
             snapshot = self._try_start(snapshot, sensor, reading)
             if not snapshot.hypotheses:
                 is_clue = reading.levels or any(map(locates, measurements))
                 return snapshot, USED if is_clue else Outcome("before_start")
-            measurements = tuple(m for m in measurements if not locates(m))
+            measurements = tuple(m for m in measurements if not (locates(m) or is_in_own_frame(m)))
+            snapshot = snapshot if reading.inertial is None else snapshot.with_sample(reading.inertial)
         elif reading.relocates:
             return self.set_pose(snapshot, reading), USED
         if reading.since is not None and snapshot.frames.get(sensor) != reading.since:
             return snapshot, Outcome("before_start")
 
-        if reading.inertial is not None:
-            snapshot = snapshot.advanced(
-                stamp, snapshot.hypotheses, snapshot.held, (reading.inertial, snapshot.samples), snapshot.span
-            )
         if self._standstill and (speeds := reading.speeds):
             stillness = snapshot.stillness.after_velocity(stamp, speeds.are_zero, speeds.include_turn)
             snapshot = snapshot._replace(stillness=stillness, rest=snapshot.rest if speeds.are_zero else None)
         outcome = USED
         if measurements:
             is_all = reading.control is None and len(measurements) == len(reading.measurements)
-            snapshot, outcome = self._measured(snapshot, sensor, measurements, gate, is_all)
+            snapshot, outcome = self._measured(snapshot, sensor, reading, measurements, gate, is_all)
         return self._next_block(snapshot) if stamp // BLOCK > snapshot.stillness.block else snapshot, outcome
 
     def set_pose(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
@@ -131,17 +133,24 @@ class Fuser:
         clues = self.startup.gather(snapshot.clues, level, sensor, reading)
         if not self.startup.is_due(clues, level, stamp):
             return snapshot._replace(clues=clues, level=level)
-        hypotheses = from_gaussians(self.startup.start(clues, level, stamp), self.filter, self.model)
+        hypotheses = self.startup.start(clues, level, stamp).hypotheses(self.filter, self.model)
         return snapshot._replace(hypotheses=hypotheses, clues=clues.spent(), level=level, stillness=Stillness())
 
     def _measured(
-        self, snapshot: Snapshot, sensor: str, measurements: Sequence[Measurement], gate: float, is_all: bool
+        self,
+        snapshot: Snapshot,
+        sensor: str,
+        reading: Reading,
+        measurements: Sequence[Measurement],
+        gate: float,
+        is_all: bool,
     ) -> tuple[Snapshot, Outcome]:
         """`is_all` says that the message gave nothing else, so that it is dropped if these are rejected."""
         verdicts, recovery, contradicts, dropped = [], "", "", "outlier" if is_all else ""
         for measurement in measurements:
             ruling = self._judge.rule(snapshot, sensor, measurement, gate)
-            snapshot, verdict, dropped = ruling.snapshot, ruling.verdict, "" if ruling.is_used else dropped
+            verdict, dropped = ruling.verdict, "" if ruling.is_used else dropped
+            snapshot = self._learner.judged(snapshot, ruling.snapshot, sensor, reading, measurement, verdict)
             verdicts.append(verdict)
             recovery, contradicts = recovery or ruling.recovery, contradicts or ruling.contradicts
             if verdict.accepted and self._standstill and snapshot.rest:
@@ -152,7 +161,8 @@ class Fuser:
 
     def _next_block(self, snapshot: Snapshot) -> Snapshot:
         """What is done ten times a second."""
-        stamp, level, hypotheses, control = snapshot.stamp, snapshot.level, snapshot.hypotheses, snapshot.control
+        snapshot = self._learner.reviewed(snapshot)
+        stamp, level, hypotheses, conditions = snapshot.stamp, snapshot.level, snapshot.hypotheses, snapshot.conditions
         if stamp // SECOND > snapshot.stillness.block * BLOCK // SECOND:
             variances = hypotheses[0].belief.gaussian().covariance.diagonal()
             if not 0 <= variances.min() <= variances.max() < _BROKEN_VARIANCE:
@@ -161,9 +171,11 @@ class Fuser:
         if level and mean is not None:
             level = level.averaged_with(mean[3:], stamp)
         if constraint := self._constraint:
-            hypotheses = self._updater.gated(hypotheses, control, constraint, inf, inf)[0]
+            hypotheses = self._updater.gated(hypotheses, conditions, constraint, inf, inf)[0]
             if snapshot.rivals:
-                snapshot = snapshot.with_rivals(lambda rival: self._updater.tried(rival, control, constraint, inf)[0])
+                snapshot = snapshot.with_rivals(
+                    lambda rival: self._updater.tried(rival, conditions, constraint, inf)[0]
+                )
         stillness = snapshot.stillness.next_block(stamp, mean)
         snapshot = snapshot._replace(hypotheses=hypotheses, samples=None, level=level, stillness=stillness)
         return self._standstill.reviewed(snapshot) if self._standstill else snapshot

@@ -26,6 +26,16 @@ def from_gaussians(gaussians: Sequence[Gaussian], filter_: Filter, model: Model)
     return tuple(Hypothesis(filter_.belief_from(gaussian, model)) for gaussian in gaussians)
 
 
+class Guesses(NamedTuple):
+    """Hypotheses that are no filter's yet."""
+
+    gaussians: list[Gaussian]
+    log_weights: list[float]
+
+    def hypotheses(self, filter_: Filter, model: Model) -> Hypotheses:
+        return tuple(Hypothesis(filter_.belief_from(own, model), weight) for own, weight in zip(*self, strict=True))
+
+
 def weights(hypotheses: Hypotheses) -> Array:
     unscaled = np.exp([hypothesis.log_weight for hypothesis in hypotheses])
     return unscaled / unscaled.sum()

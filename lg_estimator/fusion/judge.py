@@ -46,7 +46,7 @@ class Judge:
         return ruling
 
     def _rule(self, before: Snapshot, sensor: str, measurement: Measurement, gate: float) -> Ruling:
-        stamp, axes, source = before.stamp, measurement.axes, (sensor, type(measurement))
+        stamp, axes, source = before.stamp, measurement.axes, (sensor, measurement.source_kind)
         standing = before.standings.get(source) or Standing(stamp, axes)
         limit = chi_square_limit(gate, len(measurement.covariance))
         others, own = self._rivals_after(before, source, measurement, limit, standing.credit(stamp))
@@ -56,7 +56,7 @@ class Judge:
             if rival.votes:
                 widening = min(widening, 1.0 if rival.is_former else _NEAR_MISS)
         hypotheses, verdict = self._updater.gated(
-            before.hypotheses, before.control, measurement, limit, limit * widening
+            before.hypotheses, before.conditions, measurement, limit, limit * widening
         )
         standing = standing.after(stamp, axes, verdict.accepted)
         after = before._replace(hypotheses=hypotheses, standings={**before.standings, source: standing})
@@ -96,7 +96,7 @@ class Judge:
         """Those of other sources, and those of this one, which alone can vote for them."""
         others, own = [], []
         for rival in snapshot.rivals:
-            hypotheses, verdict = self._updater.tried(rival.hypotheses, snapshot.control, measurement, limit)
+            hypotheses, verdict = self._updater.tried(rival.hypotheses, snapshot.conditions, measurement, limit)
             rival = rival._replace(hypotheses=hypotheses)
             if rival.source != source:
                 others.append(rival)

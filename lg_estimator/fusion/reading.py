@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from lg_estimator.arrays import Array
+from lg_estimator.filters import Innovation
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Control
 
@@ -36,6 +37,8 @@ class Reading(NamedTuple):
     lacks: frozenset[str] = frozenset()  # axes that are configured, but that the message marks as absent
     relocates: bool = False  # its one measurement replaces those axes: the sensor disowns what it said before
     since: int | None = None  # the stamp of the sensor's last frame, if it measures the motion from there
+    status: int = 0  # of a fix. When it changes, so does the error that lasts
+    own_pose: Array | None = None  # the base as the source has it, if that source's origin may be learnt
 
 
 class Verdict(NamedTuple):
@@ -46,6 +49,7 @@ class Verdict(NamedTuple):
     normalised_innovation: float  # squared Mahalanobis distance per axis: 1 on average when all is honest
     dimension: int  # of the residual
     log_determinant: float  # of the innovation's covariance; with the two above it gives the likelihood
+    innovation: Innovation | None = None
 
 
 class Outcome(NamedTuple):

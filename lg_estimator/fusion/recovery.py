@@ -43,7 +43,7 @@ class Recovery:
             doubted = with_pose_noise(doubted, model, propagate(to_body, _DOUBTED_ORIENTATION))
             gaussians = [place(doubted, model, measurement)]
         else:
-            gaussians = self._startup.restart(leader, snapshot.clues, snapshot.level, measurement)
+            return self._startup.restart(leader, snapshot.clues, snapshot.level, measurement).hypotheses(filter_, model)
         return from_gaussians(gaussians, filter_, model)
 
     def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
@@ -64,10 +64,10 @@ class Recovery:
         )
         if (snapshot.has_moved and has_evidence) or snapshot.stamp - snapshot.still_since < _LONGEST_WAIT:
             return snapshot
-        spread = from_gaussians(self._startup.restart(leader, snapshot.clues, snapshot.level, fix), self._filter, model)
+        spread = self._startup.restart(leader, snapshot.clues, snapshot.level, fix).hypotheses(self._filter, model)
         slow = Twist(np.zeros(3), covariance + (velocity @ velocity) * np.eye(3), LINEAR_VELOCITY, np.eye(4))
         observation = Observation(slow, model, snapshot.control)
-        hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0]) for belief, _ in spread)
+        hypotheses = tuple(Hypothesis(self._filter.update(belief, observation)[0], weight) for belief, weight in spread)
         return snapshot._replace(
             hypotheses=hypotheses, frames={}, rest=None, still_since=snapshot.stamp, has_moved=False
         )

@@ -16,6 +16,8 @@ from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.controls import Held, Step, steps
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.revisions import Revision
 from lg_estimator.models import Control, Model
 from lg_estimator.models.model import FrameToFrame
 
@@ -30,6 +32,7 @@ class Knot(NamedTuple):
     beliefs: tuple[Gaussian, ...]  # the leader first; none before the start
     held: Held | None
     span: Sequence[Step]
+    revisions: Sequence[Revision]
     is_resting: bool
     is_measured: bool
     follows: bool  # from the one before, and not from `set_pose` or a new start
@@ -40,7 +43,8 @@ class Knot(NamedTuple):
         rest = snapshot.rest_at(snapshot.stamp)
         hypotheses = [*(rest or snapshot).hypotheses, *(own for rival in snapshot.rivals for own in rival.hypotheses)]
         beliefs = tuple(belief.gaussian() for belief, _ in hypotheses)
-        return cls(snapshot.stamp, beliefs, snapshot.held, snapshot.span, bool(rest), is_measured, follows, frame_of)
+        way = snapshot.held, snapshot.span, snapshot.revisions
+        return cls(snapshot.stamp, beliefs, *way, bool(rest), is_measured, follows, frame_of)
 
 
 class Smoothed(NamedTuple):
@@ -63,9 +67,11 @@ def smoothed_back(
     if following is None or later is None or not following.follows:
         return _unsmoothed(model, knot, ticks)
     if knot.is_resting and following.is_resting:
+        for link in reversed(_chain(model, knot.beliefs[0], [], following)):
+            later = _back(model, link, later)
         return later, [Smoothed(later, knot.held.control if knot.held else None, True)] * len(ticks)
     pieces = list(_pieces(knot.stamp, following.span, ticks))
-    chains = [_chain(model, belief, pieces, following.frame_of) for belief in knot.beliefs]
+    chains = [_chain(model, belief, pieces, following) for belief in knot.beliefs]
     best = 0
     if len(chains) > 1 or following.is_measured:
         ends = [chain[-1].after if chain else belief for chain, belief in zip(chains, knot.beliefs, strict=True)]
@@ -82,7 +88,7 @@ def smoothed_back(
 def _unsmoothed(model: Model, knot: Knot, ticks: Sequence[int]) -> tuple[Gaussian, list[Smoothed]]:
     span = steps(knot.stamp, ticks[-1], knot.held, None) if ticks and ticks[-1] > knot.stamp else []
     pieces = list(_pieces(knot.stamp, [] if knot.is_resting else span, ticks))
-    states = [knot.beliefs[0], *(link.after for link in _chain(model, knot.beliefs[0], pieces, ""))]
+    states = [knot.beliefs[0], *(link.after for link in _chain(model, knot.beliefs[0], pieces, None))]
     return states[0], _at_ticks(knot, pieces, states, len(ticks))
 
 
@@ -107,14 +113,18 @@ def _at_ticks(knot: Knot, pieces: list[tuple[Step, int]], states: list[Gaussian]
     return found + [Smoothed(states[len(pieces)], control, knot.is_resting)] * (count - len(found))
 
 
-def _chain(model: Model, belief: Gaussian, pieces: list[tuple[Step, int]], frame_of: str) -> list[_Link]:
+def _chain(model: Model, belief: Gaussian, pieces: list[tuple[Step, int]], end: Knot | None) -> list[_Link]:
     links = []
     for (control, dt), _ in pieces:
         mean, transition = model.linearised_step(belief.mean, control, dt)
         noise = model.step_noise(belief.mean, control, dt)
         links.append(_Link(belief, Gaussian(mean, propagate(transition, belief.covariance) + noise), transition, noise))
         belief = links[-1].after
-    if frame_of and isinstance(model, FrameToFrame):
+    for revision in end.revisions if end and isinstance(model, Augmented) else ():
+        link = revision.link(model, belief)  # type: ignore[arg-type]
+        links.append(_Link(belief, link.applied(belief.covariance), link.transition, link.noise))
+        belief = links[-1].after
+    if end and (frame_of := end.frame_of) and isinstance(model, FrameToFrame):
         after, transition = Gaussian(*model.at_frame(*belief, frame_of)), np.eye(model.group.dim)
         transition[model.motion_axes(frame_of)] = 0.0
         links.append(_Link(belief, after, transition, np.zeros_like(transition)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from lg_estimator.arrays import Array
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held, Step
 from lg_estimator.fusion.gate import Source, Standing
@@ -11,6 +12,9 @@ from lg_estimator.fusion.reading import new
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.startup import Clues, Level
 from lg_estimator.fusion.stillness import Rest, Samples, Stillness
+from lg_estimator.fusion.update import Conditions
+from lg_estimator.learning.memory import Memory
+from lg_estimator.learning.revisions import Revision
 from lg_estimator.models import Control
 
 
@@ -22,6 +26,7 @@ class Snapshot(NamedTuple):
     held: Held | None = None
     samples: Samples = None  # of the IMU, in the block being filled
     span: Sequence[Step] = ()  # the steps from the snapshot before, which a smoother retraces
+    revisions: Sequence[Revision] = ()  # and what was done to the sensors' states after those
     filter: Filter | None = None  # whose beliefs those are
     level: Level | None = None
     clues: Clues = Clues()
@@ -32,10 +37,15 @@ class Snapshot(NamedTuple):
     frames: Mapping[str, int] = {}  # when the motion that the state holds for each camera began
     still_since: int | None = None  # kept only while the heading is open
     has_moved: bool = False  # since the hypotheses were spread
+    memory: Memory = Memory()
 
     @property
     def control(self) -> Control | None:
         return self.held.at(self.stamp) if self.held else None
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.control, self.memory.unrevealed)
 
     @property
     def is_resting(self) -> bool:
@@ -45,11 +55,12 @@ class Snapshot(NamedTuple):
         """The beliefs to publish then, if the robot stands."""
         return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
 
-    def advanced(
-        self, stamp: int, hypotheses: Hypotheses, held: Held | None, samples: Samples, span: Sequence[Step]
-    ) -> "Snapshot":
+    def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, span: Sequence[Step]) -> "Snapshot":
         """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
-        return new(Snapshot, (stamp, hypotheses, held, samples, span) + self[5:])  # noqa: RUF005
+        return new(Snapshot, (stamp, hypotheses, held, self.samples, span, ()) + self[6:])  # noqa: RUF005
+
+    def with_sample(self, inertial: Array) -> "Snapshot":
+        return new(Snapshot, self[:3] + ((inertial, self.samples),) + self[4:])  # noqa: RUF005
 
     def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
         rivals = (rival for rival in self.rivals if rival.is_alive(self.stamp))

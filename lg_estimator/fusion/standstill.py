@@ -58,7 +58,8 @@ class Standstill:
             return snapshot
         held = self._aged(rest, snapshot) if rest else snapshot.hypotheses
         if observation.measurement.axes:
-            held, _ = self._updater.gated(held, observation.control, observation.measurement, np.inf, np.inf)
+            conditions = snapshot.conditions._replace(control=observation.control)
+            held, _ = self._updater.gated(held, conditions, observation.measurement, np.inf, np.inf)
         if rest is None and not is_sure:
             return snapshot._replace(rest=Rest(held, stamp, is_proven=False))
         return snapshot._replace(hypotheses=held, rest=Rest(held, stamp, rest.strain if rest else 0.0))
@@ -70,7 +71,7 @@ class Standstill:
             snapshot.stillness,
             chi_square_limit(gate, len(measurement.covariance)),
         )
-        held, verdict = self._updater.tried(rest.hypotheses, snapshot.control, measurement, limit)
+        held, verdict = self._updater.tried(rest.hypotheses, snapshot.conditions, measurement, limit)
         strain = rest.strain
         if verdict and locates(measurement):
             rest = rest._replace(is_located=True)

@@ -7,10 +7,14 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.hypotheses import Guesses
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import locates, place, with_pose_noise
 from lg_estimator.fusion.reading import SECOND, Reading, nanoseconds
 from lg_estimator.groups import SE3, SO3
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.sensed import yaw_offset_of
+from lg_estimator.learning.yaw import with_offset, yaws_read
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.direction import level_rotation
 from lg_estimator.measurements.pose import fixed_from_body
@@ -24,6 +28,7 @@ _DEFINED_STDDEV = 1e-3  # m and rad, of an axis that nothing measures: the start
 _TILT_STDDEV = 0.15  # rad: the robot may be accelerating while it levels
 _UNSEEN_POSITION_STDDEV = 100.0  # m
 _ANY_HEADING_STDDEV = np.pi / np.sqrt(3)
+_FALSE_YAW = -6.0  # nats
 _TILT = frozenset({"roll", "pitch"})
 
 
@@ -91,17 +96,20 @@ class Startup:
         is_level = not self._expects_level(clues) or self._is_level(clues, level)
         return (self._expected(clues) <= clues.axes and is_level) or stamp - clues.ready_since >= _PATIENCE
 
-    def start(self, clues: Clues, level: Level | None, stamp: int) -> list[Gaussian]:
+    def start(self, clues: Clues, level: Level | None, stamp: int) -> Guesses:
         expected = self._expected(clues)
         stddev = np.where([axis in expected for axis in POSITION], _UNSEEN_POSITION_STDDEV, self._stddev[3:])
         aged = [((stamp - then) / SECOND, measurement) for then, measurement in clues.poses]
-        return self._beliefs(self._pose, np.diag(stddev) ** 2, level, aged, expected)
+        return self._beliefs(self._model.initial(), self._pose, np.diag(stddev) ** 2, level, aged, expected)
 
-    def restart(self, old: Gaussian, clues: Clues, level: Level | None, measurement: Measurement) -> list[Gaussian]:
+    def restart(self, old: Gaussian, clues: Clues, level: Level | None, measurement: Measurement) -> Guesses:
         """Starts again from one measurement, keeping of the old belief only the pose axes that it lacks."""
-        pose = self._model.pose(old.mean)
-        position = propagate(pose[:3, :3] @ self._model.pose_jacobian(old.mean)[3:], old.covariance)
-        return self._beliefs(pose, position, level, [(0.0, measurement.as_pose(self._model))], self._expected(clues))
+        model, pose = self._model, self._model.pose(old.mean)
+        position = propagate(pose[:3, :3] @ model.pose_jacobian(old.mean)[3:], old.covariance)
+        initial, known = model.initial(), [measurement.as_pose(model)]
+        if isinstance(model, Augmented):
+            initial, known = model.initial_after(old.mean), [*yaws_read(model, old), *known]
+        return self._beliefs(initial, pose, position, level, [(0.0, clue) for clue in known], self._expected(clues))
 
     def _offered(self, clues: Clues) -> set[str]:
         return {axis for feed in self._feeds for axis in feed.axes - clues.lacking.get(feed.name, frozenset())}
@@ -114,33 +122,38 @@ class Startup:
 
     def _beliefs(
         self,
+        initial: tuple[Array, Array],
         pose: Array,
         position_covariance: Array,
         level: Level | None,
         aged: list[tuple[float, Measurement]],
         expected: set[str],
-    ) -> list[Gaussian]:
+    ) -> Guesses:
         model = self._model
         rotation = pose[:3, :3]
         if level is not None and _TILT.issubset(model.axes):
             rotation = SO3.about_z(SO3.heading(pose)) @ level_rotation(level.force)
         tilt_stddev = np.maximum(self._stddev[:2], _TILT_STDDEV if level is not None or expected else 0.0)
         is_open = self._motion_reveals_heading or "yaw" in expected
-        is_open &= not any("yaw" in measurement.axes for _, measurement in aged)
+        offsets = [yaw_offset_of(measurement) for _, measurement in aged if "yaw" in measurement.axes]
+        is_open &= all(offsets)
         count = self.headings if is_open and self._motion_reveals_heading else 1
         heading_stddev = min(np.pi / count if is_open else self._stddev[2], _ANY_HEADING_STDDEV)
 
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = np.diag([*np.minimum(tilt_stddev, _ANY_HEADING_STDDEV), heading_stddev]) ** 2
         covariance[3:, 3:] = position_covariance
-        state, others = model.initial()
-        beliefs = []
-        for turn in SO3.about_z(np.arange(count) * (2 * np.pi / count)):
-            start = SE3.from_parts(turn @ rotation, pose[:3, 3])
-            belief = Gaussian(model.moved(state, start), others)
+        guesses = Guesses([], [])
+        for angle in (np.arange(count) * (2 * np.pi / count)).tolist():
+            start = SE3.from_parts(SO3.about_z(angle) @ rotation, pose[:3, 3])
+            belief = Gaussian(model.moved(initial[0], start), initial[1])
             belief = with_pose_noise(belief, model, propagate(fixed_from_body(start).T, covariance))
-            beliefs.append(self._placed(belief, aged))
-        return beliefs
+            # An IMU's yaw sets the heading, so these differ in its offset. The first believes the IMU.
+            for offset in filter(None, offsets):
+                belief = with_offset(belief, offset, angle, heading_stddev if angle else None)
+            guesses.gaussians.append(self._placed(belief, aged))
+            guesses.log_weights.append(_FALSE_YAW if angle and offsets else 0.0)
+        return guesses
 
     def _placed(self, belief: Gaussian, aged: Iterable[tuple[float, Measurement]]) -> Gaussian:
         model = self._model

@@ -1,16 +1,25 @@
 """One gated update of a set of hypotheses."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import propagate
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
 from lg_estimator.fusion.reading import Verdict
+from lg_estimator.learning.revisions import kept_as_before
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.models import Control, Model
+
+
+class Conditions(NamedTuple):
+    """Under which a measurement is fused."""
+
+    control: Control | None
+    unrevealed: Array | None = None  # the tangent's axes that must stay put
 
 
 class Updater:
@@ -19,11 +28,11 @@ class Updater:
         self.model = model
 
     def gated(
-        self, priors: Hypotheses, control: Control | None, measurement: Measurement, limit: float, widened: float
+        self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
         """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model = self.filter, self.model
-        hypotheses, nearest = [], (inf, 0.0)
+        filter_, model, (control, unrevealed) = self.filter, self.model, conditions
+        hypotheses, nearest, its_innovation = [], (inf, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
             belief, innovation = filter_.update(prior, observation)
@@ -36,19 +45,23 @@ class Updater:
                 # Only the widened gate let it in, so the belief was surer than it should have been.
                 humbler = _inflated(prior.gaussian(), observation, 2 * distance / limit)
                 belief, _ = filter_.update(filter_.belief_from(humbler, model), observation)
+            if unrevealed is not None and belief is not prior:
+                kept = kept_as_before(model.group, prior.gaussian(), belief.gaussian(), unrevealed)
+                belief = filter_.revised(belief, kept, model)
             # Past the gate it may be an outlier, which is equally likely under every hypothesis.
             hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, distance) + log_determinant)))
-            nearest = min(nearest, (distance, log_determinant))
+            if (distance, log_determinant) < nearest:
+                nearest, its_innovation = (distance, log_determinant), innovation
         size, (distance, log_determinant) = len(measurement.covariance), nearest
-        verdict = Verdict(measurement.axes, distance <= widened, distance / size, size, log_determinant)
+        verdict = Verdict(measurement.axes, distance <= widened, distance / size, size, log_determinant, its_innovation)
         return survivors(hypotheses, filter_, model) if verdict.accepted else priors, verdict
 
     def tried(
-        self, priors: Hypotheses, control: Control | None, measurement: Measurement, limit: float
+        self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float
     ) -> tuple[Hypotheses, Verdict | None]:
         """For beliefs that run beside the estimate, whose failure must not cost it the measurement."""
         try:
-            return self.gated(priors, control, measurement, limit, limit)
+            return self.gated(priors, conditions, measurement, limit, limit)
         except (DropError, np.linalg.LinAlgError):
             return priors, None
 

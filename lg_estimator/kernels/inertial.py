@@ -88,21 +88,12 @@ def inertial_noise(stated: Array, scatter: Array, period: float, constants: Arra
     return noise
 
 
-@kernel("12121f1f")
-def inertial_prediction(
-    mean: Array,
-    covariance: Array,
-    sample: Array,
-    stated: Array,
-    scatter: Array,
-    period: float,
-    constants: Array,
-    dt: float,
-) -> tuple[Array, Array]:
+@kernel("11ff")
+def inertial_transition(mean: Array, sample: Array, gravity: float, dt: float) -> tuple[Array, Array]:
     state = np.empty((1, len(mean)))
     for entry in range(len(mean)):
         state[0, entry] = mean[entry]
-    rate, force = _corrected(state, 0, sample, constants[0])
+    rate, force = _corrected(state, 0, sample, gravity)
     back = r3.rotation_by(r3.scaled(rate, -dt / 2))
     whole, jacobian = r3.product(back, back), np.eye(15)
     for start in range(_TURN, _GYRO, 3):
@@ -115,8 +106,23 @@ def inertial_prediction(
             r3.put_block(jacobian, row, _TURN, r3.product(lever, back), -share)
             r3.put_block(jacobian, row, _GYRO, lever, dt / 2 * share)
     r3.put_block(jacobian, _POSITION, _VELOCITY, whole, dt)
+    return inertial_step(state, sample, gravity, dt)[0], jacobian
+
+
+@kernel("12121f1f")
+def inertial_prediction(
+    mean: Array,
+    covariance: Array,
+    sample: Array,
+    stated: Array,
+    scatter: Array,
+    period: float,
+    constants: Array,
+    dt: float,
+) -> tuple[Array, Array]:
+    after, jacobian = inertial_transition(mean, sample, constants[0], dt)
     noise = inertial_noise(stated, scatter, period, constants, dt)
-    return inertial_step(state, sample, constants[0], dt)[0], add_to(sandwich(jacobian, packed(covariance)), noise, 1.0)
+    return after, add_to(sandwich(jacobian, packed(covariance)), noise, 1.0)
 
 
 @kernel("1212f")

@@ -20,6 +20,11 @@ class Measurement(ABC):
         self.covariance = covariance
         self.axes = axes
 
+    @property
+    def source_kind(self) -> type:
+        """Measurements of one kind from one sensor are judged as one series."""
+        return type(self)
+
     @abstractmethod
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         """The value that each of a batch of states would give."""

@@ -121,6 +121,8 @@ class Inertial(Vehicle):
         return self._integrate(state, SO3.exp(rate * (dt / 2)), force, dt)
 
     def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        if fast.on and state.shape == (_SIZE,):
+            return fast.inertial_transition(state, _NO_SAMPLE if control is None else control.value, self.gravity, dt)
         rate, force = self._corrected(state, control)
         half_turn = SO3.exp(rate * (dt / 2))
         jacobian, half_back = _IDENTITY.copy(), half_turn.T

@@ -9,7 +9,8 @@ import numpy as np
 
 from lg_estimator.arrays import Array, derivative_at_zero, propagate
 from lg_estimator.groups import SE3, Group
-from lg_estimator.models.axes import POSE
+from lg_estimator.models.axes import POSE, rates_of
+from lg_estimator.models.block import Block
 from lg_estimator.plugins import Plugin
 
 _EXACT = 1e-12  # a variance; zero would have no inverse and no logarithm
@@ -44,6 +45,16 @@ class Feed:
     axes: frozenset[str]
     gyro: bool = False  # its angular rates carry a bias
     world_velocity: bool = False  # its linear velocity is along the world's axes, so it reveals heading
+    # The rest is for the Estimator, and no model needs it.
+    own_axes: frozenset[str] = frozenset()  # of a pose in a frame of its own, which shows only how the robot moves
+    is_witness: bool = True  # it may be used to calibrate another
+    blocks: tuple[Block, ...] = ()
+    learns: frozenset[str] = frozenset()  # the names of those that are to be learnt, and perhaps "noise"
+    is_learning_asked: bool = False  # by name, and not by default
+
+    @property
+    def shown(self) -> frozenset[str]:
+        return self.axes.union(rates_of(self.own_axes))
 
 
 class Model(Plugin, ABC):
@@ -151,6 +162,10 @@ class Model(Plugin, ABC):
 
     def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:
         return derivative_at_zero(lambda e: self.gyro_bias(self.group.plus(state, e), sensor), self.group.dim)
+
+    def learnt(self, state: Array, name: str) -> Array:
+        """For a measurement: the named block of its own sensor, for a batch of states."""
+        raise KeyError(f"the sensor declares no block called '{name}'")
 
     def other_states(self, state: Array) -> dict[str, float]:
         """States besides pose and twist, by their column names in estimates.csv."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lg_estimator.errors import InputError
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.player import Player
@@ -54,10 +55,11 @@ class NodeRun:
         other_states = list(settings.model.other_states(settings.model.initial()[0]))
         self._tables = files.enter_context(write_tables(folder, other_states))
         self.bag = files.enter_context(write_bag(folder / BAG)) if report else None
-        self._smoothing = Smoothing(settings.model, folder, files) if smooth else None
+        self._smoothing = Smoothing(self._pipeline, folder, files) if smooth else None
         if self._smoothing:
             self._pipeline.estimator.on_knot = self._smoothing.add_knot
         self._waiting_for = ""
+        self._learnt: dict[str, dict[str, Learnt]] = {}
 
     def speak_to(self, listeners: list[Player]) -> None:
         """They hear this node, in place of what the bag has of the same topics and transform."""
@@ -80,6 +82,7 @@ class NodeRun:
     def close(self) -> None:
         """After the last message, while the files are still open."""
         self._waiting_for = self._pipeline.estimator.waiting_for()
+        self._learnt = self._pipeline.estimator.learnt()
         self._pipeline.estimator.reset()
         for output in self._smoothing.outputs() if self._smoothing else ():
             self._write(output)
@@ -155,6 +158,7 @@ class NodeRun:
             "mean_normalised_innovation": tally.mean_normalised_innovation,
             "rate_hz": traffic.rate_since(Traffic()),
             "delay_s": traffic.delay_since(Traffic()),
+            "learnt": {state: found._asdict() for state, found in self._learnt.get(name, {}).items()},
         }
 
     def _why_nothing_came(self, waiting_for: str, sensors: dict[str, Any]) -> str:

@@ -15,8 +15,7 @@ from lg_estimator.fusion.estimate import estimate_from
 from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.fusion.smoother import Knot, Smoothed, smoothed_back
 from lg_estimator.groups import SE3
-from lg_estimator.models import Model
-from lg_estimator.pipeline.pipeline import Output
+from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.pipeline.transform import Transform
 
 _BLOCK = 500
@@ -50,8 +49,8 @@ class _Tick(NamedTuple):
 
 
 class Smoothing:
-    def __init__(self, model: Model, folder: Path, files: ExitStack) -> None:
-        self._model = model
+    def __init__(self, pipeline: Pipeline, folder: Path, files: ExitStack) -> None:
+        self._model, self._on_time = pipeline.estimator.model, pipeline.on_time
         self._forward, self._backward = _Stack(folder, files), _Stack(folder, files)
         self._ticks: deque[_Tick] = deque()
         self._knot: Knot | None = None
@@ -95,7 +94,7 @@ class Smoothing:
     def _output(self, tick: _Tick, state: Smoothed) -> Output | None:
         if not (estimate := estimate_from((Hypothesis(state.gaussian),), self._model, state.control, tick.stamp)):
             return None
-        transform = tick.transform
+        estimate, transform = self._on_time(estimate), tick.transform
         if transform:
             transform = transform._replace(parent_from_child=estimate.pose @ transform.parent_from_child)
         return Output(estimate._replace(twist=np.zeros(6)) if state.is_resting else estimate, transform)

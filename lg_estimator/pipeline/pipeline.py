@@ -68,7 +68,7 @@ class Pipeline:
         for traffic in self.traffic.values():
             traffic.last_stamp = 0
         self._accepted: dict[str, int] = {}  # each sensor's last stamp that gave a reading
-        self.transforms = TransformSource(self.context, self.estimator.estimate)
+        self.transforms = TransformSource(self.context, self._published_at)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
         self._recent: deque[Estimate] = deque()
@@ -128,7 +128,7 @@ class Pipeline:
 
     def output(self, stamp: int | None) -> Output | None:
         """None before the start, and unless the stamp is later than the last output's."""
-        if stamp is None or stamp <= self._last_output or (estimate := self.estimator.estimate(stamp)) is None:
+        if stamp is None or stamp <= self._last_output or (estimate := self._published_at(stamp)) is None:
             return None
         self._last_output = stamp
         options = self.settings.options
@@ -160,6 +160,18 @@ class Pipeline:
         self._placed_at, self._pending_pose = self.estimator.set_pose(stamp, measurement), None
         for sensor in self._sensors.values():
             sensor.forget_origin()
+
+    def on_time(self, estimate: Estimate) -> Estimate:
+        """No message tells of a time after it arrived. If one would, it is the others that are stamped late."""
+        if not estimate.leads or max(estimate.leads.values()) <= 0:
+            return estimate
+        delays = {name: traffic.delay_since(Traffic()) for name, traffic in self.traffic.items()}
+        least = min((delay for delay in delays.values() if delay is not None), default=0.0)
+        return estimate.later(max(lead - ((delays[name] or 0.0) - least) for name, lead in estimate.leads.items()))
+
+    def _published_at(self, stamp: int) -> Estimate | None:
+        estimate = self.estimator.estimate(stamp)
+        return estimate and self.on_time(estimate)
 
     def _estimate_at(self, stamp: int) -> Estimate | None:
         if stamp < self._placed_at:

@@ -1,7 +1,7 @@
 """The velocity that the robot is told to have."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements.motion import Twist
+from lg_estimator.models import Feed
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
@@ -26,6 +27,7 @@ _LISTS = ("acceleration_limits", "deceleration_limits", "acceleration_gains", "d
 class CommandOptions(SensorOptions):
     offered = LINEAR_VELOCITY + ANGULAR_VELOCITY
     usual = ("vx", "vyaw")
+    learnt_on_request = ("noise",)
 
     stamp_on_arrival: bool = parameter(True, "A Twist has no header, so it is stamped when it arrives.")
     timeout: float = parameter(0.5, "After this long without a command the robot stops.", unit="s", low=0)
@@ -60,6 +62,10 @@ class CommandSensor(Sensor):
         self._variances = np.array([self.stddev.get(axis, self.default_stddev[axis]) ** 2 for axis in TWIST])
         self._command, self._velocity = np.zeros(6), np.zeros(6)
         self._stamp: int | None = None
+
+    @classmethod
+    def feed(cls, name: str, options: Any) -> Feed:
+        return replace(super().feed(name, options), is_witness=False)
 
     def read(self, message: Any, stamp: int) -> Reading:
         twist, axes = getattr(message, "twist", message), self._axes

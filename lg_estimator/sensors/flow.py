@@ -38,6 +38,7 @@ _LOSS_ODDS = 4.0  # in squared distance: how much better one period must fit tha
 
 @dataclass(frozen=True)
 class FlowOptions(SensorOptions):
+    learnt_on_request = ("noise",)  # it finds its own from the points
     offered = usual = (FLOW,)
 
     gate: float = parameter(

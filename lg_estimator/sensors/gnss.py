@@ -1,6 +1,7 @@
 """Satellite fixes, as east, north and up about a datum."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import isfinite
 from typing import Any, ClassVar
 
@@ -18,10 +19,16 @@ _COVARIANCE_UNKNOWN = 0
 _HIGHEST = 1e6  # m
 
 
+@dataclass(frozen=True)
+class GnssOptions(PointOptions):
+    learnt_on_request = ("mount",)
+    white_stddev = 0.1
+
+
 class GnssSensor(LocatingSensor):
     """The antenna's position: x east, y north and z up about `datum`."""
 
-    options_type = PointOptions
+    options_type = GnssOptions
     message_types = ("sensor_msgs/msg/NavSatFix",)
     default_stddev: ClassVar[Mapping[str, float]] = {"x": 3.0, "y": 3.0, "z": 6.0}
 
@@ -47,7 +54,8 @@ class GnssSensor(LocatingSensor):
         known = message.position_covariance_type != _COVARIANCE_UNKNOWN
         covariance = square(message.position_covariance, 3) if known else np.zeros((3, 3))
         sighting = self.sight_point(position, covariance, stamp, "", mount)
-        return self.reading(sighting if has_altitude else sighting._replace(axes=("x", "y")))
+        reading = self.reading(sighting if has_altitude else sighting._replace(axes=("x", "y")))
+        return reading._replace(status=int(message.status.status))
 
     def _datum(self, latitude: float, longitude: float) -> tuple[float, ...]:
         """Whatever the parameters left open comes from the first fix that has it."""

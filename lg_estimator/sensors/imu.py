@@ -1,6 +1,6 @@
 """Inertial measurement units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, ClassVar
@@ -12,10 +12,12 @@ from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SE3
+from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Gyro, SpecificForce
 from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
+from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.sensors import units
 from lg_estimator.sensors.context import Context
@@ -35,6 +37,7 @@ _NOTHING: frozenset[str] = frozenset()
 class ImuOptions(LocatingOptions):
     offered = ORIENTATION + _INERTIAL
     usual = _INERTIAL
+    learnt_on_request = ()
 
     angular_velocity_scale: float = parameter(1.0, "Multiplies the rates: 0.01745329 for deg/s.", low=1e-6, high=1e6)
     linear_acceleration_scale: float = parameter(1.0, "Multiplies the acceleration: 9.80665 for g.", low=1e-6, high=1e6)
@@ -103,6 +106,11 @@ class ImuSensor(LocatingSensor):
         feed, rates = super().feed(name, options), set(options.base_axes).intersection(ANGULAR_VELOCITY)
         return replace(feed, axes=feed.axes | rates, gyro=bool(rates))
 
+    @classmethod
+    def blocks(cls, options: ImuOptions) -> Sequence[Block]:
+        has_yaw = "yaw" in options.axes and not options.differential
+        return options.mounts(turns=True, shifts=False) + ([yaw_offset()] if has_yaw else [])
+
     @property
     def complaint(self) -> str:
         return self._units.of_force or self._units.of_rate
@@ -112,7 +120,7 @@ class ImuSensor(LocatingSensor):
         rate, force = self._rate_and_force(message, stamp, mount)
         inertial = np.array((rate or ZERO) + (force or ZERO))
         control = self._control(inertial) if self._control_axes else None
-        measurements, lacks = self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING)
+        measurements, lacks, pose = self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING, None)
         if rate and self._rate_axes and (layout := self._gyro.layout):
             measurements += self._rates(inertial, layout.covariance)
         levels = force is not None
@@ -128,7 +136,8 @@ class ImuSensor(LocatingSensor):
             measurements += self._tilt(force, stamp)
         if not (measurements or control or force or self.options.differential):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
-        return Reading(stamp, tuple(measurements), control, inertial if rate or force else None, levels, lacks=lacks)
+        sample = inertial if rate or force else None
+        return Reading(stamp, tuple(measurements), control, sample, levels, lacks=lacks, own_pose=pose)
 
     def _rate_and_force(self, message: Any, stamp: int, mount: Array) -> tuple[Vector | None, Vector | None]:
         """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
@@ -205,13 +214,16 @@ class ImuSensor(LocatingSensor):
         self._gravity_due = stamp + _TILT_PERIOD
         return [self._gravity.measurement(self.options.gravity_noise, _TILT_PERIOD / SECOND, self.name)]
 
-    def _orientation(self, message: Any, stamp: int, mount: Array) -> tuple[list[Measurement], frozenset[str]]:
-        """Its measurements, and the axes that it lacks."""
+    def _orientation(
+        self, message: Any, stamp: int, mount: Array
+    ) -> tuple[list[Measurement], frozenset[str], Array | None]:
+        """Its measurements, the axes that it lacks, and the base's orientation by it."""
         is_absent = message.orientation_covariance[0] == ABSENT
         if is_absent or (world_from_imu := rotation(message.orientation, needed=True)) is None:
             self.notify(f"it gives no orientation, so {' '.join(self._fused)} in `fuse` has no effect.")
-            return [], frozenset(ORIENTATION)
+            return [], frozenset(ORIENTATION), None
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = square(message.orientation_covariance, 3)
         pose = SE3.from_parts(world_from_imu @ mount[:3, :3].T, np.zeros(3))
-        return self.locate(Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4))), _NOTHING
+        sighting = Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4))
+        return self.locate(sighting), _NOTHING, self.own_pose(sighting)

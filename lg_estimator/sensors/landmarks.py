@@ -1,5 +1,6 @@
 """Sightings of surveyed landmarks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.gate import chi_square_limit
+from lg_estimator.learning.blocks import time_offset
 from lg_estimator.measurements.landmarks import Landmarks
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import POSE, POSITION
+from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
+from lg_estimator.sensors.calibration import MountOptions
 from lg_estimator.sensors.cloud import cloud_columns
 from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensors.sensor import Sensor
 
 _FARTHEST = 1e5  # m
 _MOST_LANDMARKS = 50  # in one update, whose cost grows with their cube
@@ -23,7 +27,8 @@ _NEARLY_VERTICAL = 0.95
 
 
 @dataclass(frozen=True)
-class LandmarkOptions(SensorOptions):
+class LandmarkOptions(MountOptions):
+    learnt_on_request = ("mount", "time_offset")
     offered = usual = POSITION
 
     ids: Numbers = parameter((), "The map's ids. Required.", low=-(2**24), high=2**24)
@@ -61,6 +66,10 @@ class LandmarkSensor(Sensor):
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
         return Feed(name, frozenset(POSE))
+
+    @classmethod
+    def blocks(cls, options: LandmarkOptions) -> Sequence[Block]:
+        return [time_offset(POSE, options.time_offset), *options.mounts(turns=True, shifts=True)]
 
     def read(self, message: Any, stamp: int) -> Reading:
         mount, model = self.mount(message.header.frame_id, stamp), self.context.model

@@ -1,7 +1,8 @@
 """What all sensors that report a position or an orientation share: absolute, relative and differential use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,20 +11,25 @@ from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
+from lg_estimator.learning import blocks
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import FixedFrameVelocity, Twist
 from lg_estimator.measurements.pose import pose_measurement
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
+from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
+from lg_estimator.sensors.calibration import MountOptions
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
-from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor, SensorOptions
+from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor
 from lg_estimator.sensors.twist import observable_axes, reading_of
 
 
 @dataclass(frozen=True)
-class LocatingOptions(SensorOptions):
+class LocatingOptions(MountOptions):
+    learnt_on_request = ("mount", "wander")
+
     differential: bool = parameter(
         False, "Fuses the step between two messages as a velocity; `stddev` is then in m/s and rad/s."
     )
@@ -40,9 +46,56 @@ class LocatingOptions(SensorOptions):
             raise InputError(f"{option}: acts on {' '.join(POSE)}, but none is fused; add them to `fuse`.")
 
     @property
+    def is_own_frame(self) -> bool:
+        return False
+
+    @property
     def steps_in_body(self) -> bool:
         """Without a heading, a step can only be measured along the axes of the message's frame."""
         return "yaw" in self.axes or not set(self.axes) & set(POSITION)
+
+
+@dataclass(frozen=True)
+class PlaceOptions(LocatingOptions):
+    """Of a sensor that may give a position."""
+
+    white_stddev: ClassVar[float] = 0.0  # m: this much of a stated error never lasts
+
+    wander_time: float = parameter(60.0, "How long the error that lasts takes to change.", unit="s", low=1e-6, high=1e6)
+
+    def places(self) -> list[Block]:
+        """The errors of the pose axes that it fuses."""
+        axes = [axis for axis in self.axes if axis in POSE]
+        is_turned, is_placed = (not set(axes).isdisjoint(part) for part in (ORIENTATION, POSITION))
+        found = self.mounts(turns=is_turned, shifts=is_placed)
+        if axes and not self.differential:
+            found.append(blocks.time_offset(axes, self.time_offset))
+            found += [blocks.wander(axes, self.wander_time, self.white_stddev)] if is_placed else []
+        return found
+
+
+@dataclass(frozen=True)
+class FrameOptions(PlaceOptions):
+    """Of a sensor that may give a whole pose."""
+
+    own_frame: bool = parameter(False, "Its poses have an origin and a heading of their own, which drift.")
+    frame_position_drift: float = parameter(0.04, "How fast that origin drifts.", unit="m/sqrt(m)", low=1e-6, high=10)
+    frame_heading_drift: float = parameter(0.003, "The same for that heading.", unit="rad/sqrt(m)", low=1e-6, high=1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.own_frame and (self.differential or self.relative):
+            raise InputError("own_frame: cannot be combined with differential or relative; choose one.")
+        if self.own_frame and not set(self.axes) & set(POSE):
+            raise InputError(f"own_frame: acts on {' '.join(POSE)}, but none is fused; add them to `fuse`.")
+
+    @property
+    def is_own_frame(self) -> bool:
+        return self.own_frame
+
+    def places(self) -> list[Block]:
+        drift = self.frame_position_drift, self.frame_heading_drift
+        return super().places() + ([blocks.own_frame(drift)] if self.own_frame else [])
 
 
 class Sighting(NamedTuple):
@@ -65,9 +118,16 @@ class LocatingSensor(Sensor):
 
     @classmethod
     def feed(cls, name: str, options: LocatingOptions) -> Feed:
+        if options.is_own_frame:
+            axes = frozenset(options.axes)
+            return Feed(name, axes.difference(POSE), own_axes=axes.intersection(POSE))
         if not options.differential:
             return super().feed(name, options)
         return Feed(name, frozenset(rates_of(options.axes)), world_velocity=not options.steps_in_body)
+
+    @classmethod
+    def blocks(cls, options: Any) -> Sequence[Block]:
+        return options.places()
 
     def sight_pose(self, field: Any, stamp: int, frame_id: str, mount: Array) -> Sighting:
         """From a Pose, with or without covariance."""
@@ -76,12 +136,17 @@ class LocatingSensor(Sensor):
         used = [axis for axis in self._fused if self.options.differential or axis in self.context.model.axes]
         position = vector(pose.position, POSITION, used, "its position")
         orientation = rotation(pose.orientation, needed=bool(set(used) & set(ORIENTATION)))
+        if orientation is None and self.options.is_own_frame:
+            raise DropError("incomplete", "`own_frame` needs an orientation, and it has none; try `differential`.")
         if orientation is None:
             return self.sight_point(position, covariance[3:, 3:], stamp, frame_id, mount)
         return Sighting(stamp, frame_id, SE3.from_parts(orientation, position), covariance, POSE, mount)
 
     def note_world(self, frame_id: str) -> None:
-        if not (frame_id or self.options.differential or self.options.relative or self.name == "set_pose"):
+        options = self.options
+        if not (
+            frame_id or options.differential or options.relative or options.is_own_frame or self.name == "set_pose"
+        ):
             self.notify(f"its frame id is empty, which is taken to mean '{self.context.world_frame}'.")
 
     def sight_point(self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array) -> Sighting:
@@ -99,7 +164,13 @@ class LocatingSensor(Sensor):
             if self.name not in self.context.model.drivers:
                 # A mean velocity belongs to the middle of its interval, as far as a rewind can reach.
                 stamp -= min(stamp - previous.stamp, self.context.history) // 2
-        return reading_of(self, stamp, measurements + (others or []), self.options.differential and not others)
+        reading = reading_of(self, stamp, measurements + (others or []), self.options.differential and not others)
+        return reading._replace(own_pose=self.own_pose(sighting)) if self.options.is_own_frame else reading
+
+    def own_pose(self, sighting: Sighting) -> Array:
+        """The base, where the source has it. Call it after `locate`."""
+        pose = sighting.pose @ SE3.inverse(sighting.mount)
+        return pose if self._frame_from_world is None else SE3.inverse(self._frame_from_world) @ pose
 
     def locate(self, sighting: Sighting) -> list[Measurement]:
         wanted = [axis for axis in self._fused if axis in sighting.axes]
@@ -109,7 +180,9 @@ class LocatingSensor(Sensor):
         axes, covariance = self.noise(sighting.covariance, POSE, wanted, "pose")
         if not axes:
             return []
-        if not self.options.relative:
+        if self.options.is_own_frame:
+            frame_from_world = np.eye(4)
+        elif not self.options.relative:
             frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
         elif self._frame_from_world is None:
             frame_from_world = self._frame_from_world = self._relative_frame(sighting)

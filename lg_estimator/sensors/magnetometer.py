@@ -29,6 +29,7 @@ _KNOWN_TILT = 0.05  # rad
 @dataclass(frozen=True)
 class MagnetometerOptions(SensorOptions):
     offered = usual = ("yaw",)
+    learnt_on_request = ("noise",)  # it weighs its own disturbances
 
     declination: float = parameter(0.0, "How far east of true north magnetic north lies.", unit="rad", low=-pi, high=pi)
     max_rate: float = parameter(

@@ -1,26 +1,30 @@
 """Wheel, visual or lidar odometry."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION, TWIST
+from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION, TWIST, rates_of
+from lg_estimator.models.block import Block
 from lg_estimator.plugins.parameters import Words
+from lg_estimator.sensors.calibration import ScaleOptions
 from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor
+from lg_estimator.sensors.locating import FrameOptions, LocatingSensor
 from lg_estimator.sensors.resets import ResetWatch, TwistWatch
 from lg_estimator.sensors.twist import reading_of, twist_measurements
 
 
 @dataclass(frozen=True)
-class OdometryOptions(LocatingOptions):
+class OdometryOptions(ScaleOptions, FrameOptions):
     offered = POSITION + ORIENTATION + LINEAR_VELOCITY + ANGULAR_VELOCITY
     usual = (*LINEAR_VELOCITY, "vyaw")
 
     @property
     def axes(self) -> Words:
-        return self.fuse or (POSITION + ORIENTATION if self.differential or self.relative else self.usual)
+        is_of_poses = self.differential or self.relative or self.own_frame
+        return self.fuse or (POSITION + ORIENTATION if is_of_poses else self.usual)
 
     @property
     def steps_in_body(self) -> bool:
@@ -38,6 +42,12 @@ class OdometrySensor(LocatingSensor):
         self._fuses_twist = not set(options.axes).isdisjoint(TWIST)
         self._twist_watch, self._reset_watch = TwistWatch(), ResetWatch()
 
+    @classmethod
+    def blocks(cls, options: OdometryOptions) -> Sequence[Block]:
+        others = [block for block in options.places() if block.name != "mount"]
+        rates = rates_of(options.axes) if options.differential else options.axes
+        return [*options.scales(rates), *options.mounts(turns=True, shifts=True), *others]
+
     def read(self, message: Any, stamp: int) -> Reading:
         mount, twists = self.mount(message.child_frame_id, stamp), []
         if self._fuses_twist:
@@ -53,6 +63,8 @@ class OdometrySensor(LocatingSensor):
         sighting = self.sight_pose(message.pose, stamp, message.header.frame_id, mount)
         if not self._reset_watch.has_reset(stamp, sighting.pose):
             return self.reading(sighting, twists)
+        if self.options.own_frame:
+            return self.reading(sighting, twists)._replace(relocates=True)
         if self.options.differential or self.options.relative:
             self.start_again(sighting)
             raise DropError("reset", "its pose went back to the origin, as after a restart; that step is left out.")

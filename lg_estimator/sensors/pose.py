@@ -8,16 +8,16 @@ import numpy as np
 from lg_estimator.fusion import Reading
 from lg_estimator.models.axes import ORIENTATION, POSITION
 from lg_estimator.sensors.fields import vector
-from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor
+from lg_estimator.sensors.locating import FrameOptions, LocatingSensor, PlaceOptions
 
 
 @dataclass(frozen=True)
-class PoseOptions(LocatingOptions):
+class PoseOptions(FrameOptions):
     offered = usual = POSITION + ORIENTATION
 
 
 @dataclass(frozen=True)
-class PointOptions(LocatingOptions):
+class PointOptions(PlaceOptions):
     offered = usual = POSITION
 
 

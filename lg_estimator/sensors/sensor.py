@@ -12,6 +12,7 @@ from lg_estimator.errors import DropError, InputError, suggest
 from lg_estimator.fusion import Reading
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
+from lg_estimator.models.block import Block
 from lg_estimator.plugins import Options, Plugin, parameter
 from lg_estimator.plugins.parameters import Numbers, Words
 from lg_estimator.sensors.context import Context
@@ -27,6 +28,7 @@ Noise = tuple[tuple[str, ...], Array]  # axes and their covariance
 class SensorOptions(Options):
     offered: ClassVar[Words] = ()  # what `fuse` may name, in the order of ROS's messages
     usual: ClassVar[Words] = ()  # what is fused when it names nothing
+    learnt_on_request: ClassVar[Words] = ()  # the rest of what it can learn is learnt by default
 
     topic: str = parameter("", "The topic to subscribe to. Required.")
     fuse: Words = parameter((), "The axes to use; by default the usual ones of the sensor's type.")
@@ -41,6 +43,7 @@ class SensorOptions(Options):
     child_frame: str = parameter(
         "", "The frame on the robot that is measured; by default the message's, or else the base."
     )
+    learn: Words = parameter((), "The errors to learn while running, or `none`; by default the type's usual ones.")
 
     def __post_init__(self) -> None:
         mistakes = [
@@ -92,6 +95,11 @@ class Sensor(Plugin, ABC):
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
         return Feed(name, frozenset(options.axes))
+
+    @classmethod
+    def blocks(cls, options: Any) -> Sequence[Block]:
+        """The errors that it may have. A measurement reads them with `model.learnt(state, name)`."""
+        return ()
 
     @abstractmethod
     def read(self, message: Any, stamp: int) -> Reading:

@@ -15,8 +15,10 @@ from lg_estimator.measurements.motion import Twist
 from lg_estimator.measurements.pose import step_from_base
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices, rates_of
+from lg_estimator.models.block import Block
+from lg_estimator.sensors.calibration import MountOptions, ScaleOptions
 from lg_estimator.sensors.fields import checked, split_covariance
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensors.sensor import Sensor
 from lg_estimator.sensors.spikes import SpikeGuard
 
 _STANDING = 1e-3  # m/s or rad/s
@@ -24,7 +26,7 @@ _LEAST_SENSITIVITY = 0.3  # below it an axis mostly sees motion that the model l
 
 
 @dataclass(frozen=True)
-class TwistOptions(SensorOptions):
+class TwistOptions(ScaleOptions, MountOptions):
     offered = usual = LINEAR_VELOCITY + ANGULAR_VELOCITY
 
 
@@ -33,6 +35,10 @@ class TwistSensor(Sensor):
 
     options_type = TwistOptions
     message_types = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+
+    @classmethod
+    def blocks(cls, options: TwistOptions) -> Sequence[Block]:
+        return options.scales(options.axes) + options.mounts(turns=True, shifts=True)
 
     def read(self, message: Any, stamp: int) -> Reading:
         mount = self.mount(message.header.frame_id, stamp)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.errors import InputError
+from lg_estimator.errors import InputError, suggest
 from lg_estimator.filters import Filter
+from lg_estimator.learning.blocks import NOISE, NOTHING, WORDS, OwnFrame
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, rates_of
 from lg_estimator.models.ego_motion import FLOW
@@ -31,7 +32,22 @@ class SensorSettings:
 
     @property
     def feed(self) -> Feed:
-        return self.type.feed(self.name, self.options)
+        blocks, learns = tuple(self.type.blocks(self.options)), frozenset(self.learns)
+        learns |= {block.name for block in blocks if isinstance(block, OwnFrame)}  # without which it cannot be used
+        feed = self.type.feed(self.name, self.options)
+        return replace(feed, blocks=blocks, learns=learns, is_learning_asked=bool(self.options.learn))
+
+    @property
+    def learnable(self) -> list[str]:
+        blocks = [block for block in self.type.blocks(self.options) if not isinstance(block, OwnFrame)]
+        return [*dict.fromkeys(block.name for block in blocks), NOISE]
+
+    @property
+    def learns(self) -> list[str]:
+        given = self.options.learn
+        return [
+            word for word in self.learnable if word in given or not (given or word in self.options.learnt_on_request)
+        ]
 
     @property
     def is_built_in(self) -> bool:
@@ -152,11 +168,18 @@ def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
         mistakes += topic_mistakes({"topic": options.topic})
     if mistakes:
         raise InputError(*mistakes)
-    return SensorSettings(name, type_name, sensor_type, options)
+    sensor = SensorSettings(name, type_name, sensor_type, options)
+    known = {*WORDS, *sensor.learnable, NOTHING}
+    mistakes += [f"learn: '{word}' is no error; {suggest(word, known)}" for word in options.learn if word not in known]
+    if NOTHING in options.learn and len(options.learn) > 1:
+        mistakes.append(f"learn: '{NOTHING}' cannot be combined with others.")
+    if mistakes:
+        raise InputError(*mistakes)
+    return sensor
 
 
 def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
-    measured = {axis for feed in feeds for axis in rates_of(feed.axes)} | {axis for axis, _ in model.constraints}
+    measured = {axis for feed in feeds for axis in rates_of(feed.shown)} | {axis for axis, _ in model.constraints}
     rates = rates_of(model.axes)
     if blind := [rate for rate in rates if rate not in measured]:
         if "vx" not in measured or set(blind) - set(rates_of(POSITION)):
@@ -165,7 +188,7 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
             remedy = "Fuse that, or set `nonholonomic: true` for a wheeled robot."
         yield f"Nothing measures {' '.join(blind)}, so the uncertainty there grows quickly. {remedy}"
     offered = {axis for feed in feeds for axis in feed.axes}
-    body_motion = {axis for feed in feeds if not feed.world_velocity for axis in feed.axes} & {"vx", "vy"}
+    body_motion = {axis for feed in feeds if not feed.world_velocity for axis in feed.shown} & {"vx", "vy"}
     if offered & {"x", "y"} & set(model.axes) and not ("yaw" in offered or body_motion or model.drivers):
         yield "Nothing reveals the heading, so only the position is reliable. Fuse yaw or vx, or use `model: inertial`."
     for feed in (feed for feed in feeds if FLOW in feed.axes and not isinstance(model, FrameToFrame)):

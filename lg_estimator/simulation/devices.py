@@ -1,4 +1,4 @@
-"""Simulated sensors. Each states in its messages the noise that it really has."""
+"""Simulated sensors. Each states the noise that it really has, and is ideal unless it is given an error."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,6 +18,7 @@ from lg_estimator.simulation.motion import Truth
 Emitter = Callable[[int, Truth], list[tuple[str, Any]]]  # a stamp and the truth to topics and messages
 BASE, ODOM, MAP = "base_link", "odom", "map"
 _UNUSED_STDDEV = 1e3
+_IMU_ORIENTATION_STDDEV = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,8 @@ class Device(ABC):
     mount: Array = field(default_factory=lambda: np.eye(4))
     delay: float = 0.001  # s from stamp to arrival
     outages: tuple[tuple[float, float], ...] = ()  # from and to, in s
+    late: float = 0.0  # s that its stamps are after what it measured
+    askew: Array = field(default_factory=lambda: np.eye(4))  # from where TF has it to where it is
 
     @property
     def topics(self) -> dict[str, str]:
@@ -52,6 +55,7 @@ class Imu(Device):
     noise: tuple[float, float] = (2e-3, 2e-2)
     bias_walk: tuple[float, float] = (2e-5, 2e-3)
     initial_bias: tuple[float, float] = (0.01, 0.1)
+    yaw_error: tuple[float, float] | None = None  # at the start, and for each second; None gives no orientation
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         stddev, walk = (np.repeat(self.noise, 3) * self.rate**0.5, np.repeat(self.bias_walk, 3) / self.rate**0.5)
@@ -60,11 +64,16 @@ class Imu(Device):
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
             bias[:] += random.normal(0, walk)
             sample = np.concatenate([truth.twist[:3], truth.specific_force]) + random.normal(bias, stddev)
+            orientation, of_orientation = np.eye(3), np.diag([-1.0, 0, 0])
+            if self.yaw_error:
+                error = SO3.about_z(self.yaw_error[0] + self.yaw_error[1] * truth.time)
+                orientation = SO3.exp(random.normal(0, _IMU_ORIENTATION_STDDEV, 3)) @ error @ truth.pose[:3, :3]
+                of_orientation = _IMU_ORIENTATION_STDDEV**2 * np.eye(3)
             message = messages.make(
                 self.message_type,
                 header=messages.header(stamp, self.frame),
-                orientation=messages.quaternion(np.eye(3)),
-                orientation_covariance=np.diag([-1.0, 0, 0]).ravel(),
+                orientation=messages.quaternion(orientation),
+                orientation_covariance=of_orientation.ravel(),
                 angular_velocity=messages.vector(sample[:3]),
                 angular_velocity_covariance=np.diag(stddev[:3] ** 2).ravel(),
                 linear_acceleration=messages.vector(sample[3:]),
@@ -82,6 +91,8 @@ class Odometry(Device):
     message_type = ODOMETRY
     stddev: tuple[float, ...] = (0.05, 0.02, 0, 0, 0, 0.05)  # vx vy vz vroll vpitch vyaw; 0 is not measured
     publishes_tf: bool = True
+    scale: float = 1.0
+    turn_scale: float = 1.0
 
     @property
     def topics(self) -> dict[str, str]:
@@ -96,7 +107,7 @@ class Odometry(Device):
             dt = (stamp - previous[0]) / SECOND if previous else 0.0
             mean = SE3.minus(truth.pose, previous[1]) / dt if previous else truth.twist
             previous = stamp, truth.pose
-            twist = random.normal(np.roll(mean, 3), stddev) * (stddev > 0)
+            twist = random.normal(np.roll(mean, 3) * np.repeat([self.scale, self.turn_scale], 3), stddev) * (stddev > 0)
             pose[:] = SE3.plus(pose, np.roll(twist, 3) * dt)
             located = messages.pose(stamp, ODOM, pose, np.zeros((6, 6)))
             sent = [(self.topic, messages.odometry(located, self.frame, twist, _stated(stddev)))]
@@ -116,15 +127,24 @@ class Localiser(Device):
     message_type = POSE
     stddev: tuple[float, ...]  # x y z roll pitch yaw; 0 is not measured
     outlier_share: float = 0.0
+    own_frame: Array | None = None  # from the map, at the start
+    drift: tuple[float, float] = (0.0, 0.0)  # of that frame: m and rad of yaw, per sqrt(m)
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
-        stddev = np.array(self.stddev, float)
+        stddev, frame, last = np.array(self.stddev, float), self.own_frame, None
 
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
+            nonlocal frame, last
+            if frame is not None:
+                travel = 0.0 if last is None else float(np.linalg.norm((truth.pose - last)[:3, 3]))
+                *shift, turn = random.normal(0, np.repeat(self.drift, [3, 1]) * travel**0.5)
+                last, seen = truth.pose, frame @ truth.pose
+                truth = truth._replace(pose=SE3.from_parts(SO3.about_z(turn) @ seen[:3, :3], seen[:3, 3] + shift))
+                frame = truth.pose @ SE3.inverse(last)
             error = random.normal(0, stddev) * (50 if random.random() < self.outlier_share else 1)
             rotation = SO3.exp(error[3:]) @ truth.pose[:3, :3] if stddev[3:].any() else np.eye(3)
             pose = SE3.from_parts(rotation, truth.pose[:3, 3] + error[:3])
-            return [(self.topic, messages.pose(stamp, MAP, pose, _stated(stddev)))]
+            return [(self.topic, messages.pose(stamp, MAP if frame is None else "own", pose, _stated(stddev)))]
 
         return emit
 
@@ -134,15 +154,27 @@ class Gnss(Device):
     message_type = "sensor_msgs/msg/NavSatFix"
     datum: tuple[float, float, float]
     stddev: tuple[float, float, float] = (0.3, 0.3, 0.6)
+    status: int = 0
+    lasting: float = 0.0  # the share of its variance that wanders
+    wander_time: float = 60.0
+    worse: float = 1.0  # than it states,
+    worse_from: float = 0.0  # from this time on
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
+        wander = random.normal(size=3) if self.lasting else np.zeros(3)
+        kept = np.exp(-1 / self.rate / self.wander_time)
+
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
-            position = random.normal(truth.pose[:3, 3], self.stddev)
+            if self.lasting:
+                wander[:] = random.normal(kept * wander, (1 - kept**2) ** 0.5)
+            stddev = np.multiply(self.stddev, self.worse if truth.time >= self.worse_from else 1.0)
+            centre = truth.pose[:3, 3] + wander * stddev * self.lasting**0.5
+            position = random.normal(centre, stddev * (1 - self.lasting) ** 0.5)
             latitude, longitude, altitude = map(float, pymap3d.enu2geodetic(*position, *self.datum))
             message = messages.make(
                 self.message_type,
                 header=messages.header(stamp, self.frame),
-                status=messages.make("sensor_msgs/msg/NavSatStatus", status=0, service=1),
+                status=messages.make("sensor_msgs/msg/NavSatStatus", status=self.status, service=1),
                 latitude=latitude,
                 longitude=longitude,
                 altitude=altitude,

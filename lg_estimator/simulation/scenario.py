@@ -78,7 +78,7 @@ class Scenario:
     def _stream(self, device: Device, emit: Emitter, start: int, duration: float) -> Iterator[Emission]:
         for time, truth in takewhile(lambda sample: sample[0] <= duration, self._samples(device)):
             if not any(begin <= time < end for begin, end in device.outages):
-                stamp = start + nanoseconds(time)
+                stamp = start + nanoseconds(time + device.late)
                 for topic, message in emit(stamp, truth):
                     yield Emission(stamp + nanoseconds(device.delay), topic, message)
 
@@ -86,5 +86,5 @@ class Scenario:
         for first in count(0, _BLOCK):
             times = np.arange(first, first + _BLOCK) / device.rate
             # Differentiated before it is moved to the origin, whose coordinates may swamp the differences.
-            poses, twists, forces, _ = truth_at(self.motion, times, device.mount)
+            poses, twists, forces, _ = truth_at(self.motion, times, device.mount @ device.askew)
             yield from zip(times.tolist(), map(Truth, self.origin @ poses, twists, forces, times.tolist()), strict=True)

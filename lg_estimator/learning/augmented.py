@@ -1,0 +1,136 @@
+"""The model that the filter runs: the user's, with the sensors' blocks."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate
+from lg_estimator.groups import SE3, Product
+from lg_estimator.learning.blocks import Mount, OwnFrame, Scale, TimeOffset
+from lg_estimator.learning.padded import Padded
+from lg_estimator.learning.slots import Slot, laid_out
+from lg_estimator.learning.tempering import Tempering
+from lg_estimator.learning.views import Delayed, Mounted, Named, Scaled
+from lg_estimator.models import Control, Feed, Model
+from lg_estimator.models.block import Block
+from lg_estimator.models.model import FrameToFrame, Summary
+
+
+class Augmented(Padded):
+    """If a driver's mount is learnt, the model moves that sensor, and the base is found from there.
+
+    A frame of a source's own goes along when the robot is put somewhere else.
+    """
+
+    def __init__(self, model: Model, group: Product, slots: Sequence[Slot]) -> None:
+        super().__init__(model, group, slots)
+        self._driver: Any = Padded(model, group, slots)
+        self._base, self._mounts = self._driver, []
+        for slot in reversed([slot for slot in self.slots_of(Mount) if slot.sensor in model.drivers]):
+            self._base = Mounted(self._base, slot, -1.0)
+            self._mounts.append(self._base)
+        self._clocks = self.slots_of(TimeOffset)
+        self.tempered = Tempering(group, slots)
+        self.is_plain = not (self._mounts or self._scales)  # the model's own pose and twist are the base's
+
+    def slots_of(self, kind: type[Block], sensor: str | None = None) -> list[Slot]:
+        return [slot for slot in self.slots if isinstance(slot.block, kind) and sensor in (None, slot.sensor)]
+
+    def seen_by(self, sensor: str, control: Control | None, rate: Array) -> Any:
+        """With its errors of time, mount and scale. `rate` is the derivative of the twist."""
+        view, is_driver = self, sensor in self.drivers
+        for slot in self._by_sensor.get(sensor, ()):
+            if isinstance(slot.block, Mount):
+                view = Mounted(view, slot)  # type: ignore[assignment]
+            elif isinstance(slot.block, TimeOffset):
+                view = Delayed(view, slot, control, rate)  # type: ignore[assignment]
+            elif isinstance(slot.block, Scale) and not is_driver:
+                view = Scaled(view, slot)  # type: ignore[assignment]
+        return Named(view, {slot.block.name: slot for slot in self._by_sensor.get(sensor, ())})
+
+    def leads(self, state: Array) -> dict[str, float]:
+        """Each time offset, less the one that is configured."""
+        return {slot.sensor: float(state[slot.entries.start] - slot.start[0]) for slot in self._clocks}
+
+    def initial(self) -> tuple[Array, Array]:
+        return self._at_identity(*super().initial())
+
+    def initial_after(self, old: Array) -> tuple[Array, Array]:
+        """The same for a new start, which doubts what was learnt but begins from it. What decays is forgotten."""
+        (state, covariance), old = super().initial(), self.moved(old, np.eye(4))
+        for slot in (slot for slot in self.slots if slot.is_learnt and slot.block.time_constant == inf):
+            slot.value(state)[...] = slot.value(old)
+        return self._at_identity(state, covariance)
+
+    def moved(self, state: Array, pose: Array) -> Array:
+        after = self._put(state, pose)
+        for slot in self.slots_of(OwnFrame):
+            slot.value(after)[...] = self.pose(after) @ (SE3.inverse(self.pose(state)) @ slot.value(state))
+        return after
+
+    def pose(self, state: Array) -> Array:
+        return self._base.pose(state)
+
+    def pose_jacobian(self, state: Array) -> Array:
+        return self._base.pose_jacobian(state)
+
+    def from_pose(self, state: Array) -> Array:
+        from_pose = super().from_pose(state)
+        for mount in self._mounts:
+            from_pose = from_pose @ SE3.adjoint(mount.offset(state))
+        for slot in self.slots_of(OwnFrame):
+            possible = self.pose_jacobian(state) @ from_pose
+            from_pose[slot.axes] = SE3.adjoint(SE3.inverse(slot.value(state)) @ self.pose(state)) @ possible
+        return from_pose
+
+    def twist(self, state: Array, control: Control | None) -> Array:
+        return self._base.twist(state, control)
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        return self._base.twist_jacobian(state, control)
+
+    def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
+        if not self.is_plain:
+            return None
+        return self.inner.published(self.own(mean), covariance[: self._dim, : self._dim], control)
+
+    @cached_property
+    def _by_sensor(self) -> dict[str, list[Slot]]:
+        found: dict[str, list[Slot]] = {}
+        for slot in sorted(self.slots, key=lambda slot: not isinstance(slot.block, TimeOffset)):
+            found.setdefault(slot.sensor, []).append(slot)
+        return found
+
+    def _put(self, state: Array, pose: Array) -> Array:
+        for mount in reversed(self._mounts):
+            pose = pose @ SE3.inverse(mount.offset(state))
+        return super().moved(state, pose)
+
+    def _at_identity(self, state: Array, covariance: Array) -> tuple[Array, Array]:
+        """It is the base that is there exactly, so a driver is as unsure of its pose as of its mount."""
+        if not self._mounts:
+            return state, covariance
+        state = self._put(state, np.eye(4))
+        kept = np.eye(self.group.dim) - self.from_pose(state) @ self.pose_jacobian(state)
+        return state, propagate(kept, covariance)
+
+
+class _WithFrames(Augmented, FrameToFrame):
+    inner: FrameToFrame
+
+    def motion(self, state: Array, camera: str) -> Array:
+        return self.inner.motion(self.own(state), camera)
+
+    def motion_axes(self, camera: str) -> slice:
+        return self.inner.motion_axes(camera)
+
+
+def augmented(model: Model, feeds: Sequence[Feed]) -> Model:
+    """The model itself if no sensor has a block that matters."""
+    group, slots = laid_out(model, feeds)
+    if not slots:
+        return model
+    return (_WithFrames if isinstance(model, FrameToFrame) else Augmented)(model, group, slots)

@@ -1,0 +1,53 @@
+"""What has been learnt, in the user's units."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate
+from lg_estimator.filters import Gaussian
+from lg_estimator.groups import SE3, SO3
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.blocks import NOISE, OwnFrame, Wander
+from lg_estimator.learning.memory import Memory
+from lg_estimator.learning.slots import Slot
+from lg_estimator.measurements.pose import fixed_from_body
+from lg_estimator.models import Model
+from lg_estimator.models.axes import POSITION
+
+
+class Learnt(NamedTuple):
+    value: float
+    stddev: float
+    unit: str = ""
+
+
+def learnt_from(model: Model, belief: Gaussian, memory: Memory) -> dict[str, dict[str, Learnt]]:
+    """By sensor and state."""
+    found: dict[str, dict[str, Learnt]] = defaultdict(dict)
+    for slot in (slot for slot in (model.slots if isinstance(model, Augmented) else ()) if slot.is_learnt):
+        block, value, covariance = slot.block, slot.value(belief.mean), belief.covariance[slot.axes, slot.axes]
+        if isinstance(block, OwnFrame):
+            found[slot.sensor] |= _origin(slot, value, covariance, memory)
+            continue
+        level = memory.levels.get(slot.sensor)
+        unit = (level.stddevs if level else 0.0) if isinstance(block, Wander) else 1.0
+        values, stddevs = slot.group.log(value) * unit, np.sqrt(np.abs(covariance.diagonal())) * unit
+        for name, *figures in zip(block.names, values.tolist(), stddevs.tolist(), strict=True):
+            found[slot.sensor][name] = Learnt(*figures, block.unit)
+    for (sensor, _), noise in memory.noises.items():
+        factor = noise.total**0.5
+        if factor >= found[sensor].get(NOISE, (0.0,))[0]:  # of its worst kind of measurement
+            found[sensor][NOISE] = Learnt(factor, factor * noise.jitter.uncertainty)
+    return dict(found)
+
+
+def _origin(slot: Slot, anchor_in_world: Array, covariance: Array, memory: Memory) -> dict[str, Learnt]:
+    """Of a source's own frame, in the world."""
+    if not (anchor := memory.anchors.get(slot.sensor)):
+        return {}
+    origin = anchor_in_world @ SE3.inverse(anchor.pose)
+    stddevs = np.sqrt(propagate(fixed_from_body(origin) @ SE3.adjoint(anchor.pose), covariance).diagonal()).tolist()
+    found = {f"frame_{axis}": Learnt(float(origin[row, 3]), stddevs[3 + row], "m") for row, axis in enumerate(POSITION)}
+    return found | {"frame_yaw": Learnt(float(SO3.heading(origin)), stddevs[2], "rad")}

@@ -1,0 +1,134 @@
+"""How large a sensor's errors really are, and how much of them lasts, from its innovations.
+
+Noise shows as innovations that jump from one message to the next, and an error that lasts as a running mean of them
+that strays. Each moves a factor on the stated variance until it has the size that the filter expects.
+"""
+
+from math import exp, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.filters import Innovation
+
+_LARGEST = log(1000.0)  # of either factor
+_CLIP = 6.0  # of a normalised innovation, so that outliers count for little
+_RECENT = 0.1  # the newest message's share in a running mean
+
+_PACE, _MOST_AXES = 0.025, 3  # of the logarithm, for each message and axis
+_RESERVE, _ALLOWANCE = 1.0, 1.5  # a stated noise stands until innovations have been that much larger for a while
+
+_FIRST_PACE, _SETTLING, _ENOUGH = 0.3, 5, 12  # the last two in messages
+_ALL_WHITE, _PARTLY_WHITE, _LEAST_WHITE = log(0.7), log(0.45), log(0.05)  # of the stated variance
+_LEAST_LASTING, _SLOWEST = 0.0025, 0.03
+_RUN, _RUN_MEMORY = 3.0, (0.7, 0.98)  # s over which innovations are averaged, and the limits for one message
+_RUN_PACE, _RUN_CLIP = 0.05, 12.0
+_TOO_CALM, _TOO_WILD = 0.6, 1.7  # squares of that mean, between which the stated variance stands
+
+
+class Jitter(NamedTuple):
+    """Tells noise from a large innovation that repeats the last, which is a fault or a lost estimate."""
+
+    size: float = 1.0  # a running mean of the normalised innovation
+    step: float = 1.0  # the same of its change since the last
+    residual: Array | None = None
+    evidence: float = 1.0  # as much of the newest as is noise
+    messages: int = 0
+
+    def after(self, innovation: Innovation, distance: float) -> "Jitter":
+        residual, last, step = innovation.residual, self.residual, distance
+        if last is not None and last.shape == residual.shape:
+            step = Innovation(residual - last, innovation.covariance).surprise()[0] / (2 * len(residual))
+        share = min(1.0, _CLIP / max(distance, 1e-300))
+        size = self.size + _RECENT * (distance * share - self.size)
+        step = self.step + _RECENT * (min(step * share, _CLIP) - self.step)
+        return Jitter(size, step, residual, distance * share * min(1.0, step / max(size, 1e-300)), self.messages + 1)
+
+    @property
+    def uncertainty(self) -> float:
+        """Of a standard deviation, as a share of it: by the messages so far, or by those that count."""
+        return sqrt(max(1 / (2 * self.messages + 2), _PACE / 4))
+
+
+class Noise(NamedTuple):
+    """Of a sensor whose errors are independent. It is never taken to be better than it states."""
+
+    level: float = -_RESERVE  # the logarithm of the factor
+    jitter: Jitter = Jitter()
+
+    @property
+    def white(self) -> float:
+        return exp(self.level) if self.level > 0 else 1.0
+
+    @property
+    def total(self) -> float:
+        return self.white
+
+    @property
+    def lasting(self) -> float:
+        return 0.0
+
+    @property
+    def pace(self) -> float:
+        return 1.0
+
+    def after(self, innovation: Innovation, distance: float, interval: float) -> "Noise":
+        """`distance` is the normalised innovation."""
+        jitter, axes = self.jitter.after(innovation, distance), min(len(innovation.residual), _MOST_AXES)
+        level = self.level + _PACE * axes * (jitter.evidence - (1.0 if self.level > 0 else _ALLOWANCE))
+        return Noise(min(max(level, -_RESERVE), _LARGEST), jitter)
+
+
+class SplitNoise(NamedTuple):
+    """Of a sensor that wanders. What its noise does not explain of the stated variance is taken to last."""
+
+    may_grow: bool  # past the stated variance
+    level: float = 0.0
+    jitter: Jitter = Jitter()
+    is_white: bool = False  # the noise explains it all
+    straying: float = 0.0  # the logarithm of the variance that lasts, times its pace
+    run: Array | None = None  # a running mean of whitened innovations, itself of unit variance
+
+    @property
+    def white(self) -> float:
+        return exp(self.level)
+
+    @property
+    def lasting(self) -> float:
+        is_seen = not self.is_white or self.straying > self._least_straying + _RESERVE
+        return max(self._unexplained, exp(self.straying) * is_seen)
+
+    @property
+    def total(self) -> float:
+        return max(1.0, self.white + self.lasting) if self.jitter.messages >= _ENOUGH else 1.0
+
+    @property
+    def pace(self) -> float:
+        """A fix that strays less than stated may be as wrong all the same, and only slower to change."""
+        return min(1.0, exp(self.straying) / self._unexplained)
+
+    def after(self, innovation: Innovation, distance: float, interval: float) -> "SplitNoise":
+        jitter, largest = self.jitter.after(innovation, distance), _LARGEST * self.may_grow
+        pace = max(2 * _PACE, _FIRST_PACE / (1 + self.jitter.messages / _SETTLING))
+        level = min(max(self.level + pace * (jitter.evidence - 1), _LEAST_WHITE), largest)
+        is_white = jitter.messages >= _ENOUGH and level > (_PARTLY_WHITE if self.is_white else _ALL_WHITE)
+
+        whitened = np.clip(innovation.residual / np.sqrt(innovation.covariance.diagonal()), -3, 3)
+        memory = min(max(exp(-interval / _RUN), _RUN_MEMORY[0]), _RUN_MEMORY[1])
+        share = sqrt(1 - memory**2)
+        run = share * whitened + (memory * self.run if np.shape(self.run) == whitened.shape else 0.0)  # type: ignore[operator]
+        square = min(float(run @ run) / len(run) / max(jitter.size, 1.0), _RUN_CLIP)
+        straying = self.straying + _RUN_PACE * share * (square - (_TOO_CALM if self.pace < 1 else _TOO_WILD))
+        after = SplitNoise(self.may_grow, level, jitter, is_white, straying, run)
+        if is_white and not self.is_white and straying < _RESERVE:  # what it started from was only a guess
+            straying = -np.inf
+        return after._replace(straying=min(max(straying, after._least_straying), largest))
+
+    @property
+    def _unexplained(self) -> float:
+        return _LEAST_LASTING if self.is_white else 1 - min(self.white, 0.5)
+
+    @property
+    def _least_straying(self) -> float:
+        return log(_SLOWEST * max(self.white, 1.0))

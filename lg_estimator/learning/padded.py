@@ -1,0 +1,170 @@
+"""A model with the sensors' blocks added to its state.
+
+The blocks stand still while a filter predicts. They age between its steps, in `revisions`, so that they do so exactly
+however the filter integrates.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lg_estimator.arrays import Array, derivative_at_zero, identity_of
+from lg_estimator.groups import Product
+from lg_estimator.learning.blocks import Scale
+from lg_estimator.learning.slots import Slot
+from lg_estimator.models import Control, Model
+
+_TRAITS = (
+    "axes holds_other_axes drivers control_axes essential_axes hangs needs_level can_rest gyro_drives gravity "
+    "gyro_noise constraints"
+)
+
+
+class Padded(Model):
+    """The model's tangent comes first. A driver's scale acts on the control."""
+
+    group: Product
+
+    def __init__(self, model: Model, group: Product, slots: Sequence[Slot]) -> None:
+        super().__init__(model.options, ())
+        self.inner, self.group, self.slots = model, group, slots
+        for name in _TRAITS.split():
+            setattr(self, name, getattr(model, name))
+        self._size, self._dim = model.group.size, model.group.dim
+        self._scales: list[tuple[Slot, Array]] = [
+            (slot, np.isin(model.control_axes, slot.block.axes).astype(float))
+            for slot in slots
+            if isinstance(slot.block, Scale) and slot.sensor in model.drivers
+        ]
+        if self._scales:  # such a control is a twist, in which the model's velocity and twist are linear
+            state, size = model.initial()[0], len(model.control_axes)
+
+            def by_control(function: Any) -> Array:
+                return derivative_at_zero(
+                    lambda values: np.array([function(state, Control(value, np.eye(size))) for value in values]), size
+                )
+
+            self._velocity_by_control, self._twist_by_control = by_control(model.velocity), by_control(model.twist)
+
+    def own(self, state: Array) -> Array:
+        """The model's part of a batch of states."""
+        return self.group.part(state, 0)
+
+    def padded(self, jacobian: Array) -> Array:
+        """From a derivative by the model's tangent to one by the whole."""
+        whole = np.zeros((len(jacobian), self.group.dim))
+        whole[:, : self._dim] = jacobian
+        return whole
+
+    def initial(self) -> tuple[Array, Array]:
+        own, of_own = self.inner.initial()
+        state, covariance = self._with(self.group.identity(), own), self._squared(of_own)
+        for slot in (slot for slot in self.slots if slot.is_learnt):
+            slot.value(state)[...] = slot.start
+            covariance[slot.axes, slot.axes] = np.diag(slot.block.variances)
+        return state, covariance
+
+    def moved(self, state: Array, pose: Array) -> Array:
+        return self._with(state, self.inner.moved(self.own(state), pose))
+
+    def velocity(self, state: Array, control: Control | None) -> Array:
+        velocity = np.zeros((*state.shape[:-1], self.group.dim))
+        velocity[..., : self._dim] = self.inner.velocity(*self._inside(state, control))
+        return velocity
+
+    def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
+        jacobian = self._squared(self.inner.velocity_jacobian(*self._inside(state, control)))
+        if control and self._scales:
+            jacobian[: self._dim] += self._velocity_by_control @ self._control_jacobian(state, control)
+        return jacobian
+
+    def noise_density(self, state: Array, control: Control | None) -> Array:
+        return self._squared(self.inner.noise_density(*self._inside(state, control)))
+
+    def step(self, state: Array, control: Control | None, dt: float) -> Array:
+        return self._with(state, self.inner.step(*self._inside(state, control), dt))
+
+    def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        after, rows = self._linearised(state, control, dt)
+        transition = identity_of(self.group.dim).copy()
+        transition[: self._dim, : rows.shape[1]] = rows
+        return after, transition
+
+    def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
+        return self._squared(self.inner.step_noise(*self._inside(state, control), dt))
+
+    def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        (after, rows), dim, covariance = self._linearised(mean, control, dt), self._dim, covariance.copy()
+        width = rows.shape[1]
+        moved = rows.dot(covariance[:width])
+        moved[:, :dim] = moved[:, :width].dot(rows.T) + self.inner.step_noise(*self._inside(mean, control), dt)
+        covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
+        return after, covariance
+
+    def pose(self, state: Array) -> Array:
+        return self.inner.pose(self.own(state))
+
+    def pose_jacobian(self, state: Array) -> Array:
+        return self.padded(self.inner.pose_jacobian(self.own(state)))
+
+    def from_pose(self, state: Array) -> Array:
+        return self.padded(self.inner.from_pose(self.own(state)).T).T
+
+    def twist(self, state: Array, control: Control | None) -> Array:
+        return self.inner.twist(*self._inside(state, control))
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        jacobian = self.padded(self.inner.twist_jacobian(*self._inside(state, control)))
+        if control and self._scales:
+            jacobian += self._twist_by_control @ self._control_jacobian(state, control)
+        return jacobian
+
+    def twist_noise(self, control: Control | None) -> Array:
+        return self.inner.twist_noise(control)
+
+    def twist_rate(self, state: Array) -> Array:
+        return self.inner.twist_rate(self.own(state))
+
+    def gyro_bias(self, state: Array, sensor: str) -> Array:
+        return self.inner.gyro_bias(self.own(state), sensor)
+
+    def gyro_bias_jacobian(self, state: Array, sensor: str) -> Array:
+        return self.padded(self.inner.gyro_bias_jacobian(self.own(state), sensor))
+
+    def other_states(self, state: Array) -> dict[str, float]:
+        return self.inner.other_states(self.own(state))
+
+    def _with(self, state: Array, own: Array) -> Array:
+        state = state.copy()
+        state[..., : self._size] = own.reshape((*state.shape[:-1], self._size))
+        return state
+
+    def _squared(self, matrix: Array) -> Array:
+        whole = np.zeros((self.group.dim, self.group.dim))
+        whole[: self._dim, : self._dim] = matrix
+        return whole
+
+    def _inside(self, state: Array, control: Control | None) -> tuple[Array, Control | None]:
+        """The state and the control, as the model is to see them."""
+        if control and self._scales:
+            value = control.value
+            for slot, mask in self._scales:
+                value = value / (1 + (slot.value(state) - 1) * mask)
+            control = control._replace(value=value)
+        return self.own(state), control
+
+    def _control_jacobian(self, state: Array, control: Control) -> Array:
+        jacobian = np.zeros((len(control.value), self.group.dim))
+        for slot, mask in self._scales:
+            slot.add_to(jacobian, (-control.value * mask / slot.value(state) ** 2)[:, None])
+        return jacobian
+
+    def _linearised(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+        """The next state, and the model's rows of F, up to their last column that is not zero."""
+        own, corrected = self._inside(state, control)
+        after, rows = self.inner.linearised_step(own, corrected, dt)
+        if control and corrected and self._scales:
+            by_velocity = self.inner.group.right_jacobian(self._velocity_by_control @ corrected.value * dt) * dt
+            rows = self.padded(rows) + by_velocity @ self._velocity_by_control @ self._control_jacobian(state, control)
+        return self._with(state, after), rows

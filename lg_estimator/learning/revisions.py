@@ -1,0 +1,140 @@
+"""What happens to the blocks between a filter's steps. Each is a linearised step, so a smoother can retrace it."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate, symmetric
+from lg_estimator.filters import Gaussian
+from lg_estimator.groups import SE3, SO2, SO3, Group
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.blocks import OwnFrame, Wander
+from lg_estimator.models import Control
+
+_LEAST_TRAVEL = 1e-3  # m/s that a frame's drift is reckoned with at rest
+_LEVER = 1.0  # m of travel that a radian of turn counts for
+_TILT_SHARE = 0.3  # of the drift of yaw
+
+
+class Link(NamedTuple):
+    """The new mean, F and Q."""
+
+    mean: Array
+    transition: Array
+    noise: Array
+
+    @classmethod
+    def still(cls, mean: Array, dim: int) -> "Link":
+        return cls(mean.copy(), np.eye(dim), np.zeros((dim, dim)))
+
+    def applied(self, covariance: Array) -> Gaussian:
+        return Gaussian(self.mean, propagate(self.transition, covariance) + self.noise)
+
+
+class Revision(Protocol):
+    def link(self, model: Augmented, belief: Gaussian) -> Link: ...
+
+
+class Ageing(NamedTuple):
+    """Exact for any duration."""
+
+    duration: float
+    paces: Mapping[str, float]  # of each sensor's wander
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        link = Link.still(belief.mean, model.group.dim)
+        kept, added, variances = np.ones(model.group.dim), np.zeros(model.group.dim), belief.covariance.diagonal()
+        for slot in (slot for slot in model.slots if slot.is_learnt):
+            block, value = slot.block, slot.value(link.mean)
+            if block.time_constant < inf:
+                age = (
+                    self.duration
+                    / block.time_constant
+                    * (self.paces.get(slot.sensor, 1) if isinstance(block, Wander) else 1)
+                )
+                kept[slot.axes] = share = np.exp(-age)
+                added[slot.axes] = block.variances * -np.expm1(-2 * age)
+                value[...] = slot.start + share * (value - slot.start)
+            elif block.walk:  # which never makes it less known than at the start
+                room = np.maximum(block.variances - variances[slot.axes], 0.0)
+                added[slot.axes] = np.minimum(block.walk_at(value) ** 2 * self.duration, room)
+        return Link(link.mean, np.diag(kept), np.diag(added))
+
+
+class Rescaling(NamedTuple):
+    """Of a slot that is counted in standard deviations, when those change."""
+
+    slot: int
+    kept: Array
+    added: Array  # variances that are new
+    widened: Array  # a factor on the standard deviations, for what it turns out to have had all along
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        slot, link = model.slots[self.slot], Link.still(belief.mean, model.group.dim)
+        slot.value(link.mean)[...] *= self.kept
+        link.transition[slot.axes, slot.axes] = np.diag(self.kept)
+        if (self.widened > 1).any():
+            covariance = link.applied(belief.covariance).covariance
+            own = covariance[slot.axes, slot.axes]
+            more = np.diag(own.diagonal() * (self.widened**2 - 1))
+            link.noise[...] = propagate(np.linalg.solve(own, covariance[slot.axes]).T, more)
+        link.noise[slot.axes, slot.axes] += np.diag(self.added)
+        return link
+
+
+class Drift(NamedTuple):
+    """Of a source's own frame, whose anchor moves on by `step` first."""
+
+    slot: int
+    step: Array
+    duration: float
+    travel: float  # m
+    turn: float  # rad
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        slot, link = model.slots[self.slot], Link.still(belief.mean, model.group.dim)
+        assert isinstance(slot.block, OwnFrame)
+        anchor, (of_position, of_yaw) = slot.value(link.mean), slot.block.drift
+        # Through the logarithm, so that a product of steps stays a rotation.
+        anchor[...] = SE3.plus(anchor, SE3.log(self.step))
+        link.transition[slot.axes, slot.axes] = SE3.adjoint(SE3.inverse(self.step))
+        noise = np.diag([_TILT_SHARE * of_yaw] * 2 + [of_yaw] + [of_position] * 3) ** 2
+        noise[:3, :3] = propagate(anchor[:3, :3].T, noise[:3, :3])
+        link.noise[slot.axes, slot.axes] = noise * (self.travel + _LEVER * self.turn + _LEAST_TRAVEL * self.duration)
+        return link
+
+
+class Seating(NamedTuple):
+    """Puts a source's origin where its `pose` agrees with the belief, but for noise of `variance`."""
+
+    slot: int
+    pose: Array
+    variance: float
+    control: Control | None
+    rate: Array
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        slot, link = model.slots[self.slot], Link.still(belief.mean, model.group.dim)
+        view = model.seen_by(slot.sensor, self.control, self.rate)
+        pose, by_state = view.pose(belief.mean), view.pose_jacobian(belief.mean)
+        if slot.group is SO2:
+            turn = SO3.heading(self.pose[:3, :3] @ pose[:3, :3].T)
+            pose, by_state = SO2.exp(turn[None]), -pose[2:3, :3] @ by_state[:3]
+        slot.value(link.mean)[...], link.transition[slot.axes] = pose, by_state
+        link.noise[slot.axes, slot.axes] = self.variance * np.eye(slot.group.dim)
+        return link
+
+
+def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:
+    """The posterior of the other states given those on `axes`, joined to the prior of these.
+
+    A linearised filter learns from the noise in its own Jacobians. This lets it reckon with states that it must
+    not learn.
+    """
+    rows = posterior.covariance[axes]
+    gain = np.linalg.solve(rows[:, axes], rows).T
+    mean = group.plus(posterior.mean, gain @ group.minus(prior.mean, posterior.mean)[axes])
+    lost = prior.covariance[axes][:, axes] - rows[:, axes]
+    return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))

@@ -1,0 +1,75 @@
+"""The size of the error that lasts, from one fix to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.learning.blocks import Wander
+from lg_estimator.learning.noise import Noise, SplitNoise
+from lg_estimator.learning.revisions import Rescaling
+from lg_estimator.measurements import Measurement
+
+_ANOTHER_KIND = 3.0  # a ratio of stated standard deviations, past which a fix has nothing in common with the last
+_RISE, _FALL = 1.1, 0.5
+_NONE = 1e-3  # of the stated standard deviation
+
+
+class Level(NamedTuple):
+    """Along each axis of a Wander."""
+
+    stated: Array
+    status: int
+    stddevs: Array  # the unit of its states
+    share: float  # of the stated variance, when that unit was last raised
+    pace: float  # a factor on how fast it changes
+
+    def is_like(self, stated: Array, status: int) -> bool:
+        return status == self.status and bool(np.abs(np.log(stated / self.stated)).min() < np.log(_ANOTHER_KIND))
+
+
+def stated_by(measurement: Measurement, block: Wander, level: Level | None) -> Array:
+    """An axis that this message lacks keeps its last value."""
+    given = dict(zip(measurement.axes, np.sqrt(measurement.covariance.diagonal()).tolist(), strict=False))
+    last = level.stated if level else np.full(block.size, max(given.values()))
+    return np.array([given.get(axis, old) for axis, old in zip(block.axes, last, strict=True)])
+
+
+def white_factors(measurement: Measurement, block: Wander, noise: Noise | SplitNoise) -> Array:
+    """On the standard deviation of each row."""
+    least = np.minimum(block.white**2 / measurement.covariance.diagonal(), 1.0)
+    return np.sqrt(
+        np.where(np.isin(measurement.axes, block.axes), np.maximum(least, noise.white), max(noise.white, 1.0))
+    )
+
+
+def first_level(block: Wander, stated: Array, status: int, noise: Noise | SplitNoise) -> Level:
+    stddevs = np.sqrt(noise.lasting * np.maximum(stated**2 - block.white**2, 0.0))
+    return Level(stated, status, np.maximum(stddevs, _NONE * stated), max(noise.lasting, _NONE**2), noise.pace)
+
+
+def renewal(slot: int, size: int) -> Rescaling:
+    return Rescaling(slot, np.zeros(size), np.ones(size), np.ones(size))
+
+
+def leap(slot: int, size: int) -> Rescaling:
+    """For a fix that has stepped by no more than it says that it may be wrong, as when a satellite sets."""
+    return Rescaling(slot, np.ones(size), np.ones(size), np.ones(size))
+
+
+def next_level(slot: int, old: Level, wanted: Level, decay: float) -> tuple[Level, Rescaling | None]:
+    """A change of unit that the error did not share would seem to reveal the error, so the states change with it.
+
+    A rise that the sensor states is a new error on top. One that was learnt had been there before. After a steep
+    fall a part is gone; a slight one is followed only as fast as the error decays.
+    """
+    ratio = wanted.stddevs / old.stddevs
+    rises, falls = ratio > _RISE, ratio < _FALL
+    change = np.where(rises | falls, ratio, np.clip(ratio, decay, 1.0))
+    if (change == 1).all():
+        return wanted._replace(stddevs=old.stddevs, share=old.share), None
+    kept = np.where(falls, change, 1 / change)
+    widened = np.where(rises, np.clip((wanted.share / old.share) ** 0.5, 1.0, np.maximum(change, 1.0)), 1.0)
+    added = np.where(rises | falls, 1 - (kept * widened) ** 2, 0.0)
+    share = wanted.share if (rises | falls).any() else max(wanted.share, old.share * float(change.min()) ** 2)
+    return wanted._replace(stddevs=old.stddevs * change, share=share), Rescaling(slot, kept, added, widened)
