@@ -27,6 +27,7 @@ def run(arguments: Namespace) -> None:
     file, workers, bags = estimators_from(arguments), workers_from(arguments), bags_from(arguments)
     inputs = [arguments.config, *arguments.bags, *(Path(truth) for _, truth in bags if truth)]
     check_writable(arguments.output, "tune", inputs)
+    tuned_text(file, {}, arguments.bags)  # a file that cannot be carried over is named before the long work
     with progress_bar("Tuning") as progress:
         found = tune(
             bags,

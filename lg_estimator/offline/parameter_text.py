@@ -13,7 +13,7 @@ import yaml
 from lg_estimator.errors import InputError
 from lg_estimator.offline.folder import staged
 
-_WIDTH, _COMMENT_COLUMN = 118, 34
+WIDTH, _COMMENT_COLUMN = 118, 34
 _PLAIN = re.compile(r"[A-Za-z_/~][\w/~ *]*(?<! )", re.ASCII)
 _NO_TEXT = {"y", "n", "yes", "no", "true", "false", "on", "off", "null", "~", "nan", "inf", "infinity"}
 _SEAL = "# lg-estimator {} replaces this file only while it is unedited: "
@@ -25,9 +25,9 @@ class Section(NamedTuple):
 
 
 def parameter_text(heading: Sequence[str], sections: Mapping[str, Section]) -> str:
-    lines = [line for paragraph in heading for line in _comment(paragraph, 0)]
+    lines = [line for paragraph in heading for line in comment_lines(paragraph, 0)]
     for name, (values, comments) in sections.items():
-        lines += [f"{_scalar(name)}:", "  ros__parameters:", *_lines(values, comments, "", 4)]
+        lines += [f"{scalar_text(name)}:", "  ros__parameters:", *_lines(values, comments, "", 4)]
     return "\n".join(lines) + "\n"
 
 
@@ -54,6 +54,10 @@ def write_parameter_file(path: Path, text: str, command: str, inputs: Collection
         (scratch / path.name).write_bytes(_sealed(text.encode(), command))
 
 
+def without_seals(text: str) -> str:
+    return re.sub(rf"(?m)^{_SEAL.format('[a-z]+')}[0-9a-f]+ *\n", "", text)
+
+
 def _sealed(text: bytes, command: str) -> bytes:
     return text + f"{_SEAL.format(command)}{hashlib.sha256(text).hexdigest()[:12]}\n".encode()
 
@@ -62,13 +66,13 @@ def _lines(values: Mapping[str, Any], comments: Mapping[str, str], prefix: str, 
     keys = dict.fromkeys(name.partition(".")[0] for name in values)
     for key in sorted(keys, key=lambda key: key not in values):
         is_group, comment = key not in values, comments.get(prefix + key, "")
-        line = f"{' ' * indent}{_scalar(key)}:" + ("" if is_group else f" {_value(values[key], indent)}")
+        line = f"{' ' * indent}{scalar_text(key)}:" + ("" if is_group else f" {_value(values[key], indent)}")
         beside = f"{line:{_COMMENT_COLUMN}}  # {_printable(comment)}"
-        if comment and not is_group and len(beside) <= _WIDTH:
+        if comment and not is_group and len(beside) <= WIDTH:
             yield beside
             continue
         yield from [""] if is_group and (comment or not prefix) else []
-        yield from _comment(comment, indent) if comment else []
+        yield from comment_lines(comment, indent) if comment else []
         yield line
         inner = {name.partition(".")[2]: value for name, value in values.items() if name.startswith(f"{key}.")}
         yield from _lines(inner, comments, f"{prefix}{key}.", indent + 2) if is_group else []
@@ -76,23 +80,23 @@ def _lines(values: Mapping[str, Any], comments: Mapping[str, str], prefix: str, 
 
 def _value(value: Any, indent: int) -> str:
     if not isinstance(value, list | tuple):
-        return _scalar(value)
-    rows = [", ".join(map(_scalar, value[start : start + 9])) for start in range(0, len(value), 9)]
+        return scalar_text(value)
+    rows = [", ".join(map(scalar_text, value[start : start + 9])) for start in range(0, len(value), 9)]
     return "[" + f",\n{' ' * (indent + 2)}".join(rows) + "]"
 
 
-def _scalar(value: Any) -> str:
+def scalar_text(value: Any) -> str:
     if not isinstance(value, str):
         return yaml.safe_dump(value).partition("\n")[0]
     return value if _PLAIN.fullmatch(value) and value.lower() not in _NO_TEXT else json.dumps(value)
 
 
-def _comment(text: str, indent: int) -> list[str]:
+def comment_lines(text: str, indent: int, sign: str = "#") -> list[str]:
     """Spaces at its start indent it."""
-    start = f"{' ' * indent}# "
+    start = f"{' ' * indent}{sign} "
     hanging = start + " " * (len(text) - len(text.lstrip()))
     lines = textwrap.wrap(
-        _printable(text), _WIDTH, initial_indent=start, subsequent_indent=hanging, break_on_hyphens=False
+        _printable(text), WIDTH, initial_indent=start, subsequent_indent=hanging, break_on_hyphens=False
     )
     return lines or [start.rstrip()]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.settings.yaml_text import DEEPEST, read_yaml
 
 DEFAULT_NODE = "/estimator_node"
-_MARKER = "ros__parameters"
+MARKER = "ros__parameters"
 
 
 class Nodes(NamedTuple):
@@ -38,6 +38,7 @@ class ParameterFile:
     cameras: dict[str, CameraSection]  # the same of each node that reads cameras
     warnings: tuple[str, ...]
     translated: frozenset[str] = frozenset()  # the estimators whose sections were robot_localization's
+    own_sections: dict[str, str] = field(default_factory=dict)  # the name of each node's, which may be a wildcard
 
     def settings(self, overrides: Mapping[str, Any] | None = None) -> Nodes:
         """An override goes to the kind of node that has such a parameter."""
@@ -62,7 +63,7 @@ class ParameterFile:
 
 def read_parameter_file(path: Path) -> ParameterFile:
     content, warnings = read_yaml(path)
-    sections = _sections(content, path)
+    sections = sections_in(content, path)
     found = _camera_patterns(sections)
     cameras = {
         node: CameraSection(kind, _merged(sections, node, own, kind.takes)) for node, (own, kind) in found.items()
@@ -86,13 +87,14 @@ def read_parameter_file(path: Path) -> ParameterFile:
     for node in translated:  # the filter in the map needs the transform of the one in odom, so it runs after it
         if estimators[node]["world_frame"] != estimators[node]["odom_frame"]:
             estimators[node] = estimators.pop(node)
-    return ParameterFile(path, estimators, cameras, tuple(warnings), frozenset(translated))
+    own_sections = patterns | {node: own for node, (own, _) in found.items()}
+    return ParameterFile(path, estimators, cameras, tuple(warnings), frozenset(translated), own_sections)
 
 
 def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
     """The parameters of each robot_localization node, as they stand. Empty for any other file, even a broken one."""
     try:
-        sections = _sections(read_yaml(path)[0], path)
+        sections = sections_in(read_yaml(path)[0], path)
     except InputError:
         return {}
     merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections, False).items()}
@@ -111,23 +113,23 @@ def flatten(nested: dict[str, Any]) -> dict[str, Any]:
     return {".".join(keys): leaf for keys, leaf in _leaves(nested, (), Path("parameters")) if leaf is not None}
 
 
-def _sections(content: Any, path: Path) -> dict[str, dict[str, Any]]:
+def sections_in(content: Any, path: Path) -> dict[str, dict[str, Any]]:
     entries = list(_leaves(content, (), path))
-    is_ros_1 = not any(_MARKER in keys for keys, _ in entries) and is_localization({k[-1]: v for k, v in entries if k})
+    is_ros_1 = not any(MARKER in keys for keys, _ in entries) and is_localization({k[-1]: v for k, v in entries if k})
     sections: dict[str, dict[str, Any]] = {}
     for keys, value in entries:
         if is_ros_1:  # its parameters stand at the top, or straight under a node's name
             split = keys.index("sensors") if "sensors" in keys else len(keys) - 1
-            keys = (*(keys[:split] or ["**"]), _MARKER, *keys[split:])
-        if _MARKER not in keys[1:]:
+            keys = (*(keys[:split] or ["**"]), MARKER, *keys[split:])
+        if MARKER not in keys[1:]:
             raise InputError(
-                f"{path}: expected the lines `estimator_node:` and `  {_MARKER}:` (two underscores) above the "
+                f"{path}: expected the lines `estimator_node:` and `  {MARKER}:` (two underscores) above the "
                 f"parameters, but found {f'`{chr(46).join(keys)}`' if keys else 'no parameters'}."
             )
-        split = keys.index(_MARKER)
+        split = keys.index(MARKER)
         section = sections.setdefault("/" + "/".join(key.strip("/") for key in keys[:split]), {})
         if value is not None:
-            section[".".join(keys[split + 1 :]) or _MARKER] = value
+            section[".".join(keys[split + 1 :]) or MARKER] = value
     return sections
 
 
@@ -152,7 +154,7 @@ def _camera_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, tuple[
     """The full name of each camera node, with the name of its own section. It is known by that, or by a parameter."""
     found: dict[str, tuple[str, type[CameraSettings]]] = {}
     for pattern in sorted(sections, key=lambda name: name.endswith("*")):
-        is_shared = any(_matches(pattern, node) for node in found)
+        is_shared = any(matches(pattern, node) for node in found)
         if kind := _camera_kind(pattern, {} if is_shared else sections[pattern]):
             found[_node_name(pattern, f"/{kind.executable}")] = pattern, kind
     return found
@@ -181,7 +183,7 @@ def _estimator_patterns(sections: Mapping[str, dict[str, Any]], has_cameras: boo
     }
     # Sensors under a wildcard make an estimator of their own, unless they reach one already. /** comes last.
     for pattern in sorted((name for name in sections if name.endswith("*")), key=lambda name: name == "/**"):
-        if _has_sensors(sections[pattern]) and not any(_matches(pattern, node) for node in found):
+        if _has_sensors(sections[pattern]) and not any(matches(pattern, node) for node in found):
             found[_node_name(pattern)] = pattern
     return found
 
@@ -190,7 +192,7 @@ def _node_name(pattern: str, default: str = DEFAULT_NODE) -> str:
     return re.sub(r"/\*+", "", pattern) + (default if pattern.endswith("*") else "")
 
 
-def _matches(pattern: str, node: str) -> bool:
+def matches(pattern: str, node: str) -> bool:
     return bool(re.fullmatch(re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"/\*", "/[^/]+"), node))
 
 
@@ -198,7 +200,7 @@ def _merged(
     sections: Mapping[str, dict[str, Any]], node: str, own: str, takes: Callable[[str], bool] = bool
 ) -> dict[str, Any]:
     """What it `takes` of the wildcard sections that match the node, then its own."""
-    shared = {key: value for name in sections if _matches(name, node) for key, value in sections[name].items()}
+    shared = {key: value for name in sections if matches(name, node) for key, value in sections[name].items()}
     return {key: value for key, value in shared.items() if takes(key) or key == "use_sim_time"} | sections[own]
 
 

@@ -12,7 +12,7 @@ from lg_estimator.errors import InputError
 _LARGEST_FILE = 1 << 20
 _MOST_VALUES = 200_000  # with every alias written out: they can make a small file expand without end
 DEEPEST = 20
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _ROS_BOOLEANS = {"y", "n", "yes", "no", "true", "false", "on", "off"}
 
 
@@ -28,8 +28,8 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
     try:
         # Given bytes, PyYAML handles a byte-order mark and UTF-16.
         refusals = [(event, "an alias; write the value out") for event in _aliases(data, path)]
-        content = yaml.load(data, _LOADER)
-        refusals += _refusals(yaml.compose(data, _LOADER), path, set())
+        content = yaml.load(data, LOADER)
+        refusals += _refusals(yaml.compose(data, LOADER), path, set())
     except yaml.reader.ReaderError as error:
         raise InputError(f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8.") from None
     except yaml.MarkedYAMLError as error:
@@ -49,7 +49,7 @@ def _aliases(data: bytes, path: Path) -> list[Any]:
     aliases, total = [], 0
     opened: list[tuple[str | None, int]] = []  # each open list or mapping: its anchor, and the total before it
     sizes: dict[str | None, int] = {}
-    for event in yaml.parse(data, _LOADER):
+    for event in yaml.parse(data, LOADER):
         if isinstance(event, yaml.AliasEvent):
             aliases.append(event)
             total += sizes.get(event.anchor, 1)
@@ -84,7 +84,7 @@ def _refusals(node: Any, path: Path, seen: set[int]) -> Iterator[tuple[Any, str]
             yield node, "a nested list; write one flat list"
         elif not node.value:
             yield node, "an empty list; leave the parameter out"
-        elif (kinds := {_ros_type(item) for item in node.value}) == {int, float}:
+        elif (kinds := {ros_type(item) for item in node.value}) == {int, float}:
             yield node, "a mixed list of whole and decimal numbers; write 1.0 for 1"
         elif len(kinds) > 1:
             yield node, "a mixed list (it reads y as true); write names as one string, as in `fuse: x y`"
@@ -92,7 +92,7 @@ def _refusals(node: Any, path: Path, seen: set[int]) -> Iterator[tuple[Any, str]
         yield node, "a key without a value; give one or leave the key out"
 
 
-def _ros_type(scalar: yaml.ScalarNode) -> type:
+def ros_type(scalar: yaml.ScalarNode) -> type:
     if scalar.style:
         return str
     if scalar.value.lower() in _ROS_BOOLEANS:

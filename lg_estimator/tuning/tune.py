@@ -5,16 +5,22 @@ from dataclasses import replace
 from itertools import count
 from math import inf
 from pathlib import Path
-from typing import Any
 
-from lg_estimator.offline.parameter_text import Section, parameter_text
+import yaml
+
+from lg_estimator.errors import InputError
 from lg_estimator.offline.recording import Source, with_parameters
-from lg_estimator.settings.parameter_file import DEFAULT_NODE, ParameterFile
+from lg_estimator.settings.parameter_file import ParameterFile, sections_in
 from lg_estimator.settings.yaml_text import read_yaml
-from lg_estimator.tuning.findings import Finding
 from lg_estimator.tuning.knobs import Kind
 from lg_estimator.tuning.runner import Runner
 from lg_estimator.tuning.trial import run_trial
+from lg_estimator.tuning.tuned_file.parameter_document import ParameterDocument
+from lg_estimator.tuning.tuned_file.placement import place_values
+from lg_estimator.tuning.tuned_file.read_back import read_back_mistakes
+from lg_estimator.tuning.tuned_file.remarks import with_heading, without_remarks, write_remark
+from lg_estimator.tuning.tuned_file.ros_values import with_usual_names
+from lg_estimator.tuning.tuned_file.yaml_document import read_text
 from lg_estimator.tuning.tuner import Tuned, Tuner
 from lg_estimator.workers import Workers
 
@@ -35,7 +41,7 @@ def tune(
 ) -> dict[str, Tuned]:
     """By node. `bags` come with their truths. Each estimator hears those before it as they were tuned."""
     found: dict[str, Tuned] = {}
-    nodes, runs = list(file.estimators), count(1)
+    file, nodes, runs = with_usual_names(file), list(file.estimators), count(1)
 
     def on_run() -> None:
         progress(done := next(runs), max(_USUAL_RUNS * len(nodes), done + 2))
@@ -58,23 +64,29 @@ def tune(
 
 
 def tuned_text(file: ParameterFile, found: Mapping[str, Tuned], bags: Sequence[Path]) -> str:
-    """Every node of the file, with the parameters that it was given and those that were tuned."""
+    """The text at the file's path, with the values of `file` and those that were tuned."""
     heading = [f"{file.path.name}, tuned by `lg-estimator tune` on {', '.join(bag.resolve().name for bag in bags)}."]
     heading += [f"{node}: {tuned.verdict}" if len(found) > 1 else tuned.verdict for node, tuned in found.items()]
+    file = with_usual_names(file)
     for node, tuned in found.items():
         file = with_parameters(file, node, tuned.changes)
-    nodes = file.settings()
-    sections = {
-        node: Section(_as_ros_takes(section.parameters, nodes.cameras[node].ros_values()), {})
-        for node, section in file.cameras.items()
-    }
-    for node, given in file.estimators.items():
-        comments = _comments(found[node].findings) if node in found else {}
-        sections[node] = Section(_as_ros_takes(given, nodes.estimators[node].ros_values()), comments)
-    # A wildcard goes on applying under any name and namespace.
-    if list(sections) == [DEFAULT_NODE] and "/**" in read_yaml(file.path)[0]:
-        return parameter_text(heading, {"/**": sections[DEFAULT_NODE]})
-    return parameter_text(heading, {n if "/" in n[1:] else n[1:]: section for n, section in sections.items()})
+    try:
+        sections = sections_in(read_yaml(file.path)[0], file.path)
+        document = ParameterDocument(without_remarks(read_text(file.path)))
+        place_values(document, file, sections)
+        for node, tuned in found.items():
+            for name, remark in _remarks(tuned).items():
+                write_remark(document, file, node, name, remark)
+        text = with_heading(heading, document.text)
+        mistakes = read_back_mistakes(text, file, sections)
+    except InputError as error:  # it was removed or broken during the run
+        mistakes = list(error.args)
+    except yaml.MarkedYAMLError as error:
+        mistakes = [f"The copy would not be valid YAML: {error.problem}."]
+    if mistakes:  # the values come too, so that the run is not wasted
+        values = [f"{node}: tuned {name}: {v}" for node, tuned in found.items() for name, v in tuned.changes.items()]
+        raise InputError(f"{file.path}: no tuned copy can be written.", *mistakes, *values)
+    return text
 
 
 def numbers(values: Sequence[float]) -> str:
@@ -86,18 +98,13 @@ def numbers(values: Sequence[float]) -> str:
     )
 
 
-def _as_ros_takes(given: Mapping[str, Any], checked: Mapping[str, Any]) -> dict[str, Any]:
-    """In the file's order; a later spelling of a name wins, as it does in the settings."""
-    names = {name.lower(): name for name in checked}
-    found = {name if name in checked else names.get(name.lower(), name): value for name, value in given.items()}
-    return {name: checked.get(name, value) for name, value in found.items() if name in checked or value not in ([], "")}
-
-
-def _comments(findings: Sequence[Finding]) -> dict[str, str]:
-    comments: dict[str, list[str]] = {}
-    for finding in findings:
+def _remarks(tuned: Tuned) -> dict[str, str]:
+    remarks: dict[str, list[str]] = {}
+    for finding in tuned.findings:
         knob = finding.knob
         was = f"was {numbers(finding.before)}; " if finding.remark.startswith("fitted") else ""
         axes = f"{' '.join(knob.axes)} " if knob.kind is Kind.STDDEV else ""
-        comments.setdefault(knob.parameter, []).append(f"{axes}{was}{finding.remark}")
-    return {name: ". ".join(parts) for name, parts in comments.items()}
+        remarks.setdefault(knob.parameter, []).append(f"{axes}{was}{finding.remark}")
+    for name, remark in tuned.remarks.items():
+        remarks.setdefault(name, []).append(remark)
+    return {name: ". ".join(parts) for name, parts in remarks.items()}

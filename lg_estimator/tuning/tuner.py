@@ -32,6 +32,7 @@ class Tuned:
     before: Sequence[Result] = ()  # on the whole of each bag
     after: Sequence[Result] = ()  # empty if it was not checked
     is_interrupted: bool = False
+    remarks: dict[str, str] = field(default_factory=dict)  # comments for the tuned file, by dotted parameter name
 
 
 class Tuner:
