@@ -154,7 +154,7 @@ class Fuser:
             verdicts.append(verdict)
             recovery, contradicts = recovery or ruling.recovery, contradicts or ruling.contradicts
             if verdict.accepted and self._standstill and snapshot.rest:
-                snapshot = self._standstill.measured(snapshot, snapshot.rest, measurement, gate)
+                snapshot = self._standstill.measured(snapshot, snapshot.rest, sensor, measurement, gate)
             if verdict.accepted and len(snapshot.hypotheses) > 1 and fixes_position(measurement):
                 snapshot = snapshot if snapshot.is_resting else self._recovery.while_parked(snapshot, measurement)
         return snapshot, Outcome(dropped, tuple(verdicts), bool(recovery), recovery, contradicts)
@@ -162,7 +162,12 @@ class Fuser:
     def _next_block(self, snapshot: Snapshot) -> Snapshot:
         """What is done ten times a second."""
         snapshot = self._learner.reviewed(snapshot)
-        stamp, level, hypotheses, conditions = snapshot.stamp, snapshot.level, snapshot.hypotheses, snapshot.conditions
+        stamp, level, hypotheses, conditions = (
+            snapshot.stamp,
+            snapshot.level,
+            snapshot.hypotheses,
+            snapshot.conditions(),
+        )
         if stamp // SECOND > snapshot.stillness.block * BLOCK // SECOND:
             variances = hypotheses[0].belief.gaussian().covariance.diagonal()
             if not 0 <= variances.min() <= variances.max() < _BROKEN_VARIANCE:

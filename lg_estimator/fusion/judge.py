@@ -56,7 +56,7 @@ class Judge:
             if rival.votes:
                 widening = min(widening, 1.0 if rival.is_former else _NEAR_MISS)
         hypotheses, verdict = self._updater.gated(
-            before.hypotheses, before.conditions, measurement, limit, limit * widening
+            before.hypotheses, before.conditions(sensor), measurement, limit, limit * widening
         )
         standing = standing.after(stamp, axes, verdict.accepted)
         after = before._replace(hypotheses=hypotheses, standings={**before.standings, source: standing})
@@ -96,7 +96,9 @@ class Judge:
         """Those of other sources, and those of this one, which alone can vote for them."""
         others, own = [], []
         for rival in snapshot.rivals:
-            hypotheses, verdict = self._updater.tried(rival.hypotheses, snapshot.conditions, measurement, limit)
+            hypotheses, verdict = self._updater.tried(
+                rival.hypotheses, snapshot.conditions(source[0]), measurement, limit
+            )
             rival = rival._replace(hypotheses=hypotheses)
             if rival.source != source:
                 others.append(rival)

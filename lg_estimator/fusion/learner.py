@@ -18,6 +18,7 @@ from lg_estimator.groups import SE3
 from lg_estimator.learning import wander
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import NOISE, OwnFrame, Wander, YawOffset
+from lg_estimator.learning.excitation import Excitation
 from lg_estimator.learning.memory import Anchor
 from lg_estimator.learning.noise import Noise, SplitNoise
 from lg_estimator.learning.revisions import Ageing, Drift, Revision, Seating
@@ -38,6 +39,7 @@ class Learner:
         self._filter = filter_
         self._model: Any = model
         self._slots: Sequence[Slot] = model.slots if isinstance(model, Augmented) else ()
+        self._sensors = [feed.name for feed in feeds]
         self._noisy = {feed.name for feed in feeds if NOISE in feed.learns}
         self._owners = {slot.sensor for slot in self._slots}
         self._decaying = {slot.sensor for slot in self._slots if slot.block.time_constant < inf}
@@ -51,8 +53,8 @@ class Learner:
         """The beliefs with that sensor's states brought up to its reading, and the reading as those states see it."""
         if not self._slots and sensor not in self._noisy:
             return snapshot, reading
-        if self._slots:
-            snapshot = self._with_unrevealed(snapshot, sensor)
+        if self._slots and not snapshot.memory.unrevealed:
+            snapshot = self._with_unrevealed(snapshot, snapshot.memory.excitation)
         if sensor in self._decaying:
             snapshot = self._aged(snapshot)
         measurements = []
@@ -92,7 +94,7 @@ class Learner:
             return snapshot
         memory, leader = snapshot.memory, snapshot.hypotheses[0].belief.gaussian()
         excitation = memory.excitation.after(snapshot.stamp / SECOND, self._model, leader, snapshot.control)
-        snapshot = self._with_unrevealed(snapshot._replace(memory=memory._replace(excitation=excitation)), "")
+        snapshot = self._with_unrevealed(snapshot, excitation)
         return self._aged(snapshot) if snapshot.stamp - (memory.aged_at or 0) >= SECOND else snapshot
 
     def _sensed(
@@ -186,22 +188,26 @@ class Learner:
         revisions = (*snapshot.revisions, revision)
         return snapshot._replace(hypotheses=revised(snapshot.hypotheses), rest=rest, revisions=revisions)
 
-    def _with_unrevealed(self, snapshot: Snapshot, sensor: str) -> Snapshot:
-        stamp, memory = snapshot.stamp, snapshot.memory
+    def _with_unrevealed(self, snapshot: Snapshot, excitation: Excitation) -> Snapshot:
+        stamp = snapshot.stamp
         heard = {name for (name, _), standing in snapshot.standings.items() if standing.vouches_at(stamp)}
-        heard |= self._model.drivers | {sensor} if snapshot.control else {sensor}
-        is_lost = memory.excitation.is_lost and not snapshot.is_resting
-        axes = self._unrevealed(memory.excitation.motion_at(stamp / SECOND), is_lost, sensor, frozenset(heard))
-        return snapshot if axes is memory.unrevealed else snapshot._replace(memory=memory._replace(unrevealed=axes))
+        heard |= self._model.drivers if snapshot.control else set()
+        is_lost = excitation.is_lost and not snapshot.is_resting
+        axes = self._unrevealed(excitation.motion_at(stamp / SECOND), is_lost, frozenset(heard))
+        return snapshot._replace(memory=snapshot.memory._replace(excitation=excitation, unrevealed=axes))
 
-    def _unrevealed_axes(self, motion: Motion, is_lost: bool, sensor: str, heard: frozenset[str]) -> Array | None:
-        axes = [
-            axis
-            for slot in self._slots
-            if not slot.is_revealed(motion, sensor, heard) or (is_lost and isinstance(slot.block, Wander))
-            for axis in range(slot.axes.start, slot.axes.stop)
-        ]
-        return np.array(axes) if axes else None
+    def _unrevealed_axes(self, motion: Motion, is_lost: bool, heard: frozenset[str]) -> dict[str, Array | None]:
+        found = {}
+        for sensor in ("", *self._sensors):
+            axes = [
+                axis
+                for slot in self._slots
+                if not slot.is_revealed(motion, sensor, heard | {sensor})
+                or (is_lost and isinstance(slot.block, Wander))
+                for axis in range(slot.axes.start, slot.axes.stop)
+            ]
+            found[sensor] = np.array(axes, np.int64) if axes else None
+        return found
 
 
 def _has_jumped(standing: Standing | None) -> bool:

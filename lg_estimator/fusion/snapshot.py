@@ -44,12 +44,12 @@ class Snapshot(NamedTuple):
         return self.held.at(self.stamp) if self.held else None
 
     @property
-    def conditions(self) -> Conditions:
-        return Conditions(self.control, self.memory.unrevealed)
-
-    @property
     def is_resting(self) -> bool:
         return self.rest_at(self.stamp) is not None
+
+    def conditions(self, sensor: str = "") -> Conditions:
+        """Without a sensor, those of a constraint."""
+        return Conditions(self.control, self.memory.unrevealed.get(sensor))
 
     def rest_at(self, stamp: int) -> Rest | None:
         """The beliefs to publish then, if the robot stands."""

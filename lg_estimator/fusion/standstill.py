@@ -58,20 +58,20 @@ class Standstill:
             return snapshot
         held = self._aged(rest, snapshot) if rest else snapshot.hypotheses
         if observation.measurement.axes:
-            conditions = snapshot.conditions._replace(control=observation.control)
+            conditions = snapshot.conditions()._replace(control=observation.control)
             held, _ = self._updater.gated(held, conditions, observation.measurement, np.inf, np.inf)
         if rest is None and not is_sure:
             return snapshot._replace(rest=Rest(held, stamp, is_proven=False))
         return snapshot._replace(hypotheses=held, rest=Rest(held, stamp, rest.strain if rest else 0.0))
 
-    def measured(self, snapshot: Snapshot, rest: Rest, measurement: Measurement, gate: float) -> Snapshot:
+    def measured(self, snapshot: Snapshot, rest: Rest, sensor: str, measurement: Measurement, gate: float) -> Snapshot:
         """Gives the held beliefs a measurement that the ordinary ones have taken. It may refute the rest."""
         stamp, stillness, limit = (
             snapshot.stamp,
             snapshot.stillness,
             chi_square_limit(gate, len(measurement.covariance)),
         )
-        held, verdict = self._updater.tried(rest.hypotheses, snapshot.conditions, measurement, limit)
+        held, verdict = self._updater.tried(rest.hypotheses, snapshot.conditions(sensor), measurement, limit)
         strain = rest.strain
         if verdict and locates(measurement):
             rest = rest._replace(is_located=True)

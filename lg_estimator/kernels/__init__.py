@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 SWITCH = "LG_ESTIMATOR_NUMBA"  # 0 in the environment turns them off
-_MODULES = ("groups", "kalman", "unscented", "inertial", "continuous", "flow", "text")
+_MODULES = ("groups", "kalman", "unscented", "inertial", "learning", "continuous", "flow", "text")
 
 
 class _Kernels:

@@ -1,7 +1,6 @@
 """The model that the filter runs: the user's, with the sensors' blocks."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -27,12 +26,13 @@ class Augmented(Padded):
 
     def __init__(self, model: Model, group: Product, slots: Sequence[Slot]) -> None:
         super().__init__(model, group, slots)
-        self._driver: Any = Padded(model, group, slots)
-        self._base, self._mounts = self._driver, []
+        self._base: Any = Padded(model, group, slots)
+        self._mounts: list[Mounted] = []
         for slot in reversed([slot for slot in self.slots_of(Mount) if slot.sensor in model.drivers]):
-            self._base = Mounted(self._base, slot, -1.0)
+            self._base = Mounted(self._base, slot, is_reversed=True)
             self._mounts.append(self._base)
         self._clocks = self.slots_of(TimeOffset)
+        self._timeless_views: dict[str, Named] = {}
         self.tempered = Tempering(group, slots)
         self.is_plain = not (self._mounts or self._scales)  # the model's own pose and twist are the base's
 
@@ -41,15 +41,20 @@ class Augmented(Padded):
 
     def seen_by(self, sensor: str, control: Control | None, rate: Array) -> Any:
         """With its errors of time, mount and scale. `rate` is the derivative of the twist."""
-        view, is_driver = self, sensor in self.drivers
-        for slot in self._by_sensor.get(sensor, ()):
-            if isinstance(slot.block, Mount):
-                view = Mounted(view, slot)  # type: ignore[assignment]
-            elif isinstance(slot.block, TimeOffset):
-                view = Delayed(view, slot, control, rate)  # type: ignore[assignment]
-            elif isinstance(slot.block, Scale) and not is_driver:
-                view = Scaled(view, slot)  # type: ignore[assignment]
-        return Named(view, {slot.block.name: slot for slot in self._by_sensor.get(sensor, ())})
+        if sensor in self._timeless_views:
+            return self._timeless_views[sensor]
+        view: Any = self
+        clocks = self.slots_of(TimeOffset, sensor)
+        for slot in clocks:
+            view = Delayed(view, slot, control, rate)
+        if (scales := self.slots_of(Scale, sensor)) and sensor not in self.drivers:
+            view = Scaled(view, tuple(scales))
+        for slot in self.slots_of(Mount, sensor):
+            view = Mounted(view, slot)
+        view = Named(view, {slot.block.name: slot for slot in self.slots_of(Block, sensor)})
+        if not clocks:
+            self._timeless_views[sensor] = view
+        return view
 
     def leads(self, state: Array) -> dict[str, float]:
         """Each time offset, less the one that is configured."""
@@ -92,17 +97,13 @@ class Augmented(Padded):
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
         return self._base.twist_jacobian(state, control)
 
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        return self._base.linearised_twist(state, control)
+
     def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
         if not self.is_plain:
             return None
         return self.inner.published(self.own(mean), covariance[: self._dim, : self._dim], control)
-
-    @cached_property
-    def _by_sensor(self) -> dict[str, list[Slot]]:
-        found: dict[str, list[Slot]] = {}
-        for slot in sorted(self.slots, key=lambda slot: not isinstance(slot.block, TimeOffset)):
-            found.setdefault(slot.sensor, []).append(slot)
-        return found
 
     def _put(self, state: Array, pose: Array) -> Array:
         for mount in reversed(self._mounts):

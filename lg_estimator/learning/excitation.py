@@ -7,7 +7,8 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
-from lg_estimator.models import Control, Model
+from lg_estimator.learning.padded import Padded
+from lg_estimator.models import Control
 from lg_estimator.models.block import Motion
 
 _WINDOW, _RECENT, _EARLIER = 30, 5, 10  # looks, of which there are about ten a second
@@ -34,8 +35,8 @@ class Excitation(NamedTuple):
                 found |= motion
         return found
 
-    def after(self, time: float, model: Model, belief: Gaussian, control: Control | None) -> "Excitation":
-        twist, jacobian = model.twist(belief.mean, control), model.twist_jacobian(belief.mean, control)
+    def after(self, time: float, model: Padded, belief: Gaussian, control: Control | None) -> "Excitation":
+        twist, jacobian = model.linearised_twist(belief.mean, control)
         # What one period's noise adds is gone by the next look, and shows as scatter instead.
         lasting = propagate(jacobian, belief.covariance - model.noise_density(belief.mean, control) * _PERIOD)
         look = np.concatenate([[time], twist, np.maximum(lasting.diagonal(), 0.0)])

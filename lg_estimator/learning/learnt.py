@@ -34,8 +34,8 @@ def learnt_from(model: Model, belief: Gaussian, memory: Memory) -> dict[str, dic
         level = memory.levels.get(slot.sensor)
         unit = (level.stddevs if level else 0.0) if isinstance(block, Wander) else 1.0
         values, stddevs = slot.group.log(value) * unit, np.sqrt(np.abs(covariance.diagonal())) * unit
-        for name, *figures in zip(block.names, values.tolist(), stddevs.tolist(), strict=True):
-            found[slot.sensor][name] = Learnt(*figures, block.unit)
+        for name, own, stddev in zip(block.names, values.tolist(), stddevs.tolist(), strict=True):
+            found[slot.sensor][name] = Learnt(own, stddev, block.unit)
     for (sensor, _), noise in memory.noises.items():
         factor = noise.total**0.5
         if factor >= found[sensor].get(NOISE, (0.0,))[0]:  # of its worst kind of measurement

@@ -22,7 +22,7 @@ class Anchor(NamedTuple):
 class Memory(NamedTuple):
     aged_at: int | None = None
     excitation: Excitation = Excitation()
-    unrevealed: Array | None = None  # the tangent's axes that must stay put
+    unrevealed: Mapping[str, Array | None] = {}  # the tangent's axes that each sensor, or "", must leave as they are
     noises: Mapping[tuple[str, type], Noise | SplitNoise] = {}  # by sensor and kind of measurement
     levels: Mapping[str, Level] = {}  # by sensor
     anchors: Mapping[str, Anchor] = {}

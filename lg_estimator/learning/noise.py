@@ -117,7 +117,9 @@ class SplitNoise(NamedTuple):
         whitened = np.clip(innovation.residual / np.sqrt(innovation.covariance.diagonal()), -3, 3)
         memory = min(max(exp(-interval / _RUN), _RUN_MEMORY[0]), _RUN_MEMORY[1])
         share = sqrt(1 - memory**2)
-        run = share * whitened + (memory * self.run if np.shape(self.run) == whitened.shape else 0.0)  # type: ignore[operator]
+        run = share * whitened
+        if self.run is not None and self.run.shape == run.shape:
+            run += memory * self.run
         square = min(float(run @ run) / len(run) / max(jitter.size, 1.0), _RUN_CLIP)
         straying = self.straying + _RUN_PACE * share * (square - (_TOO_CALM if self.pace < 1 else _TOO_WILD))
         after = SplitNoise(self.may_grow, level, jitter, is_white, straying, run)

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.arrays import Array, derivative_at_zero, identity_of
+from lg_estimator.arrays import Array, derivative_at_zero, floats, identity_of
 from lg_estimator.groups import Product
+from lg_estimator.kernels import fast
 from lg_estimator.learning.blocks import Scale
 from lg_estimator.learning.slots import Slot
+from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control, Model
 
 _TRAITS = (
@@ -31,13 +33,10 @@ class Padded(Model):
         self.inner, self.group, self.slots = model, group, slots
         for name in _TRAITS.split():
             setattr(self, name, getattr(model, name))
-        self._size, self._dim = model.group.size, model.group.dim
-        self._scales: list[tuple[Slot, Array]] = [
-            (slot, np.isin(model.control_axes, slot.block.axes).astype(float))
-            for slot in slots
-            if isinstance(slot.block, Scale) and slot.sensor in model.drivers
-        ]
-        if self._scales:  # such a control is a twist, in which the model's velocity and twist are linear
+        self._size, self._dim, self._is_flat = model.group.size, model.group.dim, len(model.group.shape) == 1
+        scales = tuple(slot for slot in slots if isinstance(slot.block, Scale) and slot.sensor in model.drivers)
+        self._scales = spread(group, scales, model.control_axes, 1.0) if scales else None
+        if scales:  # such a control is a twist, in which the model's velocity and twist are linear
             state, size = model.initial()[0], len(model.control_axes)
 
             def by_control(function: Any) -> Array:
@@ -49,7 +48,7 @@ class Padded(Model):
 
     def own(self, state: Array) -> Array:
         """The model's part of a batch of states."""
-        return self.group.part(state, 0)
+        return state[..., : self._size] if self._is_flat else self.group.part(state, 0)
 
     def padded(self, jacobian: Array) -> Array:
         """From a derivative by the model's tangent to one by the whole."""
@@ -95,10 +94,12 @@ class Padded(Model):
         return self._squared(self.inner.step_noise(*self._inside(state, control), dt))
 
     def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
-        (after, rows), dim, covariance = self._linearised(mean, control, dt), self._dim, covariance.copy()
-        width = rows.shape[1]
-        moved = rows.dot(covariance[:width])
-        moved[:, :dim] = moved[:, :width].dot(rows.T) + self.inner.step_noise(*self._inside(mean, control), dt)
+        after, rows = self._linearised(mean, control, dt)
+        noise, (dim, width) = self.inner.step_noise(*self._inside(mean, control), dt), rows.shape
+        if fast.on and np.shape(noise) == (dim, dim) and dim <= width <= len(covariance):
+            return after, fast.padded_covariance(covariance, floats(rows), floats(noise))
+        moved, covariance = rows.dot(covariance[:width]), covariance.copy()
+        moved[:, :dim] = moved[:, :width].dot(rows.T) + noise
         covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
         return after, covariance
 
@@ -120,6 +121,10 @@ class Padded(Model):
             jacobian += self._twist_by_control @ self._control_jacobian(state, control)
         return jacobian
 
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        """Both at once, since a view needs the one for the other."""
+        return self.twist(state, control), self.twist_jacobian(state, control)
+
     def twist_noise(self, control: Control | None) -> Array:
         return self.inner.twist_noise(control)
 
@@ -137,7 +142,7 @@ class Padded(Model):
 
     def _with(self, state: Array, own: Array) -> Array:
         state = state.copy()
-        state[..., : self._size] = own.reshape((*state.shape[:-1], self._size))
+        self.own(state)[...] = own
         return state
 
     def _squared(self, matrix: Array) -> Array:
@@ -148,17 +153,12 @@ class Padded(Model):
     def _inside(self, state: Array, control: Control | None) -> tuple[Array, Control | None]:
         """The state and the control, as the model is to see them."""
         if control and self._scales:
-            value = control.value
-            for slot, mask in self._scales:
-                value = value / (1 + (slot.value(state) - 1) * mask)
-            control = control._replace(value=value)
+            control = Control(control.value / self._scales.at(state), *control[1:])
         return self.own(state), control
 
     def _control_jacobian(self, state: Array, control: Control) -> Array:
-        jacobian = np.zeros((len(control.value), self.group.dim))
-        for slot, mask in self._scales:
-            slot.add_to(jacobian, (-control.value * mask / slot.value(state) ** 2)[:, None])
-        return jacobian
+        assert self._scales
+        return (-control.value / self._scales.at(state) ** 2)[:, None] * self._scales.jacobian
 
     def _linearised(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         """The next state, and the model's rows of F, up to their last column that is not zero."""

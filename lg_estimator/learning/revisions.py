@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate, symmetric
+from lg_estimator.arrays import Array, floats, propagate, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE3, SO2, SO3, Group
+from lg_estimator.kernels import fast
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import OwnFrame, Wander
 from lg_estimator.models import Control
@@ -133,8 +134,13 @@ def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Arr
     A linearised filter learns from the noise in its own Jacobians. This lets it reckon with states that it must
     not learn.
     """
+    gap = group.minus(prior.mean, posterior.mean)
+    if fast.on:
+        step, covariance, is_positive = fast.kept(floats(prior.covariance), floats(posterior.covariance), gap, axes)
+        if is_positive:
+            return Gaussian(group.plus(posterior.mean, step), covariance)
     rows = posterior.covariance[axes]
     gain = np.linalg.solve(rows[:, axes], rows).T
-    mean = group.plus(posterior.mean, gain @ group.minus(prior.mean, posterior.mean)[axes])
+    mean = group.plus(posterior.mean, gain @ gap[axes])
     lost = prior.covariance[axes][:, axes] - rows[:, axes]
     return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))

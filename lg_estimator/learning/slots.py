@@ -75,8 +75,8 @@ def laid_out(model: Model, feeds: Sequence[Feed]) -> tuple[Product, list[Slot]]:
             if isinstance(block, Effect) and shares_the_drive:  # their samples make one control
                 continue
             if block.name in feed.learns and (witnesses or not block.witnesses):
-                axes = block.axes if isinstance(block, Effect) else ()
-                peers = witnesses.intersection(other.name for other in others if other.axes.intersection(axes))
+                acted_on = block.axes if isinstance(block, Effect) else ()
+                peers = witnesses.intersection(other.name for other in others if other.axes.intersection(acted_on))
                 learnt.append(Slot(feed.name, block, witnesses, peers))
             elif not (isinstance(block, Effect) and block.is_neutral):
                 fixed.append(Slot(feed.name, block))

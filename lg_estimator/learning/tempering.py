@@ -9,8 +9,10 @@ from math import exp, log
 
 import numpy as np
 
+from lg_estimator.arrays import Array, floats
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import Group
+from lg_estimator.kernels import fast
 from lg_estimator.learning.slots import Slot
 
 _NEGLIGIBLE = 0.01
@@ -18,29 +20,36 @@ _NEGLIGIBLE = 0.01
 
 class Tempering:
     def __init__(self, group: Group, slots: Sequence[Slot]) -> None:
-        self._group = group
-        self._slots = [slot for slot in slots if slot.is_learnt and slot.block.doubt < 1]
-        self._states = [
-            (axis, variance, log(1 / slot.block.doubt - 1))
-            for slot in self._slots
-            for axis, variance in enumerate(slot.block.variances.tolist(), slot.axes.start)
-        ]
+        slots = [slot for slot in slots if slot.is_learnt and slot.block.doubt < 1]
+        self._group, self._start = group, group.identity()
+        for slot in slots:
+            slot.value(self._start)[...] = slot.start
+        self._axes = np.array([axis for slot in slots for axis in range(slot.axes.start, slot.axes.stop)], np.int64)
+        self._variances = np.array([variance for slot in slots for variance in slot.block.variances])
+        self._odds = np.array([log(1 / slot.block.doubt - 1) for slot in slots for _ in slot.block.names])
 
     def __call__(self, belief: Gaussian) -> Gaussian:
         """The mean and covariance over both cases, for one state after the other."""
-        if not self._slots:
+        if not len(self._axes):
             return belief
-        mean, covariance = belief
-        step = np.zeros(len(covariance))
-        gaps = [gap for slot in self._slots for gap in slot.group.minus(slot.value(mean), slot.start).tolist()]
-        for gap, (axis, prior, odds) in zip(gaps, self._states, strict=True):
-            row, gap = covariance[axis], gap + float(step[axis])
-            if not (variance := float(row[axis])) > 0:
-                continue
-            odds += 0.5 * (log(prior / variance) - gap * gap / variance)
-            if (absent := 1 / (1 + exp(min(-odds, 50.0)))) > _NEGLIGIBLE:
-                step -= row * (absent * gap / variance)
-                covariance = covariance + row[:, None] * (
-                    row * (absent * ((1 - absent) * gap * gap / variance - 1) / variance)
-                )
+        mean, gaps = belief.mean, self._group.minus(belief.mean, self._start)
+        step, covariance = (fast.tempered if fast.on else _tempered)(
+            floats(belief.covariance), gaps, self._axes, self._variances, self._odds, _NEGLIGIBLE
+        )
         return Gaussian(self._group.plus(mean, step), covariance)
+
+
+def _tempered(
+    covariance: Array, gaps: Array, axes: Array, variances: Array, prior_odds: Array, negligible: float
+) -> tuple[Array, Array]:
+    step = np.zeros(len(covariance))
+    for axis, prior, odds in zip(axes.tolist(), variances.tolist(), prior_odds.tolist(), strict=True):
+        row, gap = covariance[axis], float(gaps[axis] + step[axis])
+        if not (variance := float(row[axis])) > 0:
+            continue
+        odds += 0.5 * (log(prior / variance) - gap * gap / variance)
+        if (absent := 1 / (1 + exp(min(-odds, 50.0)))) > negligible:
+            step -= row * (absent * gap / variance)
+            factor = absent * ((1 - absent) * gap * gap / variance - 1) / variance
+            covariance = covariance + row[:, None] * (row * factor)
+    return step, covariance

@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, propagate, transpose
+from lg_estimator.arrays import Array, apply, floats, propagate, transpose
 from lg_estimator.groups import SE3, SO2, SO3
+from lg_estimator.kernels import fast
 from lg_estimator.learning.slots import Slot
+from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control
-from lg_estimator.models.axes import POSE, POSITION, TWIST, indices
+from lg_estimator.models.axes import POSE, POSITION, TWIST
+
+_NO_TWIST = np.zeros(0)
 
 
 class View:
@@ -19,7 +23,8 @@ class View:
         self.base = base
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.base, name)
+        found = vars(self)[name] = getattr(self.base, name)
+        return found
 
 
 class Named(View):
@@ -34,35 +39,34 @@ class Named(View):
 
 
 class Altered(View):
-    def __init__(self, base: Any, slot: Slot, among: tuple[str, ...] = POSE) -> None:
+    def __init__(self, base: Any, slot: Slot) -> None:
         super().__init__(base)
         self.slot = slot
-        block: Any = slot.block
-        self._to_axes = np.eye(len(among))[:, indices(block.axes, among)]
 
 
-class Scaled(Altered):
-    def __init__(self, base: Any, slot: Slot) -> None:
-        super().__init__(base, slot, TWIST)
-        self._mask = self._to_axes.sum(axis=1)
+class Scaled(View):
+    def __init__(self, base: Any, slots: tuple[Slot, ...]) -> None:
+        super().__init__(base)
+        self._factors = spread(base.group, slots, TWIST, 1.0)
 
     def twist(self, state: Array, control: Control | None) -> Array:
-        return self.base.twist(state, control) * self._factors(state)
+        return self.base.twist(state, control) * self._factors.at(state)
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
-        jacobian = self._factors(state)[:, None] * self.base.twist_jacobian(state, control)
-        return self.slot.add_to(jacobian, (self.base.twist(state, control) * self._mask)[:, None])
+        return self.linearised_twist(state, control)[1]
 
-    def _factors(self, state: Array) -> Array:
-        return 1 + (self.slot.value(state) - 1) * self._mask
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        (twist, jacobian), factors = self.base.linearised_twist(state, control), self._factors.at(state)
+        return twist * factors, factors[:, None] * jacobian + twist[:, None] * self._factors.jacobian
 
 
-class Mounted(Altered):
-    """With a `sign` of -1, the base as seen from a sensor."""
+class Mounted(View):
+    """If `is_reversed`, the base as seen from a sensor."""
 
-    def __init__(self, base: Any, slot: Slot, sign: float = 1.0) -> None:
-        super().__init__(base, slot)
-        self._to_axes = sign * self._to_axes
+    def __init__(self, base: Any, slot: Slot, is_reversed: bool = False) -> None:
+        super().__init__(base)
+        self._mount, self._is_reversed = spread(base.group, (slot,), POSE, 0.0), is_reversed
+        self._by_step = -self._mount.jacobian if is_reversed else self._mount.jacobian
 
     def offset(self, state: Array) -> Array:
         return SE3.exp(self._step(state))
@@ -71,27 +75,38 @@ class Mounted(Altered):
         return SE3.plus(self.base.pose(state), self._step(state))
 
     def pose_jacobian(self, state: Array) -> Array:
-        step = self._step(state)
-        jacobian = SE3.adjoint(SE3.exp(-step)) @ self.base.pose_jacobian(state)
-        return self.slot.add_to(jacobian, SE3.right_jacobian(step) @ self._to_axes)
+        return self._linearised(state, _NO_TWIST, self.base.pose_jacobian(state))[1]
 
     def twist(self, state: Array, control: Control | None) -> Array:
+        if state.ndim == 1:
+            return self.linearised_twist(state, control)[0]
         return self._carried(state, self.base.twist(state, control))
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
-        step = self._step(state)
-        to_sensor = SE3.adjoint(SE3.exp(-step))
-        by_step = SE3.ad(to_sensor @ self.base.twist(state, control)) @ SE3.right_jacobian(step) @ self._to_axes
-        return self.slot.add_to(to_sensor @ self.base.twist_jacobian(state, control), by_step)
+        return self.linearised_twist(state, control)[1]
+
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        return self._linearised(state, *self.base.linearised_twist(state, control))
 
     def twist_rate(self, state: Array) -> Array:
         return self._carried(state, self.base.twist_rate(state))
 
     def _step(self, state: Array) -> Array:
-        return self.slot.value(state) @ self._to_axes.T
+        return -self._mount.at(state) if self._is_reversed else self._mount.at(state)
 
     def _carried(self, state: Array, twist: Array) -> Array:
         return apply(SE3.adjoint(SE3.exp(-self._step(state))), twist)
+
+    def _linearised(self, state: Array, twist: Array, jacobian: Array) -> tuple[Array, Array]:
+        """Without a twist, the Jacobian is the pose's."""
+        step = self._step(state)
+        if fast.on and twist.shape in ((0,), (6,)):
+            return fast.remounted(SE3.layout, step, self._by_step, floats(twist), jacobian)
+        to_sensor, of_step = SE3.adjoint(SE3.exp(-step)), SE3.right_jacobian(step)
+        if len(twist):
+            twist = to_sensor @ twist
+            of_step = SE3.ad(twist) @ of_step
+        return twist, to_sensor @ jacobian + of_step @ self._by_step
 
 
 class Delayed(Altered):
@@ -106,32 +121,31 @@ class Delayed(Altered):
         return SE3.plus(self.base.pose(state), (self.base.twist(state, self._control) + self._rate * lead / 2) * lead)
 
     def pose_jacobian(self, state: Array) -> Array:
-        lead, twist = self._lead(state), self.base.twist(state, self._control)
+        lead, (twist, of_twist) = self._lead(state), self.base.linearised_twist(state, self._control)
         step = (twist + self._rate * lead / 2) * lead
-        of_step = self.slot.add_to(
-            lead * self.base.twist_jacobian(state, self._control), (twist + self._rate * lead)[:, None]
-        )
+        of_step = self.slot.add_to(lead * of_twist, (twist + self._rate * lead)[:, None])
         return SE3.adjoint(SE3.exp(-step)) @ self.base.pose_jacobian(state) + SE3.right_jacobian(step) @ of_step
 
     def _lead(self, state: Array) -> Array:
         return self.slot.value(state) - self.slot.start
 
 
-class Wandering(Altered):
-    """`stddevs` are of the error that lasts, along the world's axes."""
+class Wandering(View):
+    """`stddevs` are of the error that lasts, along the slot's axes of the world."""
 
     def __init__(self, base: Any, slot: Slot, stddevs: Array) -> None:
-        super().__init__(base, slot, POSITION)
-        self._to_axes = self._to_axes * stddevs
+        super().__init__(base)
+        self._units = spread(base.group, (slot,), POSITION, 0.0)
+        self._stddevs = self._units.jacobian[:, slot.axes] @ stddevs
 
     def pose(self, state: Array) -> Array:
         pose = self.base.pose(state).copy()
-        pose[..., :3, 3] += self.slot.value(state) @ self._to_axes.T
+        pose[..., :3, 3] += self._units.at(state) * self._stddevs
         return pose
 
     def pose_jacobian(self, state: Array) -> Array:
         jacobian = self.base.pose_jacobian(state).copy()
-        self.slot.add_to(jacobian[3:], self.base.pose(state)[:3, :3].T @ self._to_axes)
+        jacobian[3:] += (self.base.pose(state)[:3, :3].T * self._stddevs) @ self._units.jacobian
         return jacobian
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from lg_estimator.errors import InputError
 from lg_estimator.learning import blocks
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
-from lg_estimator.plugins.parameters import Numbers
+from lg_estimator.plugins.parameters import Numbers, Words
 from lg_estimator.sensors.sensor import SensorOptions
 
 
@@ -23,7 +24,7 @@ class ScaleOptions(SensorOptions):
 
 @dataclass(frozen=True)
 class MountOptions(SensorOptions):
-    learnt_on_request = ("mount",)
+    learnt_on_request: ClassVar[Words] = ("mount",)
 
     initial_mount: Numbers = parameter(
         (), "x y z roll pitch yaw: how far it sits off its TF, in the base frame.", unit="m, rad", low=-100, high=100

@@ -19,6 +19,7 @@ from lg_estimator.models import Feed
 from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
+from lg_estimator.plugins.parameters import Words
 from lg_estimator.sensors.calibration import MountOptions
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
@@ -28,7 +29,7 @@ from lg_estimator.sensors.twist import observable_axes, reading_of
 
 @dataclass(frozen=True)
 class LocatingOptions(MountOptions):
-    learnt_on_request = ("mount", "wander")
+    learnt_on_request: ClassVar[Words] = ("mount", "wander")
 
     differential: bool = parameter(
         False, "Fuses the step between two messages as a velocity; `stddev` is then in m/s and rad/s."
