@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from math import exp, inf
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -131,9 +131,9 @@ class Learner:
         stated = wander.stated_by(measurement, block, old)
         if old and old.is_like(stated, reading.status) and (noise := memory.noises.get(source)):
             standing = snapshot.standings.get(source)
-            decay = exp((standing.stamp - snapshot.stamp) / SECOND / block.time_constant) if standing else 1.0
+            interval = (snapshot.stamp - standing.stamp) / SECOND if standing else 0.0
             wanted = wander.first_level(block, stated, reading.status, noise)
-            level, revision = wander.next_level(index, old, wanted, decay)
+            level, revision = wander.next_level(index, old, wanted, interval, block.time_constant)
         else:
             noise = SplitNoise(sensor in self._noisy) if stated[:2].min() > block.white else Noise()
             level, revision = (
@@ -192,18 +192,16 @@ class Learner:
         stamp = snapshot.stamp
         heard = {name for (name, _), standing in snapshot.standings.items() if standing.vouches_at(stamp)}
         heard |= self._model.drivers if snapshot.control else set()
-        is_lost = excitation.is_lost and not snapshot.is_resting
-        axes = self._unrevealed(excitation.motion_at(stamp / SECOND), is_lost, frozenset(heard))
+        axes = self._unrevealed(excitation.motion_at(stamp / SECOND), frozenset(heard))
         return snapshot._replace(memory=snapshot.memory._replace(excitation=excitation, unrevealed=axes))
 
-    def _unrevealed_axes(self, motion: Motion, is_lost: bool, heard: frozenset[str]) -> dict[str, Array | None]:
+    def _unrevealed_axes(self, motion: Motion, heard: frozenset[str]) -> dict[str, Array | None]:
         found = {}
         for sensor in ("", *self._sensors):
             axes = [
                 axis
                 for slot in self._slots
                 if not slot.is_revealed(motion, sensor, heard | {sensor})
-                or (is_lost and isinstance(slot.block, Wander))
                 for axis in range(slot.axes.start, slot.axes.stop)
             ]
             found[sensor] = np.array(axes, np.int64) if axes else None

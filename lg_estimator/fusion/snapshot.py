@@ -49,7 +49,9 @@ class Snapshot(NamedTuple):
 
     def conditions(self, sensor: str = "") -> Conditions:
         """Without a sensor, those of a constraint."""
-        return Conditions(self.control, self.memory.unrevealed.get(sensor))
+        levels = self.memory.levels
+        wanders = sensor in levels and levels[sensor].lasts
+        return Conditions(self.control, self.memory.unrevealed.get(sensor), (levels, sensor) if wanders else None)
 
     def rest_at(self, stamp: int) -> Rest | None:
         """The beliefs to publish then, if the robot stands."""

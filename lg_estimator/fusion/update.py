@@ -1,5 +1,6 @@
 """One gated update of a set of hypotheses."""
 
+from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -10,7 +11,9 @@ from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
 from lg_estimator.fusion.reading import Verdict
-from lg_estimator.learning.revisions import kept_as_before
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.restraint import UnseenShift, kept_as_before
+from lg_estimator.learning.wander import Level
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.models import Control, Model
 
@@ -20,6 +23,7 @@ class Conditions(NamedTuple):
 
     control: Control | None
     unrevealed: Array | None = None  # the tangent's axes that must stay put
+    wanders: tuple[Mapping[str, Level], str] | None = None  # all levels, and the sensor, if its fixes wander
 
 
 class Updater:
@@ -31,11 +35,16 @@ class Updater:
         self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
         """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model, (control, unrevealed) = self.filter, self.model, conditions
+        filter_, model, (control, unrevealed, wanders) = self.filter, self.model, conditions
         hypotheses, nearest, its_innovation = [], (inf, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
-            belief, innovation = filter_.update(prior, observation)
+            if wanders and isinstance(model, Augmented):
+                shift = UnseenShift(model, *wanders, prior.gaussian())
+                belief, innovation = filter_.update(filter_.revised(prior, shift.rest, model), observation)
+                belief = filter_.revised(belief, shift.added_to(belief.gaussian()), model)
+            else:
+                belief, innovation = filter_.update(prior, observation)
             distance, log_determinant = innovation.surprise()
             if not 0 <= distance < inf:
                 raise np.linalg.LinAlgError("the innovation is no distance")

@@ -16,7 +16,6 @@ _PERIOD = 0.1  # s
 _LONGEST_INTERVAL = 2.0
 _CLEAR = 4.0  # standard deviations
 _SLIGHT = 0.02  # m/s and rad/s
-_LOST = 0.1  # rad
 _LINGERS = 2.0  # s, for the next measurement to show what the motion did
 
 
@@ -26,7 +25,6 @@ class Excitation(NamedTuple):
     rate: Array = np.zeros(6)  # the twist's derivative, where that is clear
     travel: float = 0.0  # m so far
     turn: float = 0.0  # rad
-    is_lost: bool = True  # the orientation is so unsure that updates turn the estimate by much
 
     def motion_at(self, time: float) -> Motion:
         found = Motion.NONE
@@ -44,9 +42,8 @@ class Excitation(NamedTuple):
         travel = self.travel + interval * float(twist[3:] @ twist[3:]) ** 0.5
         turn = self.turn + interval * float(twist[:3] @ twist[:3]) ** 0.5
         looks = np.vstack([self.looks[1 - _WINDOW :], look])
-        is_lost = bool(propagate(model.pose_jacobian(belief.mean)[:3], belief.covariance).diagonal().max() > _LOST**2)
         if len(looks) < _RECENT:
-            return self._replace(looks=looks, travel=travel, turn=turn, is_lost=is_lost)
+            return self._replace(looks=looks, travel=travel, turn=turn)
 
         times, twists, variances = looks[:, 0], looks[:, 1:7], looks[:, 7:]
         bends = twists[2:] - 2 * twists[1:-1] + twists[:-2]
@@ -61,7 +58,7 @@ class Excitation(NamedTuple):
         seen = {Motion.TURN: is_moving[:3], Motion.TRAVEL: is_moving[3:], Motion.CHANGE: is_changing}
         seen_at = {**self.seen_at, **{motion: time for motion, axes in seen.items() if axes.any()}}
         rate = is_changing * (twist - twists[-4]) / (time - times[-4])
-        return Excitation(looks, seen_at, rate, travel, turn, is_lost)
+        return Excitation(looks, seen_at, rate, travel, turn)
 
 
 def _is_clear(value: Array, variance: Array) -> Array:

@@ -20,10 +20,13 @@ _PACE, _MOST_AXES = 0.025, 3  # of the logarithm, for each message and axis
 _RESERVE, _ALLOWANCE = 1.0, 1.5  # a stated noise stands until innovations have been that much larger for a while
 
 _FIRST_PACE, _SETTLING, _ENOUGH = 0.3, 5, 12  # the last two in messages
-_ALL_WHITE, _PARTLY_WHITE, _LEAST_WHITE = log(0.7), log(0.45), log(0.05)  # of the stated variance
-_LEAST_LASTING, _SLOWEST = 0.0025, 0.03
+_IS_WHITE, _STAYS_WHITE = (log(0.7), log(2)), (log(0.45), log(4))  # ranges, as shares of the stated variance
+_LEAST_WHITE, _SETTLED = log(0.01), 1.7
+_LEAST_LASTING, _SLOWEST = 0.0025, 0.01
 _RUN, _RUN_MEMORY = 3.0, (0.7, 0.98)  # s over which innovations are averaged, and the limits for one message
 _RUN_PACE, _RUN_CLIP = 0.05, 12.0
+_FIRST_HASTE, _FIRST_RUNS = 5.0, 4.0
+_SURGE_AFTER, _LARGEST_SURGE = 4, 20.0  # wild steps in a row, which two outliers cannot make; and a factor
 _TOO_CALM, _TOO_WILD = 0.6, 1.7  # squares of that mean, between which the stated variance stands
 
 
@@ -35,15 +38,18 @@ class Jitter(NamedTuple):
     residual: Array | None = None
     evidence: float = 1.0  # as much of the newest as is noise
     messages: int = 0
+    wild: tuple[float, ...] = ()  # the last changes, while each is far too large
 
     def after(self, innovation: Innovation, distance: float) -> "Jitter":
         residual, last, step = innovation.residual, self.residual, distance
         if last is not None and last.shape == residual.shape:
             step = Innovation(residual - last, innovation.covariance).surprise()[0] / (2 * len(residual))
+        wild = (*self.wild[: len(self.wild) % _SURGE_AFTER], step) if step > _CLIP else ()
         share = min(1.0, _CLIP / max(distance, 1e-300))
         size = self.size + _RECENT * (distance * share - self.size)
         step = self.step + _RECENT * (min(step * share, _CLIP) - self.step)
-        return Jitter(size, step, residual, distance * share * min(1.0, step / max(size, 1e-300)), self.messages + 1)
+        evidence = distance * share * min(1.0, step / max(size, 1e-300))
+        return Jitter(size, step, residual, evidence, self.messages + 1, wild)
 
     @property
     def uncertainty(self) -> float:
@@ -111,8 +117,10 @@ class SplitNoise(NamedTuple):
     def after(self, innovation: Innovation, distance: float, interval: float) -> "SplitNoise":
         jitter, largest = self.jitter.after(innovation, distance), _LARGEST * self.may_grow
         pace = max(2 * _PACE, _FIRST_PACE / (1 + self.jitter.messages / _SETTLING))
-        level = min(max(self.level + pace * (jitter.evidence - 1), _LEAST_WHITE), largest)
-        is_white = jitter.messages >= _ENOUGH and level > (_PARTLY_WHITE if self.is_white else _ALL_WHITE)
+        surge = log(min(*jitter.wild, _LARGEST_SURGE)) if len(jitter.wild) == _SURGE_AFTER else 0.0
+        level = min(max(self.level + surge + pace * (jitter.evidence - 1), _LEAST_WHITE), largest)
+        low, high = _STAYS_WHITE if self.is_white else _IS_WHITE
+        is_white = low < level < high and (self.is_white or (jitter.messages >= _ENOUGH and jitter.step < _SETTLED))
 
         whitened = np.clip(innovation.residual / np.sqrt(innovation.covariance.diagonal()), -3, 3)
         memory = min(max(exp(-interval / _RUN), _RUN_MEMORY[0]), _RUN_MEMORY[1])
@@ -121,15 +129,22 @@ class SplitNoise(NamedTuple):
         if self.run is not None and self.run.shape == run.shape:
             run += memory * self.run
         square = min(float(run @ run) / len(run) / max(jitter.size, 1.0), _RUN_CLIP)
-        straying = self.straying + _RUN_PACE * share * (square - (_TOO_CALM if self.pace < 1 else _TOO_WILD))
+        straying = self.straying + surge
+        if self.pace < 1:
+            haste = 1 + _FIRST_HASTE * exp(-jitter.messages * (1 - memory) / _FIRST_RUNS)
+            straying = min(straying + haste * _RUN_PACE * share * (square - _TOO_CALM), max(straying, 0.0))
+        else:
+            straying += _RUN_PACE * share * (square - _TOO_WILD)
         after = SplitNoise(self.may_grow, level, jitter, is_white, straying, run)
         if is_white and not self.is_white and straying < _RESERVE:  # what it started from was only a guess
             straying = -np.inf
+        if after._unexplained > max(self._unexplained, 1.0):  # a new error is taken to change at the usual pace
+            straying = max(straying, log(after._unexplained * (1.0 if self.is_white else self.pace)))
         return after._replace(straying=min(max(straying, after._least_straying), largest))
 
     @property
     def _unexplained(self) -> float:
-        return _LEAST_LASTING if self.is_white else 1 - min(self.white, 0.5)
+        return _LEAST_LASTING if self.is_white else max(1 - self.white, self.white)
 
     @property
     def _least_straying(self) -> float:

@@ -6,16 +6,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, symmetric
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
-from lg_estimator.groups import SE3, SO2, SO3, Group
-from lg_estimator.kernels import fast
+from lg_estimator.groups import SE3, SO2, SO3
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import OwnFrame, Wander
+from lg_estimator.learning.slots import Slot
 from lg_estimator.models import Control
 
 _LEAST_TRAVEL = 1e-3  # m/s that a frame's drift is reckoned with at rest
 _LEVER = 1.0  # m of travel that a radian of turn counts for
+_MOST_HEADING_DOUBT = 0.3  # rad
 _TILT_SHARE = 0.3  # of the drift of yaw
 
 
@@ -77,12 +78,26 @@ class Rescaling(NamedTuple):
         slot.value(link.mean)[...] *= self.kept
         link.transition[slot.axes, slot.axes] = np.diag(self.kept)
         if (self.widened > 1).any():
-            covariance = link.applied(belief.covariance).covariance
-            own = covariance[slot.axes, slot.axes]
-            more = np.diag(own.diagonal() * (self.widened**2 - 1))
-            link.noise[...] = propagate(np.linalg.solve(own, covariance[slot.axes]).T, more)
+            link.noise[...] = _doubt(model, link.applied(belief.covariance), slot, self.widened)
         link.noise[slot.axes, slot.axes] += np.diag(self.added)
         return link
+
+
+def _doubt(model: Augmented, belief: Gaussian, wander: Slot, factors: Array) -> Array:
+    """What to add for a wander that is that many times larger, and for the heading and blocks that it has shown."""
+    identity, factor = np.eye(model.group.dim), float(factors[:2].max())
+    rows, scales, limits = [identity[wander.axes]], factors.tolist(), [inf] * len(factors)
+    if "yaw" in model.axes:
+        rows.append(model.pose(belief.mean)[2:3, :3] @ model.pose_jacobian(belief.mean)[:3])
+        limits.append(_MOST_HEADING_DOUBT**2)
+    for slot in (slot for slot in model.slots if slot.is_learnt and slot.block.witnesses and not slot.peers):
+        if wander.sensor in (slot.sensor, *slot.witnesses):
+            rows.append(identity[slot.axes])
+            limits += slot.block.variances.tolist()
+    cross = np.vstack(rows) @ belief.covariance
+    own = cross @ np.vstack(rows).T
+    wanted = np.minimum(own.diagonal() * np.square(scales + [factor] * (len(own) - len(scales))), limits)
+    return propagate(np.linalg.solve(own, cross).T, np.diag(np.maximum(wanted - own.diagonal(), 0.0)))
 
 
 class Drift(NamedTuple):
@@ -126,21 +141,3 @@ class Seating(NamedTuple):
         slot.value(link.mean)[...], link.transition[slot.axes] = pose, by_state
         link.noise[slot.axes, slot.axes] = self.variance * np.eye(slot.group.dim)
         return link
-
-
-def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:
-    """The posterior of the other states given those on `axes`, joined to the prior of these.
-
-    A linearised filter learns from the noise in its own Jacobians. This lets it reckon with states that it must
-    not learn.
-    """
-    gap = group.minus(prior.mean, posterior.mean)
-    if fast.on:
-        step, covariance, is_positive = fast.kept(floats(prior.covariance), floats(posterior.covariance), gap, axes)
-        if is_positive:
-            return Gaussian(group.plus(posterior.mean, step), covariance)
-    rows = posterior.covariance[axes]
-    gain = np.linalg.solve(rows[:, axes], rows).T
-    mean = group.plus(posterior.mean, gain @ gap[axes])
-    lost = prior.covariance[axes][:, axes] - rows[:, axes]
-    return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))

@@ -1,5 +1,6 @@
 """The size of the error that lasts, from one fix to the next."""
 
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from lg_estimator.learning.revisions import Rescaling
 from lg_estimator.measurements import Measurement
 
 _ANOTHER_KIND = 3.0  # a ratio of stated standard deviations, past which a fix has nothing in common with the last
+_LONG_CALM = 30.0  # s
 _RISE, _FALL = 1.1, 0.5
-_NONE = 1e-3  # of the stated standard deviation
+_NONE, _SLIGHT = 1e-3, 0.1  # of the stated standard deviation
 
 
 class Level(NamedTuple):
@@ -23,6 +25,11 @@ class Level(NamedTuple):
     stddevs: Array  # the unit of its states
     share: float  # of the stated variance, when that unit was last raised
     pace: float  # a factor on how fast it changes
+    calm: float = 0.0  # s for which it has not had to be raised
+
+    @property
+    def lasts(self) -> bool:
+        return bool((self.stddevs > _SLIGHT * self.stated).any())
 
     def is_like(self, stated: Array, status: int) -> bool:
         return status == self.status and bool(np.abs(np.log(stated / self.stated)).min() < np.log(_ANOTHER_KIND))
@@ -57,19 +64,24 @@ def leap(slot: int, size: int) -> Rescaling:
     return Rescaling(slot, np.ones(size), np.ones(size), np.ones(size))
 
 
-def next_level(slot: int, old: Level, wanted: Level, decay: float) -> tuple[Level, Rescaling | None]:
+def next_level(
+    slot: int, old: Level, wanted: Level, interval: float, time_constant: float
+) -> tuple[Level, Rescaling | None]:
     """A change of unit that the error did not share would seem to reveal the error, so the states change with it.
 
-    A rise that the sensor states is a new error on top. One that was learnt had been there before. After a steep
+    A rise that the sensor states is a new error on top. One that was learnt had been there before, unless the
+    fixes had long been calm. After a steep
     fall a part is gone; a slight one is followed only as fast as the error decays.
     """
     ratio = wanted.stddevs / old.stddevs
     rises, falls = ratio > _RISE, ratio < _FALL
-    change = np.where(rises | falls, ratio, np.clip(ratio, decay, 1.0))
+    change = np.where(rises | falls, ratio, np.clip(ratio, exp(-interval / time_constant), 1.0))
+    wanted = wanted._replace(calm=old.calm + (0.0 if rises.any() else interval))
     if (change == 1).all():
         return wanted._replace(stddevs=old.stddevs, share=old.share), None
     kept = np.where(falls, change, 1 / change)
     widened = np.where(rises, np.clip((wanted.share / old.share) ** 0.5, 1.0, np.maximum(change, 1.0)), 1.0)
+    widened **= 1 / (1 + (old.calm / _LONG_CALM) ** 2)
     added = np.where(rises | falls, 1 - (kept * widened) ** 2, 0.0)
     share = wanted.share if (rises | falls).any() else max(wanted.share, old.share * float(change.min()) ** 2)
     return wanted._replace(stddevs=old.stddevs * change, share=share), Rescaling(slot, kept, added, widened)

@@ -1,0 +1,60 @@
+"""Keeps an update from learning what its measurement cannot show.
+
+A linearised filter learns from the noise in its own Jacobians, and from their change as the estimate turns.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lg_estimator.arrays import Array, floats, propagate, symmetric
+from lg_estimator.filters import Gaussian
+from lg_estimator.groups import Group
+from lg_estimator.kernels import fast
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.blocks import Wander
+from lg_estimator.learning.spread import spread
+from lg_estimator.learning.wander import Level
+from lg_estimator.models.axes import POSITION
+
+_SET_ASIDE = 0.99  # all of it would leave a singular covariance
+
+
+def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:
+    """The posterior of the other states given those on `axes`, joined to the prior of these."""
+    gap = group.minus(prior.mean, posterior.mean)
+    if fast.on:
+        step, covariance, is_positive = fast.kept(floats(prior.covariance), floats(posterior.covariance), gap, axes)
+        if is_positive:
+            return Gaussian(group.plus(posterior.mean, step), covariance)
+    rows = posterior.covariance[axes]
+    gain = np.linalg.solve(rows[:, axes], rows).T
+    mean = group.plus(posterior.mean, gain @ gap[axes])
+    lost = prior.covariance[axes][:, axes] - rows[:, axes]
+    return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))
+
+
+class UnseenShift:
+    """No fix shows a shift of the robot one way and of every wander the other.
+
+    The variance along that step is independent of all the rest, so it can be set aside for an update.
+    """
+
+    def __init__(self, model: Augmented, levels: Mapping[str, Level], sensor: str, prior: Gaussian) -> None:
+        self._model, self._of_wanders = model, np.zeros((model.group.dim, 3))
+        for slot in (slot for slot in model.slots_of(Wander) if slot.sensor in levels):
+            to_world = spread(model.group, (slot,), POSITION, 0.0).jacobian[:, slot.axes]
+            self._of_wanders[slot.axes] = -(to_world / levels[slot.sensor].stddevs).T
+            if slot.sensor == sensor:
+                self._axes = to_world
+        steps = self._steps(prior.mean)
+        self._covariance = _SET_ASIDE * np.linalg.inv(steps.T @ np.linalg.solve(prior.covariance, steps))
+        self.rest = Gaussian(prior.mean, symmetric(prior.covariance - propagate(steps, self._covariance)))
+
+    def added_to(self, posterior: Gaussian) -> Gaussian:
+        mean, covariance = posterior
+        return Gaussian(mean, symmetric(covariance + propagate(self._steps(mean), self._covariance)))
+
+    def _steps(self, state: Array) -> Array:
+        of_robot = self._model.from_pose(state)[:, 3:] @ self._model.pose(state)[:3, :3].T
+        return (of_robot + self._of_wanders) @ self._axes
