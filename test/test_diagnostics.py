@@ -35,6 +35,10 @@ def test_the_figures_of_a_healthy_robot():
     assert (fix["rate_hz"], fix["delay_s"], fix["share_used"], fix["dropped.outlier"]) == ("10", "0.15", "0.9", "18")
     assert (wheels["rate_hz"], wheels["delay_s"], wheels["share_used"]) == ("20", "0.001", "1")
     assert float(fix["mean_normalised_innovation"]) == pytest.approx(1, abs=0.3)
+    value, sign, stddev, unit = fix["learnt.time_offset"].split()
+    assert (sign, unit) == ("+-", "s")
+    assert abs(float(value)) < 3 * float(stddev) < 0.15
+    assert float(wheels["learnt.scale"].split()[0]) == pytest.approx(1, abs=0.02)
     assert {status.level for report in made[3:] for status in report.values()} == {OK}
 
 

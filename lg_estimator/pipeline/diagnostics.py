@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from lg_estimator.fusion.health import HARMLESS, REMEDIES, Tally
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.learning.blocks import NOISE
+from lg_estimator.learning.learnt import Learnt
+from lg_estimator.pipeline.learnt_text import worded
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.pipeline.traffic import Traffic
 
@@ -42,7 +45,11 @@ class Diagnostics:
         settings, is_waiting = self._pipeline.settings, self._pipeline.estimator.waiting_for()
         values = {"filter": settings.options.filter, "model": settings.options.model}
         statuses = [Status("estimator", *self._estimator(arrival, is_waiting, clock_trouble, values), values)]
-        return statuses + [self._sensor(s.name, s.options.topic, arrival, bool(is_waiting)) for s in settings.sensors]
+        learnt = self._pipeline.estimator.learnt()
+        return statuses + [
+            self._sensor(s.name, s.options.topic, arrival, bool(is_waiting), learnt.get(s.name, {}))
+            for s in settings.sensors
+        ]
 
     def _estimator(self, arrival: int, waiting_for: str, clock_trouble: str, values: dict[str, str]) -> tuple[int, str]:
         pipeline = self._pipeline
@@ -62,7 +69,7 @@ class Diagnostics:
             return OK, f"{state}; the heading is open until the robot moves."
         return OK, f"{state}."
 
-    def _sensor(self, name: str, topic: str, arrival: int, is_waiting: bool) -> Status:
+    def _sensor(self, name: str, topic: str, arrival: int, is_waiting: bool, learnt: dict[str, Learnt]) -> Status:
         tally, traffic, past = self._pipeline.estimator.tally(name), self._pipeline.traffic[name], self._past[name]
         recent, earlier = tally.since(past[0][0]), past[0][1]
         past.append((tally, copy(traffic)))
@@ -75,9 +82,11 @@ class Diagnostics:
         values = {"topic": topic, "received": str(tally.received), "used": str(tally.used)}
         values |= {f"dropped.{reason}": str(count) for reason, count in sorted(tally.dropped.items())}
         values |= {key: f"{figure:.3g}" for key, figure in figures.items() if figure is not None}
+        values |= {f"learnt.{state}": worded(own) for state, own in learnt.items()}
         for reason in HARMLESS - _WAITING if is_waiting else HARMLESS:
             recent.dropped.pop(reason, 0)
-        verdict = self._silence(name, topic, arrival) or self._trouble(name, recent) or (OK, "In use.")
+        noise = learnt[NOISE].value if NOISE in learnt else 1.0
+        verdict = self._silence(name, topic, arrival) or self._trouble(name, recent, noise) or (OK, "In use.")
         return Status(f"sensor {name}", *verdict, values)
 
     def _silence(self, name: str, topic: str, arrival: int) -> tuple[int, str] | None:
@@ -91,7 +100,7 @@ class Diagnostics:
         level = ERROR if silence > _PATIENCE or name in self._pipeline.settings.model.drivers else WARN
         return level, f"Silent for {silence / SECOND:.0f} s; check the publisher of {topic}."
 
-    def _trouble(self, name: str, recent: Tally) -> tuple[int, str] | None:
+    def _trouble(self, name: str, recent: Tally, noise: float) -> tuple[int, str] | None:
         pipeline = self._pipeline
         if complaint := pipeline.complaint(name):
             return ERROR, complaint[0].upper() + complaint[1:]
@@ -102,10 +111,9 @@ class Diagnostics:
             is_lost = not recent.used and recent.received >= _ENOUGH and reason not in HARMLESS
             remedy = pipeline.remedies.get((name, reason)) or REMEDIES.get(reason, "")
             return ERROR if is_lost else WARN, f"Dropping messages ({reason}): {remedy}"
-        if (
-            recent.innovations >= _ENOUGH
-            and (mean := recent.innovation_sum / recent.innovations) > _WORRYING_INNOVATION
-        ):
+        # A noise that has been learnt no longer shows in the innovations.
+        mean = max(recent.innovation_sum / recent.innovations, noise**2) if recent.innovations >= _ENOUGH else 0.0
+        if mean > _WORRYING_INNOVATION:
             return WARN, (
                 f"It errs {mean**0.5:.1f} times as much as its covariance says. Raise `stddev`, check the mount and "
                 "`time_offset`, or run `lg-estimator tune` on a bag."
