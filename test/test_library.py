@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from drives import record
 from lg_estimator.library import InputError, estimate, estimate_bag
 from lg_estimator.offline.tables import read_estimates
-from support import CAR, DRONE, ROOT, emit, on, seconds
+from support import CAR, DRONE, ROOT, emit, on, seconds, summary_in
 
 TIMES = np.arange(0, 3, 0.05)
 POINTS = {"type": "point", "data": [[0, 1, 2, 3], [1, 1, 2, 3]]}
@@ -52,6 +52,8 @@ def test_a_bag_gives_what_replay_writes(command, tmp_path):
         strict=True,
     ):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6)
+    for name, own in summary_in(tmp_path / "out")["sensors"].items():
+        assert {state: learnt._asdict() for state, learnt in found.learnt[name].items()} == own["learnt"] != {}
 
 
 def test_a_mounted_imu_and_shuffled_late_poses_follow_a_flight():

@@ -12,6 +12,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.library.messages import Event, Samples, mounts_message
 from lg_estimator.offline.player import Player
 from lg_estimator.offline.tracks import EstimateLog
@@ -35,6 +36,7 @@ class Estimates:
     used: dict[str, int]  # by sensor
     dropped: dict[str, dict[str, int]]  # by sensor and reason
     warnings: list[str]
+    learnt: dict[str, dict[str, Learnt]] = field(default_factory=dict)  # by sensor and state, at the end
 
 
 def estimate(sensors: Mapping[str, Mapping[str, Any]], **parameters: Any) -> Estimates:
@@ -88,7 +90,7 @@ def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> 
     for topic, arrival, message in events:
         player.advance(arrival)
         player.receive(topic, message, arrival)
-    waiting_for = pipeline.estimator.waiting_for()
+    waiting_for, learnt = pipeline.estimator.waiting_for(), pipeline.estimator.learnt()
     pipeline.estimator.reset()
     warnings = [*settings.warnings, *pipeline.notices]
     if not len(log):
@@ -100,4 +102,5 @@ def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> 
         {name: t.used for name, t in tallies.items()},
         {name: dict(t.dropped) for name, t in tallies.items()},
     )
-    return Estimates(*found.track, found.twists, found.covariances, found.other_states, used, dropped, warnings)
+    learnt = {name: learnt.get(name, {}) for name in tallies}
+    return Estimates(*found.track, found.twists, found.covariances, found.other_states, used, dropped, warnings, learnt)
