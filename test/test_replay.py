@@ -4,7 +4,9 @@ import csv
 import io
 import re
 import shutil
+from base64 import b64decode
 from contextlib import redirect_stderr
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,10 +14,23 @@ import yaml
 from numpy.testing import assert_allclose
 from rosbags.convert import convert
 
+from drives import DRIVE, record
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.simulated import START
-from support import DRONE, FIX_XY, ROOT, WHEELED, WHEELS, emit, on, summary_in, write_emissions, write_parameters
+from support import (
+    DRONE,
+    FIX_XY,
+    ROOT,
+    WHEELED,
+    WHEELS,
+    emit,
+    on,
+    summary_in,
+    variant,
+    write_emissions,
+    write_parameters,
+)
 
 
 @pytest.fixture
@@ -64,8 +79,25 @@ def test_what_replay_writes(replay, simulated):
     assert_allclose([last.pose.pose.position.y, last.twist.twist.linear.x], table[-1, [2, 8]], atol=1e-6)
 
     page = (output / "report.html").read_text()
-    assert len(re.findall(r'src="data:image/svg', page)) == len(re.findall(r"\b(?:src|href)=", page)) == 4
+    assert len(re.findall(r'src="data:image/svg', page)) == len(re.findall(r"\b(?:src|href)=", page)) == 5
     assert f"{fix['dropped']['outlier']} outlier" in page
+
+
+def test_what_was_learnt_is_printed_and_plotted_and_that_changes_no_estimate(command, tmp_path):
+    wheels, *others = DRIVE.devices
+    bag, parameters = record(tmp_path, 15, variant(DRIVE, replace(wheels, scale=1.1), *others))
+    said = command("replay", bag, "-c", parameters, "-o", tmp_path / "out")[1]
+    ((sensor, value, stddev),) = re.findall(r"(?m)^(\w+): learnt scale (\S+) \+- (\S+)$", said)
+    assert (sensor, float(value), said.count(": learnt")) == ("wheels", pytest.approx(1.1, abs=0.04), 1)
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert f'<tr class="differs"><td>scale</td><td>{value} ± {stddev}</td>' in page
+    svg = b64decode(re.search(r'alt="What wheels learnt.*?base64,(.*?)"', page)[1]).decode()
+    assert "<!-- scale -->" in svg
+    svg = b64decode(re.search(r'alt="What fix learnt.*?base64,(.*?)"', page)[1]).decode()
+    assert ("<td>noise</td>" in page, "<!-- noise -->" in svg) == (True, False)  # it never left 1
+
+    command("replay", bag, "-c", parameters, "-o", tmp_path / "plain", "--no-report")
+    assert (tmp_path / "out" / "estimates.csv").read_bytes() == (tmp_path / "plain" / "estimates.csv").read_bytes()
 
 
 def test_two_runs_give_the_same_bytes(replay):

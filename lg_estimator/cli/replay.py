@@ -8,7 +8,11 @@ import yaml
 
 from lg_estimator.cli.console import progress_bar, warn
 from lg_estimator.errors import InputError
+from lg_estimator.learning.learnt import Learnt
+from lg_estimator.offline.corrections import corrections
+from lg_estimator.pipeline.learnt_text import readable, worded
 from lg_estimator.settings.parameter_file import flatten, read_parameter_file
+from lg_estimator.settings.settings import SensorSettings
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -54,11 +58,19 @@ def run(arguments: Namespace) -> None:
         return
     for name, counts in summary["sensors"].items():
         print(f"{name}: used {counts['used']} of {counts['received']}{_drops(counts)}")
+    for sensor in nodes.estimators[summary["node"]].sensors:
+        if corrected := _corrected(sensor, summary["sensors"][sensor.name]["learnt"]):
+            print(f"{sensor.name}: learnt {corrected}")
     if scores := summary.get("scores"):
         print("scores: " + ", ".join(f"{name} {value:.3g}" for name, value in scores.items()))
     print(f"{summary['estimates']} estimates in {arguments.output}")
     if not arguments.no_report:
         print(f"report: {arguments.output / 'report.html'}")
+
+
+def _corrected(sensor: SensorSettings, states: dict[str, Any]) -> str:
+    found = corrections(sensor, [{state: Learnt(**figures) for state, figures in states.items()}])
+    return ", ".join(f"{calibration.state} {worded(readable(learnt))}" for calibration, learnt in found)
 
 
 def _drops(counts: dict[str, Any]) -> str:

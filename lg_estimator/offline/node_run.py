@@ -78,6 +78,8 @@ class NodeRun:
             self._next_diagnostics = arrival + diagnostics.PERIOD
             statuses = self._diagnostics.report(arrival)
             self.bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
+            if self._sensor_log:  # the diagnostics have just fused every reading, so this costs no rewind
+                self._sensor_log.record_learnt(now, self._pipeline.estimator.learnt())
 
     def close(self) -> None:
         """After the last message, while the files are still open."""
@@ -125,9 +127,7 @@ class NodeRun:
             from lg_estimator.offline.report import write_report  # matplotlib takes a second to import
 
             pictures = [picture for camera in cameras for picture in camera.pictures]
-            write_report(
-                self.folder / REPORT, bag, settings.model.axes, summary, self._sensor_log, truth, errors, pictures
-            )
+            write_report(self.folder / REPORT, bag, settings, summary, self._sensor_log, truth, errors, pictures)
         return summary
 
     def _publish(self, output: Output) -> None:

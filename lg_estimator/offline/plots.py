@@ -15,6 +15,7 @@ from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Estimates, Track
 
 MOST_POINTS = 3000
+_SMALL_COLUMNS, _SMALL_POINTS = 3, 300  # of small plots
 _AXES = POSITION + ORIENTATION
 _UNITS = ("m",) * 3 + ("deg",) * 3
 _SCALES = (1.0,) * 3 + (180 / np.pi,) * 3
@@ -144,6 +145,23 @@ def sensor(log: SensorLog, name: str, span: tuple[float, float]) -> bytes | None
     return _svg(figure)
 
 
+def learnt(curves: Mapping[str, Array], duration: float) -> bytes:
+    """A small plot for each title, of rows of time, value and standard deviation."""
+    rows = -(-len(curves) // _SMALL_COLUMNS)
+    figure = Figure(figsize=(10, 1.9 * rows), constrained_layout=True)
+    grid = figure.add_gridspec(rows, _SMALL_COLUMNS)
+    for index, (title, curve) in enumerate(curves.items()):
+        plot = _styled(figure.add_subplot(grid[index]))
+        times, values, stddevs = curve[_stride(curve, _SMALL_POINTS)].T
+        plot.fill_between(times, values - 3 * stddevs, values + 3 * stddevs, color=_BLUE, alpha=0.2, linewidth=0)
+        plot.plot(times, values, color=_BLUE, linewidth=1.0)
+        # The first seconds would flatten all the rest.
+        settled, margin = values[len(values) // 10 :], 5 * np.median(stddevs) + 0.05 * np.ptp(values)
+        plot.set(xlabel="time (s)", xlim=(0, duration + 1e-3), ylim=(settled.min() - margin, settled.max() + margin))
+        plot.set_title(_literal(title), loc="left", fontsize="medium")
+    return _svg(figure)
+
+
 def _paths(tracks: Mapping[str, tuple[Track, str]], truth: Track | None) -> bytes:
     figure, (plot,) = _figure(1, height=5.5)
     first = next(iter(tracks.values()))[0].positions
@@ -165,12 +183,14 @@ def _paths(tracks: Mapping[str, tuple[Track, str]], truth: Track | None) -> byte
 
 def _figure(rows: int, height: float | None = None) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(10, height or 0.5 + 1.55 * rows), constrained_layout=True)
-    plots = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
-    for plot in plots:
-        plot.grid(color="#e6e6e6")
-        plot.set_axisbelow(True)
-        plot.spines[["top", "right"]].set_visible(False)
-    return figure, plots
+    return figure, [_styled(plot) for plot in figure.subplots(rows, sharex=True, squeeze=False)[:, 0]]
+
+
+def _styled(plot: Any) -> Any:
+    plot.grid(color="#e6e6e6")
+    plot.set_axisbelow(True)
+    plot.spines[["top", "right"]].set_visible(False)
+    return plot
 
 
 def _legend(plot: Any, markerscale: float = 1.0) -> None:
@@ -182,8 +202,8 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")  # or matplotlib would parse a sensor's name as mathematics
 
 
-def _stride(values: Array) -> slice:
-    return slice(None, None, 1 + len(values) // MOST_POINTS)
+def _stride(values: Array, most: int = MOST_POINTS) -> slice:
+    return slice(None, None, 1 + len(values) // most)
 
 
 def _svg(figure: Figure) -> bytes:

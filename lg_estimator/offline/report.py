@@ -8,9 +8,11 @@ from jinja2 import Environment, PackageLoader
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.offline import plots
+from lg_estimator.offline.learnt_section import learnt_section
 from lg_estimator.offline.scores import Errors
 from lg_estimator.offline.sensor_log import SensorLog
 from lg_estimator.offline.tables import Track, read_estimates
+from lg_estimator.settings.settings import Settings
 
 
 def render(template: str, **values: Any) -> str:
@@ -23,7 +25,7 @@ def render(template: str, **values: Any) -> str:
 def write_report(
     path: Path,
     bag: Path,
-    model_axes: tuple[str, ...],
+    settings: Settings,
     summary: dict[str, Any],
     log: SensorLog,
     truth: Track | None,
@@ -41,8 +43,13 @@ def write_report(
         has_truth=errors is not None,
         path=plots.path(estimates.track, truth) if estimates.track.positions.any() else None,
         pictures=[(max(stamp / SECOND - span[0], 0.0), b64encode(jpeg).decode()) for stamp, jpeg in pictures],
-        uncertainty=plots.uncertainty(estimates, errors, model_axes),
+        uncertainty=plots.uncertainty(estimates, errors, settings.model.axes),
         states=plots.states(estimates),
+        learnt={
+            sensor.name: learnt_section(sensor, summary["sensors"][sensor.name], log.learnt[sensor.name], span)
+            for sensor in settings.sensors
+            if summary["sensors"][sensor.name]["learnt"]
+        },
         sensor_plots={name: plots.sensor(log, name, span) for name in summary["sensors"]},
     )
     path.write_text(page, encoding="utf-8")
