@@ -17,7 +17,7 @@ _SWAMPED = 0.75  # of a misfit, that is left after a step that should have remov
 _SCAN_STEP, _FINEST_STEP = 0.04, 0.004  # s
 _SCAN_STEPS = 7
 _MOST_RUNS = 40  # after which no round of Newton's method begins
-_SETTLED = 1.0  # nats
+_SETTLED, _LONG = 1.0, 2.0  # nats, and standard errors
 _DIFFERENCE, _LONGEST_STEP, _PRIOR = 0.2, 1.0, 1.5  # of a noise's logarithm
 _VAGUE_NOISE, _VAGUE_OFFSET = 0.5, 0.03  # standard errors, of that logarithm and in s
 
@@ -92,7 +92,10 @@ class Search:
             elif self.objective.gain(self.best, origin) > _SETTLED:
                 # No further: a noise that overshoots to next to nothing has no slope to come back by.
                 self._try(origin.setting + 2 * step)
-            if self.objective.gain(self.best, origin) < max(_SETTLED, self.objective.gain_error(self.best, origin)):
+            # A long step that gains little may have crossed the valley, so only a short one shows its floor.
+            is_long = (np.abs(self.best.setting - origin.setting) > _LONG * self.errors).any()
+            chance = 0.0 if is_long else self.objective.gain_error(self.best, origin)
+            if self.objective.gain(self.best, origin) < max(_SETTLED, chance):
                 return
 
     def restrict(self, free: Array) -> None:
