@@ -1,5 +1,6 @@
 """`tune`, on a simulated drive whose faults are known, and on recordings."""
 
+import re
 import runpy
 from contextlib import nullcontext
 from dataclasses import replace
@@ -64,6 +65,30 @@ def test_a_wrong_covariance_and_a_late_stamp_are_mended(tune, scores, tmp_path, 
     assert 0.5 < after["nees"] < 2
     assert after["position_m"] < 0.7 * before["position_m"]
     assert ros_parses(tmp_path / "tuned.yaml")
+
+
+def test_what_is_learnt_is_written_and_a_replay_starts_from_it(tune, command, tmp_path):
+    wheels, *others = DRIVE.devices
+    scenario = variant(DRIVE, replace(wheels, scale=1.1), *others)
+    said, sensors = tune(*record(tmp_path, 15, scenario, late=0.3))
+    scale, offset = sensors["wheels"]["initial_scale"], sensors["fix"]["time_offset"]
+    assert (scale, offset) == (pytest.approx(1.1, abs=0.03), pytest.approx(-0.3, abs=0.06))
+    assert not {"learn", "initial_turn_scale", "initial_mount"} & {*sensors["wheels"], *sensors["fix"]}
+    assert re.search(rf"wheels.initial_scale +1 +{scale} +learnt: {scale}0* \+- 0.0", said)
+    assert re.search(r"# \[tune\] learnt: .* \+- .*\n +initial_scale:", (tmp_path / "tuned.yaml").read_text())
+
+    moment = record(tmp_path / "moment", 0.6, scenario, late=0.3)[0]  # too short to learn from
+    assert command("replay", moment, "-c", tmp_path / "tuned.yaml", "-o", tmp_path / "out", "--no-report")[0] == 0
+    learnt = {name: own["learnt"] for name, own in summary_in(tmp_path / "out")["sensors"].items()}
+    assert learnt["wheels"]["scale"]["value"] == pytest.approx(scale, abs=0.02)
+    assert learnt["fix"]["time_offset"]["value"] == pytest.approx(offset, abs=0.03)
+
+
+def test_without_a_truth_a_fix_that_may_wander_is_not_tightened(tune, tmp_path):
+    sensors = {"wheels": WHEELS, "fix": FIX | {"learn": "wander"}}
+    said, sensors = tune(*record(tmp_path, 6, variant(DRIVE, sensors=sensors), factor=100))
+    assert sensors["fix"]["stddev"] == pytest.approx([10 * FIX_STDDEV, 10 * FIX_STDDEV, 0.2])
+    assert "only a truth can lower it" in said
 
 
 def test_a_right_file_is_left_alone_and_a_bad_bag_is_left_out(tune, tmp_path):

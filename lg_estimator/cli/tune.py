@@ -1,4 +1,4 @@
-"""Fit noise and time offsets to a bag. It needs no truth."""
+"""Fit noise and time offsets to a bag, and keep what is learnt. It needs no truth."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
 
     for node, tuned in found.items():
         print(f"\n{node}\n" if len(file.estimators) > 1 else "")
-        if tuned.findings:
+        if tuned.findings or tuned.starts:
             print_table(parameter_rows(tuned))
         if tuned.after:
             print_table(figure_rows(tuned))

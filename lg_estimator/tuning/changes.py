@@ -17,6 +17,9 @@ def parameter_rows(tuned: Tuned) -> list[list[str]]:
     rows = [
         [f.knob.label.removeprefix("sensors."), numbers(f.before), numbers(f.after), f.remark] for f in tuned.findings
     ]
+    rows += [
+        [s.parameter.removeprefix("sensors."), numbers(s.before), numbers(s.after), s.remark] for s in tuned.starts
+    ]
     return [["parameter", "before", "after", ""], *rows]
 
 

@@ -10,6 +10,8 @@ from lg_estimator.tuning.search import Search
 from lg_estimator.tuning.sieve import Sieve
 
 IS_THE_CLOCK = "its clock is the one to go by"
+ARE_LATE = "the others show that its stamps are late"
+WANDERS = "its errors may last, so only a truth can lower it"
 _MUCH_LESS = -1.0  # of a noise's logarithm
 
 
@@ -30,7 +32,7 @@ def finding(panel: Panel, index: int, setting: Array, remark: str) -> Finding:
 
 def how_fitted(search: Search, knob: Knob, index: int, to_truth: bool) -> str:
     if not search.best.setting[index]:
-        return "fitted: the others show that its stamps are late"
+        return f"fitted: {ARE_LATE}"
     is_tightened = set(knob.axes) & set(POSITION) and search.best.setting[index] < _MUCH_LESS
     caution = "; an error that drifts slowly would not show" if is_tightened and not to_truth else ""
     return (f"fitted, +- {_error(search, knob, index)}" if search.is_determined[index] else "fitted roughly") + caution
@@ -46,6 +48,8 @@ def why_left(sieve: Sieve, knob: Knob, index: int) -> str:
         return "it shows next to no noise, so it is smoothed, and its slow errors are hidden"
     if abs(doubted := float(sieve.doubted[index])) > 2 * search.errors[index]:
         return f"the fit says {knob.values(doubted)[0]:g}, but errors that persist may have misled it"
+    if knob.only_rises and not sieve.pruned[index]:
+        return WANDERS
     if not search.is_determined[index]:
         return "the data do not determine it"
     if abs(pruned := float(sieve.pruned[index])) > 2 * search.errors[index]:

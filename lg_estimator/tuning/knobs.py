@@ -38,6 +38,7 @@ class Knob(NamedTuple):
     sensor: str = ""
     axes: tuple[str, ...] = ()
     is_default: bool = False  # nobody stated this noise
+    only_rises: bool = False  # the sensor wanders, and innovations cannot see an error that lasts
 
     @property
     def label(self) -> str:
@@ -56,15 +57,15 @@ class Knob(NamedTuple):
 
 
 class Panel:
-    def __init__(self, settings: Settings, habits: Mapping[str, Habits]) -> None:
-        self._settings, self._habits = settings, habits
+    def __init__(self, settings: Settings, habits: Mapping[str, Habits], to_truth: bool) -> None:
+        self._settings, self.habits, self.to_truth = settings, habits, to_truth
         self.sensors = [sensor for sensor in settings.sensors if habits[sensor.name].messages > 1]
         self._stddevs = {sensor.name: self._starting_stddevs(sensor) for sensor in self.sensors}
         self.knobs = [*self._process_knobs(), *(knob for s in self.sensors for knob in self._sensor_knobs(s))]
 
     def is_steady(self, name: str) -> bool:
         """Whether `stddev` can say what the sensor's messages did."""
-        stated = [seen for seen in self._habits[name].stated.values() if len(seen)]
+        stated = [seen for seen in self.habits[name].stated.values() if len(seen)]
         is_given = any(sensor.options.stddev for sensor in self.sensors if sensor.name == name)
         return is_given or (bool(stated) and all(seen.max() <= _STEADY * seen.min() for seen in stated))
 
@@ -81,16 +82,14 @@ class Panel:
         for sensor in (sensor for sensor in self.sensors if sensor.name in moved and stddevs[sensor.name]):
             # A `stddev` would bring to life the axes that the messages mark as not measured. An IMU's others stay,
             # since even a model that fuses none of them may look at them.
-            stated, own = self._habits[sensor.name].stated, stddevs[sensor.name]
+            stated, own = self.habits[sensor.name].stated, stddevs[sensor.name]
             axes = [axis for axis in sensor.options.axes if axis in own or (sensor.feed.gyro and axis not in stated)]
             found[f"sensors.{sensor.name}.stddev"] = [own.get(a) or sensor.type.default_stddev[a] for a in axes]
             if len(axes) < len(sensor.options.axes):
                 found[f"sensors.{sensor.name}.fuse"] = " ".join(axes)
         imus = [sensor.name for sensor in self.sensors if sensor.feed.gyro]
         for floor, under in _FLOORS.items():
-            densities = [
-                v / sqrt(self._habits[imu].rate) for imu in imus for a, v in stddevs[imu].items() if a in under
-            ]
+            densities = [v / sqrt(self.habits[imu].rate) for imu in imus for a, v in stddevs[imu].items() if a in under]
             # Only ever lowered, to make room: `stddev` says the rest.
             if moved & set(imus) and min(densities, default=np.inf) < 0.999 * self._floor(floor):
                 found[floor] = float(f"{min(densities):.3g}")
@@ -101,7 +100,7 @@ class Panel:
 
     def _starting_stddevs(self, sensor: SensorSettings) -> dict[str, float]:
         """Of the axes that the model takes from it."""
-        habits, axes = self._habits[sensor.name], sensor.options.axes
+        habits, axes = self.habits[sensor.name], sensor.options.axes
         stated = {axis: float(np.median(seen)) for axis, seen in habits.stated.items() if len(seen)}
         found = sensor.options.stddev_by_axis or (stated if habits.stated else dict(sensor.type.default_stddev))
         found = {axis: found[axis] for axis in axes if axis in found}
@@ -121,12 +120,14 @@ class Panel:
         groups: dict[tuple[str, ...], list[str]] = {}
         for axis in stddevs:
             groups.setdefault(next((q for q in _QUANTITIES if axis in q), (axis,)), []).append(axis)
+        only_rises = "wander" in sensor.learns and not self.to_truth
         for axes in groups.values():
             start = tuple(stddevs[axis] for axis in axes)
             usual = [sensor.type.default_stddev.get(axis, 0.0) for axis in axes]
             is_default = not sensor.options.stddev and bool(np.allclose(start, usual))
-            bounds = _range(start, entry.low, entry.high)
-            yield Knob(Kind.STDDEV, f"sensors.{name}.stddev", start, *bounds, name, tuple(axes), is_default)
+            low, high = _range(start, entry.low, entry.high)
+            bounds = 0.0 if only_rises else low, high
+            yield Knob(Kind.STDDEV, f"sensors.{name}.stddev", start, *bounds, name, tuple(axes), is_default, only_rises)
         longest = min(_LONGEST_OFFSET, self._settings.options.history / 2)
         yield Knob(Kind.OFFSET, f"sensors.{name}.time_offset", (sensor.options.time_offset,), -longest, longest, name)
 

@@ -1,6 +1,7 @@
 """Runs trials on every bag, and remembers them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,8 @@ class Runner:
         self.whole: list[Result] = []
         self._known: dict[str, list[Result]] = {}
         faults = []
-        for source, result in zip(
-            sources, mapped([Trial(s, {}, 1.0, warm_up, is_first=True) for s in sources]), strict=True
-        ):
+        trials = [Trial(source, {}, 1.0, warm_up, is_first=True, learns_all=True) for source in sources]
+        for source, result in zip(sources, mapped(trials), strict=True):
             if not isinstance(result, Result):
                 faults.append(f"{source.bag} is left out: {result}" if len(sources) > 1 else str(result))
                 continue
@@ -56,13 +56,18 @@ class Runner:
             found[name] = own[0]._replace(stated=stated)
         return found
 
-    def run(self, candidates: Sequence[Mapping[str, Any]], share: float = FITTED_SHARE) -> list[list[Result]]:
+    def replay(self, changes: Mapping[str, Any]) -> list[Result]:
+        """The whole of each bag, with all the learning that the file asks for."""
+        return self.run([changes], share=1.0, learns_all=True)[0]
+
+    def run(
+        self, candidates: Sequence[Mapping[str, Any]], share: float = FITTED_SHARE, learns_all: bool = False
+    ) -> list[list[Result]]:
         """For each set of changed parameters, one result a bag."""
-        keys = [repr((share, changes)) for changes in candidates]
+        keys = [repr((share, learns_all, changes)) for changes in candidates]
         new = {key: changes for key, changes in zip(keys, candidates, strict=True) if key not in self._known}
-        results = self._mapped(
-            [Trial(source, changes, share, self.warm_up) for changes in new.values() for source in self.sources]
-        )
+        pairs = product(new.values(), self.sources)
+        results = self._mapped([Trial(s, changes, share, self.warm_up, learns_all=learns_all) for changes, s in pairs])
         for key in new:
             self._known[key] = [_checked(next(results), source) for source in self.sources]
             self._on_run()

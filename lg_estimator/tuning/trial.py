@@ -1,7 +1,7 @@
 """One run of an estimator over a recording, with some parameters changed. This is what a worker does."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from lg_estimator.errors import InputError
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SO3
+from lg_estimator.learning.blocks import NOISE
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.models.axes import ORIENTATION, POSITION
 from lg_estimator.offline.likelihood import Evidence, InnovationLog, Innovations
 from lg_estimator.offline.player import Player
@@ -25,6 +27,7 @@ from lg_estimator.settings.settings import SensorSettings, build_settings
 TRUTH = "truth"  # in the place of a sensor's name
 _TRUTH_PERIOD = 0.1  # s; closer errors are all but equal
 _NO_OUTPUT = {"frequency": 0.01, "publish_tf": False}  # with nothing to publish, a late message costs no rewind
+_FITTED = ("time_offset", NOISE)  # by the search, from which learning them would hide their errors
 
 
 class Trial(NamedTuple):
@@ -33,6 +36,7 @@ class Trial(NamedTuple):
     share: float = 1.0  # of the recording, from its start
     warm_up: float = 0.0  # s from the first estimate, in which errors do not count
     is_first: bool = False  # it also notes each sensor's habits
+    learns_all: bool = False  # as a replay does; or else not what the search fits
 
 
 class Habits(NamedTuple):
@@ -52,6 +56,15 @@ class Result(NamedTuple):
     outliers: dict[str, int]  # by sensor
     habits: dict[str, Habits]
     warnings: list[str]
+    learnt: dict[str, dict[str, Learnt]]  # at the end
+
+
+class _Searched(SensorSettings):
+    """It learns less than its options say. Changing `learn` instead would count as asking for the rest by name."""
+
+    @property
+    def learns(self) -> list[str]:
+        return [word for word in super().learns if word not in _FITTED]
 
 
 def run_trial(trial: Trial) -> Result | InputError:
@@ -68,6 +81,9 @@ def run_trial(trial: Trial) -> Result | InputError:
 def _run(trial: Trial, recording: Recording) -> Result:
     settings = build_settings(trial.source.parameters | dict(trial.changes) | _NO_OUTPUT)
     stated: dict[str, dict[str, list[float]]] = {sensor.name: {} for sensor in settings.sensors}
+    if not trial.learns_all:
+        searched = [_Searched(*(getattr(sensor, own.name) for own in fields(sensor))) for sensor in settings.sensors]
+        settings = replace(settings, sensors=tuple(searched))
     if trial.is_first:
         settings = replace(settings, sensors=tuple(_noting(sensor, stated[sensor.name]) for sensor in settings.sensors))
     log = InnovationLog(settings)
@@ -87,6 +103,7 @@ def _run(trial: Trial, recording: Recording) -> Result:
                 path.append(estimate)
                 next_second = now + SECOND
         player.receive(topic, message, arrival)
+    learnt = pipeline.estimator.learnt()
     pipeline.estimator.reset()
 
     outliers = {sensor.name: pipeline.estimator.tally(sensor.name).dropped["outlier"] for sensor in settings.sensors}
@@ -97,7 +114,7 @@ def _run(trial: Trial, recording: Recording) -> Result:
     }
     scored = {row: e for row, e in at_truth.items() if path and e.stamp >= path[0].stamp + nanoseconds(trial.warm_up)}
     errors, squares = _against(truth, scored, settings.model.axes)
-    return Result(log.evidence(), errors, squares, path, outliers, habits, recording.warnings)
+    return Result(log.evidence(), errors, squares, path, outliers, habits, recording.warnings, learnt)
 
 
 def _noting(sensor: SensorSettings, stated: dict[str, list[float]]) -> SensorSettings:

@@ -1,7 +1,7 @@
-"""Tunes one estimator: fits on the first part of each bag, and checks on the rest."""
+"""Tunes one estimator: fits on the first part of each bag, checks on the rest, and keeps what is learnt."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,19 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import nanoseconds
 from lg_estimator.settings.settings import SensorSettings, build_settings
-from lg_estimator.tuning.findings import IS_THE_CLOCK, Finding, finding, how_fitted, why_left
+from lg_estimator.tuning.findings import IS_THE_CLOCK, WANDERS, Finding, finding, how_fitted, why_left
 from lg_estimator.tuning.knobs import Kind, Knob, Panel
 from lg_estimator.tuning.motion import has_moved, moves_at
 from lg_estimator.tuning.objective import Objective, Score
+from lg_estimator.tuning.offsets import causal, offset_starts
 from lg_estimator.tuning.runner import Runner
 from lg_estimator.tuning.search import Search
 from lg_estimator.tuning.sieve import Sieve
+from lg_estimator.tuning.starts import Start, learnt_starts
 from lg_estimator.tuning.trial import Result
 
 _FEWEST = 10  # measurements
 _LEAST_MOVING = 0.1  # of them
-_CAUSAL_SLACK = 0.005  # s
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Tuned:
     after: Sequence[Result] = ()  # empty if it was not checked
     is_interrupted: bool = False
     remarks: dict[str, str] = field(default_factory=dict)  # comments for the tuned file, by dotted parameter name
+    starts: list[Start] = field(default_factory=list)  # the changes that were learnt, and not fitted
 
 
 class Tuner:
@@ -40,12 +42,23 @@ class Tuner:
         self._runner, self._announce = runner, announce
         source = runner.sources[0]
         self._settings, self._to_truth = build_settings(source.parameters), source.truth is not None
-        self._panel = Panel(self._settings, runner.habits)
+        self._panel = Panel(self._settings, runner.habits, self._to_truth)
         self._starts = [result.path[0].stamp + nanoseconds(runner.warm_up) for result in runner.whole]
         self._reasons: dict[int, str] = {}  # for leaving a knob alone, by its index
+        self._fitted = np.zeros(len(self._panel.knobs))  # the search's setting, once it is taken
 
     def tune(self) -> Tuned:
         """After Ctrl-C it gives the best so far, if there is any."""
+        tuned = self._fit()
+        if tuned.is_interrupted:
+            return tuned
+        try:
+            return self._with_learnt(tuned)
+        except KeyboardInterrupt:
+            verdict = f"{tuned.verdict} It was interrupted before what is learnt could be written."
+            return replace(tuned, verdict=verdict, is_interrupted=True)
+
+    def _fit(self) -> Tuned:
         (reference,) = self._runner.run([{}])
         objective = self._objective(reference, self._starts)
         if objective.size < _FEWEST:
@@ -58,6 +71,8 @@ class Tuner:
         if not self._to_truth:
             clock = self._clock_sensor().name
             self._leave(lambda k: k.kind is Kind.OFFSET and k.sensor == clock, IS_THE_CLOCK)
+        # One `stddev` in place of covariances that vary would lower some of them.
+        self._leave(lambda k: k.only_rises and not self._panel.is_steady(k.sensor), WANDERS)
         sieve = Sieve(Search(self._panel, objective, evaluate, self._free()))
         try:
             self._search(sieve)
@@ -100,25 +115,51 @@ class Tuner:
         fitted, setting = sieve.search.objective, sieve.search.best.setting
         tuned = self._outcome(sieve, setting)
         if not setting.any():
-            tuned.verdict, tuned.after = "Nothing that was tried is clearly better than the file.", tuned.before
+            tuned.verdict = "Nothing that was tried is clearly better than the file."
             return tuned
         self._announce("Checking on the last third")
-        (tuned.after,) = self._runner.run([tuned.changes], share=1.0)
+        new, old = self._runner.run([tuned.changes, {}], share=1.0)
+        self._fitted = setting
         ends = [max((seen.stamps[-1] for seen in fitted.evidence(r).values()), default=0) + 1 for r in reference]
-        held_out = self._objective(tuned.before, np.maximum(ends, self._starts).tolist())
+        held_out = self._objective(old, np.maximum(ends, self._starts).tolist())
         if held_out.size < _FEWEST:
             tuned.verdict = "The last third has too few measurements to check this on."
             return tuned
-        after, before = (held_out.score(setting, results) for results in (tuned.after, tuned.before))
+        after, before = (held_out.score(setting, results) for results in (new, old))
         gain, error = held_out.gain(after, before) / held_out.size, held_out.gain_error(after, before) / held_out.size
         found = f"On the last third, which was not fitted, the log likelihood changes by {gain:+.3g} +- {error:.2g}"
         if gain > 0:
             tuned.verdict = f"{found} a measurement, which confirms the fit."
             return tuned
         self._leave(lambda knob: bool(setting[self._panel.knobs.index(knob)]), "its fit failed the check")
-        tuned = self._outcome(sieve, 0 * setting)
-        tuned.verdict, tuned.after = f"{found} a measurement, so the fit is not taken.", tuned.before
+        self._fitted = 0 * setting
+        tuned = self._outcome(sieve, self._fitted)
+        tuned.verdict = f"{found} a measurement, so the fit is not taken."
         return tuned
+
+    def _with_learnt(self, tuned: Tuned) -> Tuned:
+        """Its `after` is of the file that is written, as its `before` is of the one that was given."""
+        results = tuned.before
+        if self._fitted.any():
+            self._announce("Learning each sensor's errors")
+            results = self._runner.replay(tuned.changes)
+        sensors = build_settings(self._runner.sources[0].parameters | tuned.changes).sensors
+        starts = [start for sensor in sensors for start in learnt_starts(sensor, results)]
+        starts += offset_starts(self._panel, self._fitted, sensors, results)
+        if not starts:
+            return replace(tuned, after=results)
+        self._announce("Starting from what was learnt")
+        changes = tuned.changes | {start.parameter: start.value for start in starts}
+        remarks = {start.parameter: start.remark for start in starts}
+        return replace(
+            tuned,
+            changes=changes,
+            findings=[own for own in tuned.findings if own.knob.parameter not in remarks],
+            verdict=f"{tuned.verdict} What the sensors learnt is written as their starting values.",
+            after=self._runner.replay(changes),
+            remarks=remarks,
+            starts=starts,
+        )
 
     def _objective(self, reference: Sequence[Result], starts: Sequence[int]) -> Objective:
         """Of the measurements after `starts` that were made on the move, or all if those are few."""
@@ -135,22 +176,12 @@ class Tuner:
         findings = [finding(self._panel, i, zeros, f"left: {why}") for i, why in self._reasons.items()]
         verdict = f"Only {count} measurements can be compared with a prediction, so nothing is fitted. "
         verdict += "Add a second sensor, record for longer, or give --truth."
-        return Tuned(self._offsets(), findings, verdict, self._runner.whole, self._runner.whole)
+        return Tuned(self._offsets(), findings, verdict, self._runner.whole)
 
     def _clock_sensor(self) -> SensorSettings:
         """Only differences between offsets show, so one stays: the driver's, else an IMU's, else the fastest's."""
         drivers, habits = self._settings.model.drivers, self._runner.habits
         return max(self._panel.sensors, key=lambda s: (s.name in drivers, s.feed.gyro, habits[s.name].rate))
-
-    def _causal(self, setting: Array) -> Array:
-        """No message tells of a time after it arrived. If one would, then it is the others that are stamped late."""
-        knobs, habits = self._panel.knobs, self._runner.habits
-        is_offset = np.array([knob.kind is Kind.OFFSET for knob in knobs])
-        delays = np.array([habits[knob.sensor].delay - knob.start[0] for knob in knobs if knob.kind is Kind.OFFSET])
-        leads = setting[is_offset] - (delays - delays.min())
-        if self._to_truth or leads.max() <= _CAUSAL_SLACK:
-            return setting
-        return setting - is_offset * setting[is_offset][leads.argmax()]
 
     def _offsets(self) -> dict[str, Any]:
         return {f"sensors.{sensor.name}.time_offset": sensor.options.time_offset for sensor in self._settings.sensors}
@@ -162,7 +193,7 @@ class Tuner:
         return np.array([index not in self._reasons for index in range(len(self._panel.knobs))])
 
     def _outcome(self, sieve: Sieve, setting: Array) -> Tuned:
-        panel, setting = self._panel, self._causal(setting)
+        panel, setting = self._panel, causal(self._panel, setting)
         findings = [
             finding(panel, index, setting, self._remark(sieve, index, bool(setting[index])))
             for index, knob in enumerate(panel.knobs)
