@@ -15,6 +15,9 @@ from drives import DRIVE, FIX_STDDEV, misstate, parameters_in, record, restamp
 from lg_estimator.cli import tune as tune_command
 from lg_estimator.offline.bags import read_bag, write_bag
 from lg_estimator.offline.likelihood import Innovations
+from lg_estimator.offline.recording import Source
+from lg_estimator.settings.parameter_file import read_parameter_file
+from lg_estimator.tuning.trial import Trial, run_trial
 from support import FIX, WHEELS, on, shared_data, slow, summary_in, variant, write_parameters
 
 
@@ -82,6 +85,15 @@ def test_what_is_learnt_is_written_and_a_replay_starts_from_it(tune, command, tm
     learnt = {name: own["learnt"] for name, own in summary_in(tmp_path / "out")["sensors"].items()}
     assert learnt["wheels"]["scale"]["value"] == pytest.approx(scale, abs=0.02)
     assert learnt["fix"]["time_offset"]["value"] == pytest.approx(offset, abs=0.03)
+
+
+def test_a_trial_learns_what_a_replay_does_but_for_what_is_fitted(simulated):
+    source = Source(simulated("drone") / "bag", read_parameter_file(simulated("drone") / "params.yaml"), duration=1)
+    replayed, tried = (
+        {state for own in run_trial(Trial(source, {}, learns_all=learns_all)).learnt.values() for state in own}
+        for learns_all in (True, False)
+    )
+    assert (replayed, tried) == ({"time_offset", "noise"}, set())  # a drone's IMU learns its mount only on request
 
 
 def test_without_a_truth_a_fix_that_may_wander_is_not_tightened(tune, tmp_path):
