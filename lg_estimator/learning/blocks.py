@@ -15,6 +15,9 @@ from lg_estimator.models.block import Block, Motion
 NOISE, NOTHING = "noise", "none"
 WORDS = ("wander", "scale", "turn_scale", "offset", "mount", "time_offset", NOISE)  # of `learn`
 
+# How likely a source is to have a time offset. A localiser passes on its sensor's stamp; a GNSS driver makes its own.
+RARELY_LATE, OFTEN_LATE = 0.02, 0.5
+
 _PLACE = frozenset("xy")
 _OFFSET_DRIFT = 0.01  # of an IMU's yaw, per sqrt(s), for each radian of its offset
 _FASTEST_OFFSET_WALK = 3e-3
@@ -111,18 +114,18 @@ class OwnFrame(Effect):
 def scale(axes: Sequence[str], start: float) -> Effect:
     linear = tuple(axis for axis in TWIST[3:] if axis in axes)
     return Scale(
-        "scale", 0.05, start, walk=1e-4, revealed_by=Motion.TRAVEL, witnesses=_PLACE | {"vx"}, doubt=0.5, axes=linear
+        "scale", 0.05, start, walk=1e-4, revealed_by=Motion.TRAVEL, witnesses=_PLACE | {"vx"}, doubt=0.1, axes=linear
     )
 
 
 def turn_scale(start: float) -> Effect:
     witnesses = _PLACE | {"yaw", "vyaw"}
     return Scale(
-        "turn_scale", 0.1, start, walk=1e-3, revealed_by=Motion.TURN, witnesses=witnesses, doubt=0.5, axes=("vyaw",)
+        "turn_scale", 0.1, start, walk=1e-3, revealed_by=Motion.TURN, witnesses=witnesses, doubt=0.05, axes=("vyaw",)
     )
 
 
-def time_offset(axes: Sequence[str], start: float) -> Effect:
+def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -> Effect:
     witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if "yaw" in axes else [])})
     return TimeOffset(
         "time_offset",
@@ -132,7 +135,7 @@ def time_offset(axes: Sequence[str], start: float) -> Effect:
         walk=5e-4,
         revealed_by=Motion.CHANGE,
         witnesses=witnesses,
-        doubt=0.5,
+        doubt=doubt,
         axes=tuple(axis for axis in POSE if axis in axes),
     )
 

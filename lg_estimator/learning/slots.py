@@ -8,7 +8,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.groups import Group, Product, Rn
-from lg_estimator.learning.blocks import Effect, Scale
+from lg_estimator.learning.blocks import Effect, Scale, TimeOffset
 from lg_estimator.models import Feed, Model
 from lg_estimator.models.axes import ACCELERATION
 from lg_estimator.models.block import Block, Motion
@@ -70,7 +70,7 @@ def laid_out(model: Model, feeds: Sequence[Feed]) -> tuple[Product, list[Slot]]:
         for declared in feed.blocks:
             if not (block := declared.fitted(model, feed, others) if isinstance(declared, Effect) else declared):
                 continue
-            witnesses = frozenset(other.name for other in others if _can_reveal(other, block, model))
+            witnesses = frozenset(other.name for other in others if _can_reveal(other, feed, block, model))
             shares_the_drive = feed.name in model.drivers and len(model.drivers) > 1
             if isinstance(block, Effect) and shares_the_drive:  # their samples make one control
                 continue
@@ -93,8 +93,12 @@ def laid_out(model: Model, feeds: Sequence[Feed]) -> tuple[Product, list[Slot]]:
     return group, slots + fixed
 
 
-def _can_reveal(other: Feed, block: Block, model: Model) -> bool:
-    """Two sensors that both learn their scale, or their clock, have nothing to learn it from."""
+def _can_reveal(other: Feed, feed: Feed, block: Block, model: Model) -> bool:
+    # A turn rate changes so fast that a delay which nobody learns would pass for a scale.
+    is_mistimed = any(isinstance(own, TimeOffset) and own.name not in other.learns for own in other.blocks)
+    if is_mistimed and isinstance(block, Scale) and block.revealed_by is Motion.TURN and not feed.is_learning_asked:
+        return False
+    # Two sensors that both learn their scale, or their clock, have nothing to learn it from.
     is_as_unsure = block.name in other.learns and any(type(own) is type(block) for own in other.blocks)
     # An accelerometer that does not drive the model only levels it.
     shown = other.shown if other.name in model.drivers else other.shown.difference(ACCELERATION)

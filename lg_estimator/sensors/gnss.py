@@ -10,6 +10,7 @@ import pymap3d
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
+from lg_estimator.learning.blocks import OFTEN_LATE
 from lg_estimator.sensors.fields import square
 from lg_estimator.sensors.locating import LocatingSensor
 from lg_estimator.sensors.pose import PointOptions
@@ -23,6 +24,7 @@ _HIGHEST = 1e6  # m
 class GnssOptions(PointOptions):
     learnt_on_request = ("mount",)
     white_stddev = 0.1
+    chance_of_delay = OFTEN_LATE
 
 
 class GnssSensor(LocatingSensor):
