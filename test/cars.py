@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pymap3d
 
 from lg_estimator.simulation.devices import Gnss, Imu, Odometry
 from lg_estimator.simulation.motion import figure_eight, pose_from
-from support import CAR, GNSS, IMU, WHEELS, variant
+from support import CAR, GNSS, IMU, WHEELS, on, seconds, variant
 
 DATUM = tuple(CAR.parameters["datum"])
 CAR_IMU = Imu(topic="/imu", rate=20, frame="imu_link", mount=pose_from((1.0, 0, 0.4)))
@@ -43,6 +44,13 @@ def flawed_car(seed, **parameters):
         heading=random.uniform(-np.pi, np.pi),
         **{"model": "inertial"} | parameters,
     )
+
+
+def fix_errors(scenario, emissions, start=0.0):
+    """East and north, of the raw fixes at their stamps."""
+    fixes = on(emissions, "/fix", start)
+    found = np.array([pymap3d.geodetic2enu(fix.latitude, fix.longitude, fix.altitude, *DATUM) for fix in fixes])
+    return (found - scenario.poses(np.array([seconds(fix) for fix in fixes]))[:, :3, 3])[:, :2]
 
 
 def unlearning(scenario):

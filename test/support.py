@@ -45,7 +45,7 @@ def shared_data(*parts):
 def slow(*values):
     """A test's parameters that take a minute or so. CI leaves them out, to stay inside its time."""
     mark = pytest.mark.skipif(not os.environ.get("LG_ESTIMATOR_THOROUGH"), reason="LG_ESTIMATOR_THOROUGH is not set")
-    return [pytest.param(value, marks=mark) for value in values]
+    return [pytest.param(*(value if isinstance(value, tuple) else [value]), marks=mark) for value in values]
 
 
 def variant(scenario, *devices, origin=None, motion=None, **parameters):
@@ -121,6 +121,9 @@ class Run:
 
     def tally(self, sensor):
         return self.pipeline.estimator.tally(sensor)
+
+    def learnt(self):
+        return self.pipeline.estimator.learnt()
 
     def final(self):
         """With every message fused, however late it came."""

@@ -36,6 +36,9 @@ class Effect(Block):
 
     def fitted(self, model: Model, feed: Feed, others: Sequence[Feed]) -> "Effect | None":
         """What of it this model can use."""
+        return self._fitted_to_axes(model)
+
+    def _fitted_to_axes(self, model: Model) -> "Effect | None":
         return self._along([axis for axis in self.axes if axis in model.axes + rates_of(model.axes)])
 
     def _along(self, axes: Sequence[str]) -> "Effect | None":
@@ -69,7 +72,7 @@ class Mount(Effect):
 
     def fitted(self, model: Model, feed: Feed, others: Sequence[Feed]) -> Effect | None:
         if not feed.gyro:
-            return super().fitted(model, feed, others)
+            return replace(self, witnesses=self.witnesses | {"vx"})._fitted_to_axes(model)
         # A gyro on a plane is blind to its mount, and nothing but a measured tilt shows a roll about the way ahead.
         offered = {axis for other in others for axis in other.axes}
         is_wheeled = bool(model.constraints) or any("vx" in o.axes and not o.world_velocity for o in others)
@@ -157,7 +160,7 @@ def misalignment(start: Sequence[float]) -> Effect:
 
 
 def lever_arm(start: Sequence[float]) -> Effect:
-    labels, witnesses = tuple(f"mount_{axis}" for axis in POSITION), _PLACE | {"vx", "ax"}
+    labels, witnesses = tuple(f"mount_{axis}" for axis in POSITION), _PLACE | {"ax"}
     return Mount(
         "mount", 0.5, tuple(start), labels, "m", 1e-5, revealed_by=Motion.TURN, witnesses=witnesses, axes=POSITION
     )

@@ -8,7 +8,7 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.learning.padded import Padded
 from lg_estimator.learning.slots import Slot
-from lg_estimator.learning.views import Turned
+from lg_estimator.learning.views import Turned, View
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import rates_of
@@ -46,8 +46,9 @@ class Sensed(Measurement):
         return self.inner.noise(self._view, self._state(state), control) + (self.covariance - self.inner.covariance)
 
     def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
-        size = self._view.group.dim
-        return self._around(self.inner.given(self._view, self._state(mean), covariance[:size, :size], control))
+        view, size = self._view.about(mean) if isinstance(self._view, View) else self._view, self._view.group.dim
+        sensed = self if view is self._view else Sensed(self.inner, view, self._factors, self._is_own)
+        return sensed._around(self.inner.given(view, self._state(mean), covariance[:size, :size], control))
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array] | None:
         found = self.inner.energy_derivatives(self._view, self._state(state), gauss_newton)

@@ -21,10 +21,22 @@ class View:
 
     def __init__(self, base: Any) -> None:
         self.base = base
+        self._passed_on: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
         found = vars(self)[name] = getattr(self.base, name)
+        self._passed_on.add(name)
         return found
+
+    def about(self, prior: Array) -> "View":
+        """What an update of that state is to use."""
+        base = self.base.about(prior) if isinstance(self.base, View) else self.base
+        if base is self.base:
+            return self
+        view = object.__new__(type(self))
+        vars(view).update({name: own for name, own in vars(self).items() if name not in self._passed_on})
+        View.__init__(view, base)
+        return view
 
 
 class Named(View):
@@ -110,21 +122,35 @@ class Mounted(View):
 
 
 class Delayed(Altered):
-    """The pose a little later. `rate` is the twist's derivative, which is taken as known."""
+    """The pose a little later. `rate` is the twist's derivative, which is taken as known.
 
-    def __init__(self, base: Any, slot: Slot, control: Control | None, rate: Array) -> None:
+    The product of lead and twist is linearised about the prior. A filter that iterates would otherwise lengthen the
+    lead, to explain the noise of a fix by a twist.
+    """
+
+    def __init__(self, base: Any, slot: Slot, control: Control | None, rate: Array, prior: Array | None = None) -> None:
         super().__init__(base, slot)
         self._control, self._rate = control, rate
+        self._prior = None if prior is None else self._lead_and_twist(prior)
+
+    def about(self, prior: Array) -> View:
+        return Delayed(self.base, self.slot, self._control, self._rate, prior)
 
     def pose(self, state: Array) -> Array:
-        lead = self._lead(state)
-        return SE3.plus(self.base.pose(state), (self.base.twist(state, self._control) + self._rate * lead / 2) * lead)
+        return SE3.plus(self.base.pose(state), self._step(*self._lead_and_twist(state)))
 
     def pose_jacobian(self, state: Array) -> Array:
         lead, (twist, of_twist) = self._lead(state), self.base.linearised_twist(state, self._control)
-        step = (twist + self._rate * lead / 2) * lead
-        of_step = self.slot.add_to(lead * of_twist, (twist + self._rate * lead)[:, None])
+        step, (prior_lead, prior_twist) = self._step(lead, twist), self._prior or (lead, twist)
+        of_step = self.slot.add_to(prior_lead * of_twist, (prior_twist + self._rate * lead)[:, None])
         return SE3.adjoint(SE3.exp(-step)) @ self.base.pose_jacobian(state) + SE3.right_jacobian(step) @ of_step
+
+    def _step(self, lead: Array, twist: Array) -> Array:
+        prior_lead, prior_twist = self._prior or (lead, twist)
+        return (prior_twist + self._rate * lead / 2) * lead + (twist - prior_twist) * prior_lead
+
+    def _lead_and_twist(self, state: Array) -> tuple[Array, Array]:
+        return self._lead(state), self.base.twist(state, self._control)
 
     def _lead(self, state: Array) -> Array:
         return self.slot.value(state) - self.slot.start

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.errors import InputError, suggest
+from lg_estimator.errors import InputError
 from lg_estimator.filters import Filter
-from lg_estimator.learning.blocks import NOISE, NOTHING, WORDS, OwnFrame
+from lg_estimator.learning.blocks import NOISE, OwnFrame
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, rates_of
 from lg_estimator.models.ego_motion import FLOW
@@ -17,6 +17,7 @@ from lg_estimator.plugins.parameters import Declaration, build_options, declarat
 from lg_estimator.plugins.registry import installed_plugins, load_plugin, plugin_names
 from lg_estimator.sensors import Sensor, SensorOptions
 from lg_estimator.settings.checks import ROS_OWN, collect, declared, topic_mistakes, unknown
+from lg_estimator.settings.learning import learning_mistakes, learning_warnings
 from lg_estimator.settings.options import EstimatorOptions
 
 MOST_SENSORS = 100
@@ -134,6 +135,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     feeds = [sensor.feed for sensor in sensors]
     model = model_type(model_options, feeds)
     warnings += _coverage_warnings(model, feeds)
+    warnings += learning_warnings(model, feeds, [sensor.options.learn for sensor in sensors])
     spare = {key: value for key, value in own.items() if key not in known and elsewhere[key].startswith(Filter.kind)}
     return Settings(options, filter_type(filter_options), model, tuple(sensors), tuple(warnings), spare)
 
@@ -169,11 +171,7 @@ def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
     if mistakes:
         raise InputError(*mistakes)
     sensor = SensorSettings(name, type_name, sensor_type, options)
-    known = {*WORDS, *sensor.learnable, NOTHING}
-    mistakes += [f"learn: '{word}' is no error; {suggest(word, known)}" for word in options.learn if word not in known]
-    if NOTHING in options.learn and len(options.learn) > 1:
-        mistakes.append(f"learn: '{NOTHING}' cannot be combined with others.")
-    if mistakes:
+    if mistakes := list(learning_mistakes(options.learn, sensor.learnable)):
         raise InputError(*mistakes)
     return sensor
 
