@@ -47,7 +47,9 @@ def test_it_matches_batch_least_squares(replay):
     """The smoother linearises once, so the two differ by the square of the noise."""
     wheels = Odometry(topic="/odom", rate=5, stddev=(0.005, 0.002, 0, 0, 0, 0.005), publishes_tf=False)
     fixes = Localiser(topic="/fix", rate=1, stddev=(0.01, 0.01, 0, 0, 0, 0.002), delay=0.002)
-    scenario = variant(ROVER, wheels, fixes, frequency=5, sensors={"wheels": WHEELS, "fix": FIX | {"fuse": "x y yaw"}})
+    ideal = {"learn": "none"}  # as the least squares below take them
+    sensors = {"wheels": WHEELS | ideal, "fix": FIX | ideal | {"fuse": "x y yaw"}}
+    scenario = variant(ROVER, wheels, fixes, frequency=5, sensors=sensors)
     emissions = emit(scenario, 10.3)
     causal, smoothed = (replay(scenario, emissions, "--no-report", *option) for option in ([], ["--smooth"]))
     twists = [m.twist.twist for m in on(emissions, "/odom")[1:]]

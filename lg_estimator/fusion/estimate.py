@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
     other_states: dict[str, float]
     hypotheses: int
     acceleration: tuple[Array, Array] | None = None  # the twist's derivative and its covariance, if asked for
-    leads: Mapping[str, float] = {}  # s by which a sensor has been found to tell of a later time than its stamps
+    leads: Mapping[str, tuple[float, float]] = {}  # s by which a sensor tells of a later time than its stamps; stddev
 
     def later(self, seconds: float) -> "Estimate":
         """Under the same stamp."""
@@ -57,7 +57,7 @@ def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None,
         of_pose, of_twist = (matrix + _ROUNDING * np.trace(matrix) * np.eye(6) for matrix in (of_pose, of_twist))
         if not (isfinite(pose.sum() + twist.sum()) and _is_positive(of_pose) and _is_positive(of_twist)):
             return None
-    leads = model.leads(mean) if isinstance(model, Augmented) else {}
+    leads = model.leads(mean, covariance) if isinstance(model, Augmented) else {}
     return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(hypotheses), None, leads)
 
 

@@ -6,7 +6,7 @@ from lg_estimator.fusion.gate import Source
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import SECOND
 
-_LIFE = 60 * SECOND
+_YOUTH, _LIFE = 10 * SECOND, 60 * SECOND
 _VOTES_TO_RETURN = 2
 
 
@@ -22,6 +22,9 @@ class Rival(NamedTuple):
 
     def is_alive(self, stamp: int) -> bool:
         return stamp - self.born < _LIFE
+
+    def is_new(self, stamp: int) -> bool:
+        return stamp - self.born < _YOUTH
 
     def voted_for(self, credit: float) -> "Rival":
         return self._replace(votes=self.votes + 1, support=self.support + credit)

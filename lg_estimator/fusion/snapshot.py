@@ -50,8 +50,9 @@ class Snapshot(NamedTuple):
     def conditions(self, sensor: str = "") -> Conditions:
         """Without a sensor, those of a constraint."""
         levels = self.memory.levels
-        wanders = sensor in levels and levels[sensor].lasts
-        return Conditions(self.control, self.memory.unrevealed.get(sensor), (levels, sensor) if wanders else None)
+        wanders = (levels, sensor) if sensor in levels and levels[sensor].lasts else None
+        is_disputed = any(rival.is_new(self.stamp) for rival in self.rivals)
+        return Conditions(self.control, self.memory.unrevealed.get(sensor), wanders, is_disputed)
 
     def rest_at(self, stamp: int) -> Rest | None:
         """The beliefs to publish then, if the robot stands."""

@@ -24,18 +24,20 @@ class Conditions(NamedTuple):
     control: Control | None
     unrevealed: Array | None = None  # the tangent's axes that must stay put
     wanders: tuple[Mapping[str, Level], str] | None = None  # all levels, and the sensor, if its fixes wander
+    is_disputed: bool = False  # a sensor has lately contradicted the estimate
 
 
 class Updater:
     def __init__(self, filter_: Filter, model: Model) -> None:
         self.filter = filter_
         self.model = model
+        self._calibration = model.calibration if isinstance(model, Augmented) else None
 
     def gated(
         self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
         """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model, (control, unrevealed, wanders) = self.filter, self.model, conditions
+        filter_, model, (control, unrevealed, wanders, is_disputed) = self.filter, self.model, conditions
         hypotheses, nearest, its_innovation = [], (inf, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
@@ -45,17 +47,20 @@ class Updater:
                 belief = filter_.revised(belief, shift.added_to(belief.gaussian()), model)
             else:
                 belief, innovation = filter_.update(prior, observation)
-            distance, log_determinant = innovation.surprise()
+            (distance, log_determinant), held = innovation.surprise(), unrevealed
             if not 0 <= distance < inf:
                 raise np.linalg.LinAlgError("the innovation is no distance")
             if distance > widened:
                 belief = prior
             elif distance > limit:
                 # Only the widened gate let it in, so the belief was surer than it should have been.
-                humbler = _inflated(prior.gaussian(), observation, 2 * distance / limit)
+                humbler = _inflated(prior.gaussian(), observation, 2 * distance / limit, self._calibration)
                 belief, _ = filter_.update(filter_.belief_from(humbler, model), observation)
-            if unrevealed is not None and belief is not prior:
-                kept = kept_as_before(model.group, prior.gaussian(), belief.gaussian(), unrevealed)
+            if self._calibration is not None and (is_disputed or distance > limit):
+                # A jump says nothing of a scale, a mount or a clock.
+                held = self._calibration if held is None else np.union1d(held, self._calibration)
+            if held is not None and belief is not prior:
+                kept = kept_as_before(model.group, prior.gaussian(), belief.gaussian(), held)
                 belief = filter_.revised(belief, kept, model)
             # Past the gate it may be an outlier, which is equally likely under every hypothesis.
             hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, distance) + log_determinant)))
@@ -75,9 +80,12 @@ class Updater:
             return priors, None
 
 
-def _inflated(gaussian: Gaussian, observation: Observation, factor: float) -> Gaussian:
+def _inflated(gaussian: Gaussian, observation: Observation, factor: float, spared: Array | None) -> Gaussian:
     """Scales the part of the covariance that the measurement sees. The rest would only grow without end."""
-    jacobian = observation.jacobian(gaussian.mean)
-    cross = jacobian @ gaussian.covariance
+    jacobian, covariance = observation.jacobian(gaussian.mean), gaussian.covariance
+    if spared is not None:
+        rows = covariance[spared]
+        covariance = covariance - rows.T @ np.linalg.solve(rows[:, spared], rows)
+    cross = jacobian @ covariance
     seen = propagate(cross.T, np.linalg.pinv(cross @ jacobian.T, 1e-10, hermitian=True))
     return Gaussian(gaussian.mean, gaussian.covariance + (factor - 1) * seen)

@@ -34,6 +34,8 @@ class Augmented(Padded):
         self._clocks = self.slots_of(TimeOffset)
         self._timeless_views: dict[str, Named] = {}
         self.tempered = Tempering(group, slots)
+        axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]
+        self.calibration = np.array(axes, np.int64) if axes else None  # the tangent's axes that only motion reveals
         self.is_plain = not (self._mounts or self._scales)  # the model's own pose and twist are the base's
 
     def slots_of(self, kind: type[Block], sensor: str | None = None) -> list[Slot]:
@@ -56,9 +58,12 @@ class Augmented(Padded):
             self._timeless_views[sensor] = view
         return view
 
-    def leads(self, state: Array) -> dict[str, float]:
-        """Each time offset, less the one that is configured."""
-        return {slot.sensor: float(state[slot.entries.start] - slot.start[0]) for slot in self._clocks}
+    def leads(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
+        """Each time offset, less the one that is configured, and its standard deviation."""
+        return {
+            slot.sensor: (mean[slot.entries].item() - slot.start[0], abs(covariance[slot.axes, slot.axes].item()) ** 0.5)
+            for slot in self._clocks
+        }
 
     def initial(self) -> tuple[Array, Array]:
         return self._at_identity(*super().initial())

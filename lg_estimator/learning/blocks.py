@@ -129,7 +129,7 @@ def turn_scale(start: float) -> Effect:
 
 
 def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -> Effect:
-    witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if "yaw" in axes else [])})
+    witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if set(axes).isdisjoint(POSITION) else [])})
     return TimeOffset(
         "time_offset",
         0.15,

@@ -48,17 +48,23 @@ class Excitation(NamedTuple):
         times, twists, variances = looks[:, 0], looks[:, 1:7], looks[:, 7:]
         bends = twists[2:] - 2 * twists[1:-1] + twists[:-2]
         scatter = np.add.reduce(bends * bends) / (6 * len(bends))
-        recent, of_recent = np.add.reduce(twists[-_RECENT:]) / _RECENT, variances[-_RECENT:].min(axis=0)
+        recent, of_recent = _averaged(twists[-_RECENT:], variances[-_RECENT:], scatter)
         is_moving = _is_clear(recent, scatter / _RECENT + of_recent)
         is_changing = np.zeros(6, bool)
         if len(looks) >= _RECENT + _EARLIER:
-            change = recent - np.add.reduce(twists[:_EARLIER]) / _EARLIER
-            lasting = np.maximum(of_recent, variances[:_RECENT].min(axis=0))
-            is_changing = _is_clear(change, scatter * (1 / _RECENT + 1 / _EARLIER) + lasting)
+            earlier, of_earlier = _averaged(twists[:_EARLIER], variances[:_EARLIER], scatter)
+            is_changing = _is_clear(recent - earlier, scatter * (1 / _RECENT + 1 / _EARLIER) + of_recent + of_earlier)
         seen = {Motion.TURN: is_moving[:3], Motion.TRAVEL: is_moving[3:], Motion.CHANGE: is_changing}
         seen_at = {**self.seen_at, **{motion: time for motion, axes in seen.items() if axes.any()}}
         rate = is_changing * (twist - twists[-4]) / (time - times[-4])
         return Excitation(looks, seen_at, rate, travel, turn)
+
+
+def _averaged(twists: Array, variances: Array, scatter: Array) -> tuple[Array, Array]:
+    """By precision. Looks so close share the error that lasts, so its variance is only averaged."""
+    weights = 1 / (variances + scatter + _SLIGHT**4)
+    weights /= np.add.reduce(weights)
+    return np.add.reduce(weights * twists), np.add.reduce(weights * variances)
 
 
 def _is_clear(value: Array, variance: Array) -> Array:

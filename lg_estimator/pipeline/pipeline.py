@@ -162,12 +162,16 @@ class Pipeline:
             sensor.forget_origin()
 
     def on_time(self, estimate: Estimate) -> Estimate:
-        """No message tells of a time after it arrived. If one would, it is the others that are stamped late."""
-        if not estimate.leads or max(estimate.leads.values()) <= 0:
-            return estimate
-        delays = {name: traffic.delay_since(Traffic()) for name, traffic in self.traffic.items()}
-        least = min((delay for delay in delays.values() if delay is not None), default=0.0)
-        return estimate.later(max(lead - ((delays[name] or 0.0) - least) for name, lead in estimate.leads.items()))
+        """A sensor that leads the others shows that they are stamped late, unless its own stamps are early."""
+        leads = (lead for name, (lead, stddev) in estimate.leads.items() if not self._is_early(name, lead - 3 * stddev))
+        return estimate.later(max(leads, default=0.0))
+
+    def _is_early(self, name: str, least_lead: float) -> bool:
+        """Early stamps make a sensor seem to arrive that much later than the others."""
+        if least_lead <= 0:
+            return False
+        delays = {other: traffic.delay_since(Traffic()) for other, traffic in self.traffic.items()}
+        return (delays[name] or 0.0) - min((d for d in delays.values() if d is not None), default=0.0) >= least_lead
 
     def _published_at(self, stamp: int) -> Estimate | None:
         estimate = self.estimator.estimate(stamp)
