@@ -16,7 +16,7 @@ NOISE, NOTHING = "noise", "none"
 WORDS = ("wander", "scale", "turn_scale", "offset", "mount", "time_offset", NOISE)  # of `learn`
 
 # How likely a source is to have a time offset. A localiser passes on its sensor's stamp; a GNSS driver makes its own.
-RARELY_LATE, OFTEN_LATE = 0.02, 0.5
+RARELY_LATE, OFTEN_LATE = 0.02, 0.8
 
 _PLACE = frozenset("xy")
 _OFFSET_DRIFT = 0.01  # of an IMU's yaw, per sqrt(s), for each radian of its offset

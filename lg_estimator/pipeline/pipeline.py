@@ -163,8 +163,9 @@ class Pipeline:
 
     def on_time(self, estimate: Estimate) -> Estimate:
         """A sensor that leads the others shows that they are stamped late, unless its own stamps are early."""
-        leads = (lead for name, (lead, stddev) in estimate.leads.items() if not self._is_early(name, lead - 3 * stddev))
-        return estimate.later(max(leads, default=0.0))
+        leads = ((lead - 3 * stddev, lead, name) for name, (lead, stddev) in estimate.leads.items())
+        surest = max(((least, lead) for least, lead, name in leads if not self._is_early(name, least)), default=None)
+        return estimate.later(surest[1]) if surest else estimate
 
     def _is_early(self, name: str, least_lead: float) -> bool:
         """Early stamps make a sensor seem to arrive that much later than the others."""
