@@ -68,22 +68,28 @@ def derivative_at_zero(function: Callable[[Array], Array], dimension: int) -> Ar
     return (values[:dimension] - values[dimension:]).T / (2 * _DIFFERENCE_STEP)
 
 
-def second_derivatives_at_zero(function: Callable[[Array], Array], dimension: int) -> tuple[Array, Array, Array]:
-    """A batched vector function's value (m), Jacobian (m, n) and Hessians (m, n, n), from one call."""
-    rows, columns, steps = _second_difference_stencil(dimension)
-    values = function(steps)
+def second_derivatives_at_zero(
+    function: Callable[[Array], Array], dimension: int, magnitude: float = 1.0
+) -> tuple[Array, Array, Array]:
+    """A batched vector function's value (m), Jacobian (m, n) and Hessians (m, n, n), from one call.
+
+    `magnitude` is that of the largest number inside it, whose rounding the step has to outweigh.
+    """
+    rows, columns, directions = _second_difference_stencil(dimension)
+    step = max(_SECOND_DIFFERENCE_STEP, float(np.spacing(magnitude)) ** 0.25)
+    values = function(step * directions)
     forward, backward = np.split(values[1:] - values[0], 2)
-    along = (forward + backward).T / _SECOND_DIFFERENCE_STEP**2
+    along = (forward + backward).T / step**2
     pure, hessians = along[:, :dimension], np.empty((len(along), dimension, dimension))
     mixed = 0.5 * (along[:, dimension:] - pure[:, rows] - pure[:, columns])
     hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
     hessians[:, range(dimension), range(dimension)] = pure
-    return values[0], (forward - backward)[:dimension].T / (2 * _SECOND_DIFFERENCE_STEP), hessians
+    return values[0], (forward - backward)[:dimension].T / (2 * step), hessians
 
 
 @cache
 def _second_difference_stencil(dimension: int) -> tuple[Array, Array, Array]:
-    """Each pair of axes; and zero, then steps along each axis and each pair, then those reversed."""
+    """Each pair of axes; and zero, then unit steps along each axis and each pair, then those reversed."""
     axes, (rows, columns) = np.eye(dimension), np.triu_indices(dimension, 1)
-    steps = _SECOND_DIFFERENCE_STEP * np.concatenate([axes, axes[rows] + axes[columns]])
+    steps = np.concatenate([axes, axes[rows] + axes[columns]])
     return rows, columns, np.concatenate([np.zeros((1, dimension)), steps, -steps])

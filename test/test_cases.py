@@ -21,6 +21,18 @@ TARGETS = {
     "woods": (0.028, 1.4),
     "attitude_fast": (None, 5.3),
     "attitude_magnet": (None, 3.3),
+    "highway": (1.2, None),
+    "visual_odometry": (0.22, None),
+}
+# The same for simulated runs, each with one thing wrong.
+MISHAPS = {
+    "wheel_radius": 0.05,
+    "skid_steer": 0.06,
+    "imu_askew": 0.18,
+    "late_stamps": 0.04,
+    "imu_yaw_from_zero": 0.04,
+    "rtk_float": 0.06,
+    "gnss_wander": 3.6,
 }
 
 
@@ -40,12 +52,28 @@ def assert_on_target(case, found):
     if attitude is not None:
         assert found["attitude_deg"] <= attitude
     if position is not None and case not in ("flight_leica", "woods"):  # their errors are near the truth's own
-        assert 0.25 <= found["nees"] <= 4
+        assert found["nees"] <= 4
+        assert found["nees"] >= 0.25 or case == "highway"  # whose fixes state no covariance
 
 
-@pytest.mark.parametrize("case", TARGETS)
+@pytest.mark.parametrize("case", [*(case for case in TARGETS if case != "attitude_fast"), *slow("attitude_fast")])
 def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
+
+
+@pytest.mark.parametrize("name", MISHAPS)
+def test_a_mishap_meets_its_target(command, tmp_path, name):
+    case = f"mishaps/{name}"
+    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path)
+    assert found["position_m"] <= MISHAPS[name]
+    assert found["nees"] < 4
+
+
+def test_learn_none_gives_the_estimates_of_a_release_that_learnt_nothing(command, tmp_path):
+    case, options = "flight_position", ("--set", "sensors.imu.learn=none", "--set", "sensors.fix.learn=none")
+    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path, *options)
+    assert found["position_m"] == pytest.approx(0.07942, abs=1e-5)  # at commit 8d3ad95
+    assert found["attitude_deg"] == pytest.approx(0.9034, abs=1e-4)
 
 
 @pytest.mark.parametrize("case", slow("drive_rtk"))
@@ -77,7 +105,7 @@ def default_errors():
 
 
 @pytest.mark.parametrize("name", [name for name in FILTERS if name != "ekf"])
-@pytest.mark.parametrize("case", [*slow("flight_late"), "wifibot3"])
+@pytest.mark.parametrize("case", slow("flight_late", "wifibot3"))
 def test_every_filter_is_near_the_default(command, tmp_path, default_errors, case, name):
     parameters = shared_data("cases", case, "params.yaml")
     if case not in default_errors:
@@ -88,7 +116,7 @@ def test_every_filter_is_near_the_default(command, tmp_path, default_errors, cas
 
 
 @pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
-@pytest.mark.parametrize("case", [*slow("drive_rtk", "flight_leica"), "flight_position", "wifibot2"])
+@pytest.mark.parametrize("case", [*slow("drive_rtk", "flight_leica", "wifibot2"), "flight_position"])
 def test_one_line_changes_the_filter(command, tmp_path, case, name):
     text = shared_data("cases", case, "params.yaml").read_text()
     parameters = tmp_path / "params.yaml"

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from cars import unlearning
 from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Product, Rn
@@ -30,6 +31,7 @@ ROBOTS = {
     "inertial": variant(
         FLYER, replace(FLYER.devices[0], outages=((1.5, 1.9),)), POSES, nonholonomic=True, nonholonomic_stddev=9.0
     ),
+    "unlearning": unlearning(FLYER),
     "ego_motion": replace(
         variant(SCENARIOS["stereo"], FlowTracker(topic="/flow", rate=10, wrong_share=0.2)), camera_node=None
     ),
@@ -95,7 +97,8 @@ def test_those_runs_reach_every_kernel(monkeypatch):
     unreached = set(KERNELS) - {"table_text", "quaternion"}
     for name, kernel in KERNELS.items():
         monkeypatch.setattr(fast, name, lambda *given, n=name, k=kernel: unreached.discard(n) or k(*given))
-    for robot, name in [*(("inertial", name) for name in FILTERS), ("ego_motion", "mef"), ("planar", "ekf")]:
+    others = [("ego_motion", "mef"), ("planar", "ekf"), ("unlearning", "ekf")]
+    for robot, name in [*(("inertial", name) for name in FILTERS), *others]:
         play(variant(ROBOTS[robot], filter=name, particles=100), emit(ROBOTS[robot], 1))
     assert not unreached
     assert all(len(kernel.signatures) == 1 for kernel in KERNELS.values())  # so none was compiled on the way

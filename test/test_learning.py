@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cars import CAR_IMU, CAR_WHEELS, RECEIVER, RTK, car, fix_errors, surging, unlearning
+from lg_estimator.errors import InputError
 from lg_estimator.groups import SE3
+from lg_estimator.settings.parameter_file import flatten
+from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.devices import Localiser
 from lg_estimator.simulation.motion import pose_from
 from robots import FLYER
@@ -34,13 +37,13 @@ def localised(device=POSES, fix=(), **parameters):
     return variant(scenario, *scenario.devices, device, sensors=sensors)
 
 
-def with_odometer(drift=(0.0, 0.0), gnss=RTK, **parameters):
+def with_odometer(drift=(0.0, 0.0), gnss=RTK, learn="", **parameters):
     """A car whose lidar odometry has a frame of its own."""
     scenario = car(wheels=None, gnss=gnss, model="inertial", **parameters)
     lidar = Localiser(
         topic="/lidar", rate=5, stddev=(0.01,) * 3 + (0.002,) * 3, own_frame=SE3.inverse(FRAME), drift=drift
     )
-    sensors = scenario.parameters["sensors"] | {"lidar": {"type": "pose", "topic": "/lidar", "own_frame": True}}
+    sensors = scenario.parameters["sensors"] | {"lidar": FIX | {"topic": "/lidar", "own_frame": True, "learn": learn}}
     return variant(scenario, *scenario.devices, lidar, sensors=sensors)
 
 
@@ -91,7 +94,11 @@ REVEALED = {
         {"time_offset": (0.05, 0.03)},  # the wheels give a mean over the last 0.1 s
     ),
     "yaw offset": (with_yaw(2.0), "imu", {"offset": (2.0, 0.02)}),
-    "own frame": (with_odometer(), "lidar", {"frame_x": (7, 1.5), "frame_y": (-3, 1.5), "frame_yaw": (1.2, 0.02)}),
+    "own frame": (
+        with_odometer(learn="none"),
+        "lidar",
+        {"frame_x": (7, 1.5), "frame_y": (-3, 1.5), "frame_yaw": (1.2, 0.02)},
+    ),
     "noise": (
         localised(replace(POSES, stddev=(0.12, 0.12, 0, 0, 0, 0)), {"stddev": 0.03, "fuse": "x y"}),
         "fix",
@@ -182,11 +189,12 @@ def test_an_own_frame_that_nothing_ties_to_the_map_is_followed_and_the_doubt_gro
 def test_an_own_frame_that_starts_again_does_not_move_the_estimate():
     scenario = with_odometer()
     emissions = emit(scenario, 20)
+    undisturbed = play(scenario, emissions)
     for message in on(emissions, "/lidar", 12):
         message.pose.pose.position.x += 25
     result = play(scenario, emissions)
     assert result.tally("lidar").dropped.get("outlier", 0) <= 4
-    assert result.position_error(10) < 0.1
+    assert np.abs(result.errors(10) - undisturbed.errors(10)).max() < 0.05
 
 
 def test_a_receiver_that_falls_to_float_does_not_drag_the_estimate():
@@ -220,6 +228,35 @@ def test_ideal_sensors_lose_next_to_nothing(scenario, duration):
         return np.linalg.norm([run(chosen, duration, seed).position_error(8) for seed in range(3)])
 
     assert error(scenario) < 1.05 * error(unlearning(scenario))
+
+
+def test_stamps_that_are_early_are_told_from_others_that_are_late():
+    """Both show as a lead of the fixes. Only early stamps make the fixes seem to arrive late."""
+    early = car(wheels=None, gnss=replace(RTK, late=-0.15, delay=0.16), model="inertial")
+    late = car(replace(CAR_IMU, late=0.15), None, RTK, model="inertial")
+    for scenario in (early, late):
+        result = run(scenario, 25)
+        assert result.learnt()["gnss"]["time_offset"].value == pytest.approx(0.15, abs=0.03)
+        assert result.position_error(15) < 0.15  # the lead is worth 0.9 m
+
+
+@pytest.mark.parametrize(
+    ("learn", "text"), [("scael", "'scael' is no error; did you mean 'scale'"), ("none scale", "cannot be combined")]
+)
+def test_a_mistake_in_learn_is_named(learn, text):
+    with pytest.raises(InputError, match=f"sensors.wheels.learn: .*{text}"):
+        build_settings(flatten(car(sensors={"wheels": {"learn": learn}}).parameters))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "text"),
+    [
+        (car(sensors={"wheels": {"learn": "wander"}}), "wander has no effect, since nothing that this sensor fuses"),
+        (car(None, gnss=None, sensors={"wheels": {"learn": "scale"}}), "scale has no effect, since no other sensor"),
+    ],
+)
+def test_a_learn_that_has_no_effect_is_warned_of(scenario, text):
+    assert sum(text in warning for warning in build_settings(flatten(scenario.parameters)).warnings) == 1
 
 
 def test_a_starting_value_is_applied_even_where_nothing_is_learnt():

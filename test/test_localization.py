@@ -21,7 +21,7 @@ from lg_estimator.simulation.devices import Imu
 from lg_estimator.simulation.motion import figure_eight, pose_from
 from lg_estimator.simulation.scenario import Emission
 from robots import FIXES, FLYER, ODOMETRY, ROVER
-from support import MESSAGES, emit, on, play, run, shared_data, summary_in, variant, write_emissions
+from support import MESSAGES, emit, on, play, run, shared_data, slow, summary_in, variant, write_emissions
 
 
 def config(axes):
@@ -51,7 +51,7 @@ def running(scenario, parameters):
     ("name", "end", "tolerance"),
     [
         ("husky_ekf", (-40.045, -76.999, -2.697), 1.045),
-        ("husky_ukf", (-39.733, -76.982, -2.443), 1.291),
+        *slow(("husky_ukf", (-39.733, -76.982, -2.443), 1.291)),
         ("jackal_ekf", (1.021, 3.429, 0.742), 0.138),
         ("jackal_ukf", (1.044, 3.494, 0.726), 0.235),
     ],

@@ -51,15 +51,16 @@ def test_the_example_is_listed_with_its_parameters(installed):
     assert "### beacon" in reference
 
 
-def test_the_pages_parameter_file_runs_and_the_beacon_corrects_the_wheels(installed, parameters, tmp_path):
-    wheels = replace(WHEELED.devices[0], stddev=(0.5, 0.5, 0, 0, 0, 0.01), publishes_tf=False)
+def distances(positions):
+    return np.linalg.norm(positions - [4, 6, 2], axis=1)
+
+
+def ranging(folder, wheel_noise, offset=0.0):
+    """A scenario and its bag."""
+    wheels = replace(WHEELED.devices[0], stddev=(wheel_noise, wheel_noise, 0, 0, 0, 0.01), publishes_tf=False)
     scenario = variant(WHEELED, wheels, origin=np.linalg.inv(WHEELED.motion(np.array(0.0))))
-
-    def distances(positions):
-        return np.linalg.norm(positions - [4, 6, 2], axis=1)
-
     times = np.arange(1, 200) / 10
-    ranges = distances(scenario.poses(times)[:, :3, 3])
+    ranges = distances(scenario.poses(times)[:, :3, 3]) + offset
     ranges[50] = np.inf
     emissions = emit(scenario, 20)
     for time, distance in zip(times, ranges, strict=True):
@@ -67,7 +68,11 @@ def test_the_pages_parameter_file_runs_and_the_beacon_corrects_the_wheels(instal
         fields = {"radiation_type": 0, "field_of_view": 0.0, "min_range": 0.0, "max_range": 50.0, "variance": 0.0}
         message = MESSAGES.make("sensor_msgs/msg/Range", header=MESSAGES.header(stamp, ""), range=distance, **fields)
         emissions.append(Emission(stamp, "/range", message))
-    bag = write_emissions(tmp_path / "bag", sorted(emissions, key=lambda emission: emission.arrival))
+    return scenario, write_emissions(folder / "bag", sorted(emissions, key=lambda emission: emission.arrival))
+
+
+def test_the_pages_parameter_file_runs_and_the_beacon_corrects_the_wheels(installed, parameters, tmp_path):
+    scenario, bag = ranging(tmp_path, 0.5)
 
     def range_error(*options):
         status, text = installed("replay", bag, "-c", parameters, "-o", tmp_path / "out", "--no-report", *options)
@@ -80,6 +85,14 @@ def test_the_pages_parameter_file_runs_and_the_beacon_corrects_the_wheels(instal
     summary = summary_in(tmp_path / "out")
     assert (summary["parameters"]["filter"], summary["parameters"]["memory"]) == ("fading_ekf", 20)
     assert summary["sensors"]["mast"]["dropped"] == {"out_of_range": 1}
+
+
+def test_the_beacons_own_block_is_learnt(installed, parameters, tmp_path):
+    _, bag = ranging(tmp_path, 0.02, offset=0.25)
+    status, text = installed("replay", bag, "-c", parameters, "-o", tmp_path / "out", "--no-report")
+    assert status == 0, text
+    offset = summary_in(tmp_path / "out")["sensors"]["mast"]["learnt"]["offset"]
+    assert abs(offset["value"] - 0.25) < 3 * offset["stddev"] < 0.15
 
 
 def test_its_parameters_are_checked_like_any_others(installed, parameters):

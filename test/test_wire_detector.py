@@ -9,7 +9,7 @@ import pytest
 from cranes import detect, scene, watch
 from lg_estimator.simulation.rendering import Rod, poles, street
 from lg_estimator.simulation.swinging import Swing, move
-from support import emit, seconds, variant
+from support import emit, seconds, slow, variant
 
 FAR = {"place": (-15, 0, -5), "baseline": (0, 2.5, 0), "focal_length": 900, "wire_diameter": 0.04, "scenery": ()}
 SCENES = {
@@ -45,8 +45,8 @@ def test_the_swing_is_within_two_milliradians(name):
     assert detection.nees() < 4
 
 
-@pytest.mark.parametrize("batch", range(4))
-def test_no_line_comes_from_200_frames_of_poles(batch):
+@pytest.mark.parametrize("batch", [0, *slow(1, 2, 3)])
+def test_no_line_comes_from_50_frames_of_poles(batch):
     """Each frame is another street; a small image keeps that quick, and packs the poles closer."""
     for seed in range(1000 + 50 * batch, 1050 + 50 * batch):
         picture = partial(street, seed // 10) if seed % 2 else partial(np.full, (64, 64), 170, np.float32)

@@ -33,7 +33,7 @@ class Energy:
 
     def _numerical(self, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         misfit, jacobian, curvatures = second_derivatives_at_zero(
-            lambda step: self.observation.misfit(self.group.plus(state, step)), self.group.dim
+            lambda step: self.observation.misfit(self.group.plus(state, step)), self.group.dim, np.abs(state).max()
         )
         pull, hessian = self._weight @ misfit, jacobian.T @ self._weight @ jacobian
         return pull @ jacobian, hessian if gauss_newton else hessian + np.tensordot(pull, curvatures, axes=1)

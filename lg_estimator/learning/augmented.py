@@ -61,7 +61,10 @@ class Augmented(Padded):
     def leads(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
         """Each time offset, less the one that is configured, and its standard deviation."""
         return {
-            slot.sensor: (mean[slot.entries].item() - slot.start[0], abs(covariance[slot.axes, slot.axes].item()) ** 0.5)
+            slot.sensor: (
+                mean[slot.entries].item() - slot.start[0],
+                abs(covariance[slot.axes, slot.axes].item()) ** 0.5,
+            )
             for slot in self._clocks
         }
 

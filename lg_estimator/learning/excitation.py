@@ -53,7 +53,8 @@ class Excitation(NamedTuple):
         is_changing = np.zeros(6, bool)
         if len(looks) >= _RECENT + _EARLIER:
             earlier, of_earlier = _averaged(twists[:_EARLIER], variances[:_EARLIER], scatter)
-            is_changing = _is_clear(recent - earlier, scatter * (1 / _RECENT + 1 / _EARLIER) + np.maximum(of_recent, of_earlier))
+            lasting = np.maximum(of_recent, of_earlier)
+            is_changing = _is_clear(recent - earlier, scatter * (1 / _RECENT + 1 / _EARLIER) + lasting)
         seen = {Motion.TURN: is_moving[:3], Motion.TRAVEL: is_moving[3:], Motion.CHANGE: is_changing}
         seen_at = {**self.seen_at, **{motion: time for motion, axes in seen.items() if axes.any()}}
         rate = is_changing * (twist - twists[-4]) / (time - times[-4])

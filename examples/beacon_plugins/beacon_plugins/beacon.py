@@ -10,7 +10,7 @@ from lg_estimator.fusion import Reading
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors import DropError, Sensor, SensorOptions
+from lg_estimator.sensors import Block, DropError, Motion, Sensor, SensorOptions
 
 
 class Distance(Measurement):
@@ -20,7 +20,7 @@ class Distance(Measurement):
 
     def predict(self, model: Model, state: np.ndarray, control: Control | None) -> np.ndarray:
         antenna = (model.pose(state) @ self._mount)[..., :3, 3]
-        return np.linalg.norm(antenna - self._beacon, axis=-1, keepdims=True)
+        return np.linalg.norm(antenna - self._beacon, axis=-1, keepdims=True) + model.learnt(state, "offset")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,10 @@ class BeaconSensor(Sensor):
 
     options_type = BeaconOptions
     message_types = ("sensor_msgs/msg/Range",)
+
+    @classmethod
+    def blocks(cls, options: BeaconOptions) -> list[Block]:
+        return [Block("offset", stddev=0.3, unit="m", revealed_by=Motion.TRAVEL)]
 
     def read(self, message: Any, stamp: int) -> Reading:
         if not message.min_range <= message.range <= message.max_range:
