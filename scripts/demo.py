@@ -1,6 +1,7 @@
 """Runs simulator_node and the nodes that it feeds as processes, records them, and scores the estimate."""
 
 import argparse
+import fcntl
 import os
 import signal
 import subprocess
@@ -8,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -42,10 +43,20 @@ def process(module: str, *arguments: str) -> Iterator[subprocess.Popen]:
             child.kill()
 
 
+def free_domain() -> int:
+    """One that no other demo is using. Its lock lasts as long as this process."""
+    for domain in range(215, 232):
+        with suppress(OSError):
+            lock = os.open(Path(tempfile.gettempdir(), f"lg_estimator-demo-{domain}"), os.O_CREAT | os.O_RDONLY, 0o644)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return domain
+    sys.exit("Too many demos are running; wait for one to end.")
+
+
 def record_live(name: str, duration: float, folder: Path) -> None:
     # Away from any real robot on this machine or its network.
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(215 + os.getpid() % 17)
+    os.environ["ROS_DOMAIN_ID"] = str(free_domain())
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     import rclpy

@@ -37,13 +37,13 @@ def localised(device=POSES, fix=(), **parameters):
     return variant(scenario, *scenario.devices, device, sensors=sensors)
 
 
-def with_odometer(drift=(0.0, 0.0), gnss=RTK, learn="", **parameters):
+def with_odometer(drift=(0.0, 0.0), gnss=RTK, **parameters):
     """A car whose lidar odometry has a frame of its own."""
     scenario = car(wheels=None, gnss=gnss, model="inertial", **parameters)
     lidar = Localiser(
         topic="/lidar", rate=5, stddev=(0.01,) * 3 + (0.002,) * 3, own_frame=SE3.inverse(FRAME), drift=drift
     )
-    sensors = scenario.parameters["sensors"] | {"lidar": FIX | {"topic": "/lidar", "own_frame": True, "learn": learn}}
+    sensors = scenario.parameters["sensors"] | {"lidar": FIX | {"topic": "/lidar", "own_frame": True}}
     return variant(scenario, *scenario.devices, lidar, sensors=sensors)
 
 
@@ -95,7 +95,7 @@ REVEALED = {
     ),
     "yaw offset": (with_yaw(2.0), "imu", {"offset": (2.0, 0.02)}),
     "own frame": (
-        with_odometer(learn="none"),
+        with_odometer(),
         "lidar",
         {"frame_x": (7, 1.5), "frame_y": (-3, 1.5), "frame_yaw": (1.2, 0.02)},
     ),
@@ -115,6 +115,12 @@ def test_a_known_error_is_found_within_three_standard_deviations(scenario, senso
         assert abs(value - true) < 3 * stddev < 3 * widest, name
     if "/fix" in scenario.topics:
         assert result.nees(20, axes=(0, 1)).mean() < 4
+
+
+@pytest.mark.parametrize("seed", [0, 5, 12])
+def test_a_velocity_that_the_fixes_correct_does_not_pass_for_a_change_of_speed(seed):
+    learnt = run(car(wheels=None, gnss=replace(RTK, late=0.2), model="inertial"), 12, seed).learnt()
+    assert learnt["gnss"]["time_offset"].value == pytest.approx(-0.2, abs=0.035)
 
 
 def test_wander_is_found_beside_a_better_sensor():

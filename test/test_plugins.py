@@ -73,6 +73,9 @@ def ranging(folder, wheel_noise, offset=0.0):
 
 def test_the_pages_parameter_file_runs_and_the_beacon_corrects_the_wheels(installed, parameters, tmp_path):
     scenario, bag = ranging(tmp_path, 0.5)
+    parameters.write_text(
+        parameters.read_text().replace("stddev: 0.05", "stddev: 0.05, learn: none")
+    )  # it has no offset
 
     def range_error(*options):
         status, text = installed("replay", bag, "-c", parameters, "-o", tmp_path / "out", "--no-report", *options)

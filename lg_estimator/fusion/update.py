@@ -12,7 +12,7 @@ from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
 from lg_estimator.fusion.reading import Verdict
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.restraint import UnseenShift, kept_as_before
+from lg_estimator.learning.restraint import UnseenShift, kept_as_before, with_lead_hidden
 from lg_estimator.learning.wander import Level
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.models import Control, Model
@@ -25,6 +25,7 @@ class Conditions(NamedTuple):
     unrevealed: Array | None = None  # the tangent's axes that must stay put
     wanders: tuple[Mapping[str, Level], str] | None = None  # all levels, and the sensor, if its fixes wander
     is_disputed: bool = False  # a sensor has lately contradicted the estimate
+    sensor: str = ""
 
 
 class Updater:
@@ -37,7 +38,7 @@ class Updater:
         self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
         """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model, (control, unrevealed, wanders, is_disputed) = self.filter, self.model, conditions
+        filter_, model, (control, unrevealed, wanders, is_disputed, sensor) = self.filter, self.model, conditions
         hypotheses, nearest, its_innovation = [], (inf, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
@@ -62,6 +63,9 @@ class Updater:
             if held is not None and belief is not prior:
                 kept = kept_as_before(model.group, prior.gaussian(), belief.gaussian(), held)
                 belief = filter_.revised(belief, kept, model)
+            if isinstance(model, Augmented) and sensor in model.clock_axes and belief is not prior:
+                hidden = with_lead_hidden(model, sensor, prior.gaussian().mean, belief.gaussian(), control)
+                belief = filter_.revised(belief, hidden, model)
             # Past the gate it may be an outlier, which is equally likely under every hypothesis.
             hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, distance) + log_determinant)))
             if (distance, log_determinant) < nearest:

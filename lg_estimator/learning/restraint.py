@@ -15,6 +15,7 @@ from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import Wander
 from lg_estimator.learning.spread import spread
 from lg_estimator.learning.wander import Level
+from lg_estimator.models import Control
 from lg_estimator.models.axes import POSITION
 
 _SET_ASIDE = 0.99  # all of it would leave a singular covariance
@@ -32,6 +33,22 @@ def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Arr
     mean = group.plus(posterior.mean, gain @ gap[axes])
     lost = prior.covariance[axes][:, axes] - rows[:, axes]
     return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))
+
+
+def with_lead_hidden(
+    model: Augmented, sensor: str, prior: Array, posterior: Gaussian, control: Control | None
+) -> Gaussian:
+    """A fix sees pose + twist * lead. When it corrects the twist itself, that is no change of the robot's speed.
+
+    The next fix would take it for one, and learn the lead from it. So the pose's error is turned to keep that sum.
+    """
+    mean, covariance = posterior
+    step = model.from_pose(mean)[:, 3:] @ (model.twist(mean, control) - model.twist(prior, control))[3:]
+    row = covariance[axis := model.clock_axes[sensor]]
+    shift = np.outer(step, row - step * (row[axis] / 2))
+    # The product's own second-order term, by the trapezoid rule.
+    mean = model.group.plus(mean, step * (model.group.minus(prior, mean)[axis] / 2))
+    return Gaussian(mean, covariance - shift - shift.T)
 
 
 class UnseenShift:

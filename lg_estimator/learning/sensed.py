@@ -46,7 +46,8 @@ class Sensed(Measurement):
         return self.inner.noise(self._view, self._state(state), control) + (self.covariance - self.inner.covariance)
 
     def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
-        view, size = self._view.about(mean) if isinstance(self._view, View) else self._view, self._view.group.dim
+        view: Any = self._view.about(mean) if isinstance(self._view, View) else self._view
+        size = self._view.group.dim
         sensed = self if view is self._view else Sensed(self.inner, view, self._factors, self._is_own)
         return sensed._around(self.inner.given(view, self._state(mean), covariance[:size, :size], control))
 
