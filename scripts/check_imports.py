@@ -18,6 +18,7 @@ LAYERS = [
     "learning",
     "vision",
     "fusion",
+    "screening",
     "sensors",
     "settings",
     "pipeline",

@@ -23,12 +23,13 @@ class Held(NamedTuple):
     intervals: int = 0
     hold: int = _SHORTEST_HOLD_NS  # for how long it may stand in for the next
     midway: Array | None = None  # the mean of its value and the one before
+    is_stand_in: bool = False  # made from another sensor, while the driver is missing
 
     def at(self, stamp: int) -> Control | None:
         return self.control if stamp - self.stamp <= self.hold else None
 
     def followed_by(self, control: Control, stamp: int) -> "Held":
-        last, then, intervals, hold, _ = self
+        last, then, intervals, hold, _, _ = self
         # Clipping keeps a gap from passing for the period.
         interval = min(stamp - then, hold if intervals else _LONGEST_PERIOD * SECOND) / SECOND
         share = 0.05 if intervals >= 20 else 1 / (intervals + 1)
@@ -40,14 +41,16 @@ class Held(NamedTuple):
             scatter = last.scatter + share * (0.5 * change * change - last.scatter)
             midway = control.value - 0.5 * change
         hold = round(3 * period * SECOND) if 3 * period > _SHORTEST_HOLD else _SHORTEST_HOLD_NS
-        return new(Held, (new(Control, (*control[:4], period, scatter, 0.0)), stamp, intervals + 1, hold, midway))
+        return new(
+            Held, (new(Control, (*control[:4], period, scatter, 0.0)), stamp, intervals + 1, hold, midway, False)
+        )
 
 
 def steps(start: int, stop: int, held: Held | None, arriving: Held | None) -> list[Step]:
     """From `start` to a later `stop`. `arriving` is the next sample, if that is known."""
     if held is None:
         return _divided(None, stop - start)
-    last, then, _, hold, _ = held
+    last, then, _, hold, _, _ = held
     if arriving is not None and (arriving.stamp - then <= arriving.hold or arriving.control.spans_gaps):
         control = arriving.control
         if control.is_mean:

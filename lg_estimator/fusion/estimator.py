@@ -1,22 +1,25 @@
 """Keeps readings in stamp order, and fuses them again from wherever a late one lands."""
 
 from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from functools import partial
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
-from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter
+from lg_estimator.fusion.arbiter import REACH, Arbiter, Step
 from lg_estimator.fusion.controls import LONGEST_STEP
+from lg_estimator.fusion.cover import doubt_in
 from lg_estimator.fusion.estimate import Estimate, estimate_from
+from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event
+from lg_estimator.fusion.faults import FaultLog
 from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.health import Tally
 from lg_estimator.fusion.options import FusionOptions
-from lg_estimator.fusion.reading import USED, Outcome, Reading, nanoseconds, new
+from lg_estimator.fusion.reading import SECOND, Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.learning.augmented import augmented
@@ -25,17 +28,7 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
 MOST_READINGS = 100_000  # in the history, however fast they come
-_CONTROL, _MEASUREMENT, _SET_POSE, _FRAME = range(4)  # the order of events that share a stamp
-
-
-class _Event(NamedTuple):
-    """The first three fields sort it, so the order never depends on when it arrived."""
-
-    stamp: int
-    rank: int
-    sensor: str
-    reading: Reading
-    gate: float
+_CHECKPOINT = SECOND // 4  # between the snapshots from which a dispute may be fused again
 
 
 class Estimator:
@@ -51,26 +44,29 @@ class Estimator:
         feeds: Sequence[Feed],
         options: FusionOptions,
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
+        faults: FaultLog | None = None,
     ) -> None:
         self.model = augmented(model, feeds)  # as the filter has it
-        self._fuser_with = partial(Fuser, model=self.model, feeds=feeds, options=options)
-        self._fuser = self._fuser_with(filter_)
+        self._feeds, self._options = feeds, options
+        self._use(filter_)
+        self.faults = faults or FaultLog()
         self._history = nanoseconds(options.history)
         self._on_outcome = on_outcome
         self.on_knot: Callable[[Knot | None], None] | None = None  # for a smoother; None is the end of a run
         self._tallies: dict[str, Tally] = defaultdict(Tally)
-        self._events: list[_Event] = []
+        self._events: list[Event] = []
         self._results: list[tuple[Snapshot, Outcome]] = []  # of the first events, as far as they are fused
         self._oldest: Snapshot | None = None  # what was known before the first event
+        self._retired: deque[tuple[Event, Snapshot | None]] = deque(maxlen=MOST_READINGS)  # for the arbiter
         self._has_means = False
         self._coasted: tuple[Snapshot, Snapshot] | None = None
 
     def add(self, sensor: str, reading: Reading, gate: float) -> None:
         """`gate` is in standard deviations; 0 accepts everything."""
-        rank, since = _MEASUREMENT if reading.control is None else _CONTROL, reading.since
+        rank, since = MEASUREMENT if reading.control is None else CONTROL, reading.since
         # Only now is it known that the camera's motion is wanted from that frame on.
-        reason = "" if since is None else self._insert(_Event(since, _FRAME, sensor, Reading(since), 0.0))
-        if reason := reason or self._insert(new(_Event, (reading.stamp, rank, sensor, reading, gate))):
+        reason = "" if since is None else self._insert(Event(since, FRAME, sensor, Reading(since), 0.0))
+        if reason := reason or self._insert(new(Event, (reading.stamp, rank, sensor, reading, gate))):
             self.drop(sensor, reading.stamp, reason)
 
     def drop(self, sensor: str, stamp: int, reason: str) -> None:
@@ -81,19 +77,20 @@ class Estimator:
         """Takes effect at `stamp` or after the newest reading, and returns when."""
         if self._events:
             stamp = max(stamp, self._events[-1].stamp + 1)
-        self._insert(_Event(stamp, _SET_POSE, "", Reading(stamp, (measurement,)), 0.0))
+        self._insert(Event(stamp, SET_POSE, "", Reading(stamp, (measurement,)), 0.0))
         return stamp
 
     def switch(self, filter_: Filter) -> None:
         """The new filter goes on from the old one's mean and covariance, of whichever stamp it next needs."""
         self._snapshot(len(self._events))
-        self._fuser = self._fuser_with(filter_)
+        self._use(filter_)
 
     def reset(self) -> None:
         """Forgets the estimate, and settles every reading still in the history."""
         while self._events:
             self._retire()
         self._oldest = self._coasted = None
+        self._retired.clear()
         if self.on_knot:
             self.on_knot(None)
 
@@ -109,12 +106,13 @@ class Estimator:
             if rest := snapshot.rest_at(stamp):
                 control = snapshot.held.at(stamp) if snapshot.held else None
                 estimate = estimate_from(rest.hypotheses, self._fuser.model, control, stamp)
-                return estimate and estimate._replace(twist=np.zeros(6))
+                return estimate and self._covered(estimate._replace(twist=np.zeros(6)), snapshot)
             try:
-                snapshot = self._coast(snapshot, stamp)
+                coasted = self._coast(snapshot, stamp)
             except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
                 return None
-            return estimate_from(snapshot.hypotheses, self._fuser.model, snapshot.control, stamp)
+            estimate = estimate_from(coasted.hypotheses, self._fuser.model, coasted.control, stamp)
+            return estimate and self._covered(estimate, snapshot)
 
     def newest(self) -> Snapshot:
         return self._snapshot(len(self._events)) or Snapshot(0)
@@ -136,11 +134,21 @@ class Estimator:
         self._snapshot(len(self._events))
         tally = deepcopy(self._tallies[sensor])
         for event, (_, outcome) in zip(self._events, self._results, strict=True):
-            if event.sensor == sensor and event.rank <= _MEASUREMENT:
+            if event.sensor == sensor and event.rank <= MEASUREMENT:
                 tally.count(outcome)
         return tally
 
-    def _insert(self, event: _Event) -> str:
+    def _use(self, filter_: Filter) -> None:
+        self._fuser = Fuser(filter_, self.model, self._feeds, self._options)
+        is_arbitrated = self._options.blame and self.model.can_rest and len(self._feeds) > 1
+        self._arbiter = Arbiter(self._fuser, self._feeds) if is_arbitrated else None
+
+    def _covered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
+        if not (snapshot.case or snapshot.rivals) or not self._options.blame:
+            return estimate
+        return estimate._replace(pose_covariance=estimate.pose_covariance + doubt_in(snapshot, self.model))
+
+    def _insert(self, event: Event) -> str:
         """Returns the reason if it cannot."""
         events, stamp = self._events, event.stamp
         index = len(events)
@@ -155,10 +163,10 @@ class Estimator:
             if index < len(events) and events[index][:3] == event[:3]:
                 return "duplicate"
         events.insert(index, event)
-        if event.rank == _CONTROL and event.reading.control and event.reading.control.is_mean:
+        if event.rank == CONTROL and event.reading.control and event.reading.control.is_mean:
             # It tells how the robot moved through everything since the driver's last sample.
             self._has_means = True
-            while index and events[index - 1].rank != _CONTROL:
+            while index and events[index - 1].rank != CONTROL:
                 index -= 1
         if index < len(self._results):
             del self._results[index:]
@@ -172,39 +180,46 @@ class Estimator:
         return self._results[count - 1][0] if count else self._oldest
 
     def _fuse(self, count: int) -> None:
-        """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
         events, results, fuser = self._events, self._results, self._fuser
         for index in range(len(results), count):
-            stamp, rank, sensor, reading, gate = events[index]
-            snapshot = results[-1][0] if index else self._oldest or Snapshot(stamp)
-            driving = reading if rank == _CONTROL else self._next_mean(index) if self._has_means else None
-            try:
-                snapshot = fuser.predicted(snapshot, stamp, driving)
-                if rank <= _MEASUREMENT:
-                    results.append(fuser.fuse(snapshot, sensor, reading, gate))
-                elif rank == _SET_POSE:
-                    results.append((fuser.set_pose(snapshot, reading), USED))
-                else:
-                    results.append((fuser.at_frame(snapshot, sensor), USED))
-            except DropError as error:
-                results.append((snapshot, Outcome(error.reason, remedy=error.remedy)))
-            except np.linalg.LinAlgError:
-                results.append((Snapshot(stamp), Outcome("diverged")))
+            event = events[index]
+            before = results[-1][0] if index else self._oldest or Snapshot(event.stamp)
+            driving = event.reading if event.rank == CONTROL else self._next_mean(index) if self._has_means else None
+            snapshot, outcome = fuser.after(before, event, driving)
+            if self._arbiter and (snapshot.case or outcome.verdicts):
+                step = Step(event, driving, _checkpoint(before, event))
+                snapshot = self._arbiter.ruled(snapshot, step, outcome, partial(self._steps_before, index, driving))
+            results.append((snapshot, outcome))
+
+    def _steps_before(self, index: int, driving: Reading | None) -> Iterator[Step]:
+        """Newest first."""
+        befores = [self._oldest, *(snapshot for snapshot, _ in self._results)]
+        kept = ((self._events[row], _checkpoint(befores[row], self._events[row])) for row in reversed(range(index)))
+        for event, before in chain(kept, reversed(self._retired)):
+            driving = event.reading if event.rank == CONTROL else driving if self._has_means else None
+            yield Step(event, driving, before)
 
     def _next_mean(self, index: int) -> Reading | None:
         later = (self._events[row] for row in range(index, len(self._events)))
-        return next((event.reading for event in later if event.rank == _CONTROL), None)
+        return next((event.reading for event in later if event.rank == CONTROL), None)
 
     def _retire(self) -> None:
         """The oldest event, which no rewind can reach any more."""
         if not self._results:
             self._snapshot(1)
-        (stamp, rank, sensor, reading, _), (self._oldest, outcome) = self._events.pop(0), self._results.pop(0)
-        if rank <= _MEASUREMENT:
+        stamp, rank, sensor, reading, _ = event = self._events.pop(0)
+        if self._arbiter:
+            self._retired.append((event, _checkpoint(self._oldest, event)))
+            while self._retired[0][0].stamp < stamp - REACH:
+                self._retired.popleft()
+        self._oldest, outcome = self._results.pop(0)
+        if (self._oldest.case or self._oldest.creep) and (fault := self._oldest.fault):
+            self.faults.note(*fault)
+        if rank <= MEASUREMENT:
             self._settle(sensor, stamp, outcome)
         if self.on_knot:
-            follows = rank != _SET_POSE and not reading.relocates
-            self.on_knot(Knot.of(self._oldest, bool(outcome.verdicts), follows, sensor if rank == _FRAME else ""))
+            follows = rank != SET_POSE and not reading.relocates
+            self.on_knot(Knot.of(self._oldest, bool(outcome.verdicts), follows, sensor if rank == FRAME else ""))
 
     def _settle(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         self._tallies[sensor].count(outcome)
@@ -220,3 +235,7 @@ class Estimator:
             snapshot = self._fuser.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
             self._coasted = source, snapshot
         return self._fuser.predicted(snapshot, stamp)
+
+
+def _checkpoint(before: Snapshot | None, event: Event) -> Snapshot | None:
+    return before if before and before.stamp // _CHECKPOINT < event.stamp // _CHECKPOINT else None

@@ -5,8 +5,10 @@ from math import inf
 
 import numpy as np
 
+from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.controls import Held, Step, steps
+from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians
 from lg_estimator.fusion.judge import Judge
 from lg_estimator.fusion.learner import Learner
@@ -15,6 +17,7 @@ from lg_estimator.fusion.placement import fixes_position, locates, place
 from lg_estimator.fusion.reading import SECOND, USED, Outcome, Reading, new
 from lg_estimator.fusion.recovery import Recovery
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.stand_ins import StandIns
 from lg_estimator.fusion.standstill import Standstill
 from lg_estimator.fusion.startup import Level, Startup
 from lg_estimator.fusion.stillness import BLOCK, Stillness, mean_of
@@ -23,9 +26,11 @@ from lg_estimator.learning.sensed import is_in_own_frame
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Feed, Model
+from lg_estimator.models.axes import TWIST
 from lg_estimator.models.model import FrameToFrame
 
 _BROKEN_VARIANCE = 1e30
+_DOUBTED = Outcome("doubted")
 
 
 class Fuser:
@@ -38,10 +43,37 @@ class Fuser:
         self._recovery = Recovery(filter_, model, self.startup)
         self._judge = Judge(self._updater, self._recovery, options.recovery_time)
         self._standstill = Standstill(self._updater) if options.standstill and model.can_rest else None
+        self._stand_ins = StandIns(self._updater)
+        self.movers = model.drivers | {feed.name for feed in feeds if not feed.axes.isdisjoint(TWIST)}
         self._constraint = None
         if model.constraints:
             axes, stddevs = zip(*model.constraints, strict=True)
             self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
+
+    def after(self, snapshot: Snapshot, event: Event, driving: Reading | None) -> tuple[Snapshot, Outcome]:
+        """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
+        stamp, rank, sensor, reading, gate = event
+        if left_out := snapshot.left_out:
+            if left_out in self.model.drivers and (rank != CONTROL or sensor == left_out):
+                driving = None
+            if sensor == left_out and rank <= MEASUREMENT:
+                # Of a sensor that tells of motion, that is what is in doubt.
+                kept = tuple(filter(locates, reading.measurements)) if sensor in self.movers else ()
+                snapshot = snapshot._replace(withheld=reading)
+                reading = Reading(stamp, kept, own_pose=reading.own_pose)
+        try:
+            snapshot = self.predicted(snapshot, stamp, driving)
+            if rank == SET_POSE:
+                return self.set_pose(snapshot, reading), USED
+            if rank == FRAME:
+                return self.at_frame(snapshot, sensor), USED
+            if sensor == left_out and not reading.measurements:
+                return snapshot, _DOUBTED
+            return self.fuse(snapshot, sensor, reading, gate)
+        except DropError as error:
+            return snapshot, Outcome(error.reason, remedy=error.remedy)
+        except np.linalg.LinAlgError:
+            return Snapshot(stamp), Outcome("diverged")
 
     def predicted(self, snapshot: Snapshot, stamp: int, driving: Reading | None = None) -> Snapshot:
         """The snapshot at a later stamp. `driving` has the control taken then, or a mean that spans that time."""
@@ -65,6 +97,8 @@ class Fuser:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
         if reading.inertial is not None and snapshot.hypotheses:
             snapshot = snapshot.with_sample(reading.inertial)
+        if reading.speeds and snapshot.hypotheses:
+            snapshot, reading = self._with_speed(snapshot, sensor, reading)
         if reading.measurements:
             snapshot, reading = self._learner.prepared(snapshot, sensor, reading)
         stamp, measurements = reading.stamp, reading.measurements
@@ -114,6 +148,17 @@ class Fuser:
         frames = {**snapshot.frames, camera: snapshot.stamp}
         return snapshot.with_rivals(restarted)._replace(hypotheses=restarted(snapshot.hypotheses), frames=frames)
 
+    def _with_speed(self, snapshot: Snapshot, sensor: str, reading: Reading) -> tuple[Snapshot, Reading]:
+        if self._stand_ins.feels:
+            for twist in (own for own in reading.measurements if isinstance(own, Twist)):
+                snapshot = self._stand_ins.with_speed(snapshot, sensor, twist)
+        if not (creep := snapshot.creep):
+            return snapshot, reading
+        if not (reading.speeds and reading.speeds.are_zero):
+            return snapshot._replace(creep=None), reading
+        after = creep.after(sensor, reading.stamp, snapshot.hypotheses[0].belief.gaussian(), self.model)
+        return snapshot._replace(creep=after), creep.loosened(reading, self.model.control_axes)
+
     def _adopted(self, hypotheses: Hypotheses) -> Hypotheses:
         return tuple(Hypothesis(self.filter.belief_from(b.gaussian(), self.model), weight) for b, weight in hypotheses)
 
@@ -147,7 +192,11 @@ class Fuser:
     ) -> tuple[Snapshot, Outcome]:
         """`is_all` says that the message gave nothing else, so that it is dropped if these are rejected."""
         verdicts, recovery, contradicts, dropped = [], "", "", "outlier" if is_all else ""
-        for measurement in measurements:
+        for whole in measurements:
+            snapshot, measurement = self._stand_ins.for_imu(snapshot, sensor, whole)
+            if measurement is None:
+                dropped = ""
+                continue
             ruling = self._judge.rule(snapshot, sensor, measurement, gate)
             verdict, dropped = ruling.verdict, "" if ruling.is_used else dropped
             snapshot = self._learner.judged(snapshot, ruling.snapshot, sensor, reading, measurement, verdict)
@@ -173,6 +222,11 @@ class Fuser:
             if not 0 <= variances.min() <= variances.max() < _BROKEN_VARIANCE:
                 raise np.linalg.LinAlgError("the covariance has broken down")
         mean = mean_of(snapshot.samples) if snapshot.samples else None
+        if snapshot.felt:
+            snapshot = self._stand_ins.for_wheels(snapshot, mean)
+            hypotheses = snapshot.hypotheses
+        if mean is not None and "roll" not in self.model.axes:
+            mean[3:] = 0.0  # on a plane the force is only a witness, and has no say in standing still
         if level and mean is not None:
             level = level.averaged_with(mean[3:], stamp)
         if constraint := self._constraint:

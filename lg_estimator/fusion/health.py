@@ -9,6 +9,7 @@ from lg_estimator.fusion.reading import USED, Outcome
 REMEDIES = {
     "before_start": "it came before the estimator could start, which is normal for a moment.",
     "diverged": "the filter's numbers broke down, so it started afresh; look for absurd values, and keep `gate` on.",
+    "doubted": "the other sensors show that it is wrong; see its fault.",
     "duplicate": "its stamp equals an earlier message's; check that only one node publishes the topic.",
     "outlier": "it was too far from the estimate for its covariance. If that is frequent, raise `stddev`, "
     "or check the mount and `time_offset`.",

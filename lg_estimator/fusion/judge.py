@@ -8,6 +8,7 @@ from lg_estimator.fusion.reading import Verdict
 from lg_estimator.fusion.recovery import Recovery
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.trust import Dispute
 from lg_estimator.fusion.update import Updater
 from lg_estimator.measurements import Measurement
 
@@ -52,6 +53,9 @@ class Judge:
         others, own = self._rivals_after(before, source, measurement, limit, standing.credit(stamp))
         backers = vouchers(axes, stamp, before.standings) if standing.rejections else []
         widening = standing.widening(stamp) if standing.rejections and not backers else 1.0
+        # A velocity that is let in is soon believed, so one that is in dispute has to wait for the outcome.
+        must_wait = isinstance(before.case, Dispute) and not locates(measurement)
+        widening = min(widening, _NEAR_MISS) if must_wait else widening
         for rival in own:
             if rival.votes:
                 widening = min(widening, 1.0 if rival.is_former else _NEAR_MISS)
@@ -59,6 +63,11 @@ class Judge:
             before.hypotheses, before.conditions(sensor), measurement, limit, limit * widening
         )
         standing = standing.after(stamp, axes, verdict.accepted)
+        standing = (
+            standing.strained(verdict.normalised_innovation * verdict.dimension, verdict.dimension)
+            if gate
+            else standing
+        )
         after = before._replace(hypotheses=hypotheses, standings={**before.standings, source: standing})
 
         formers = [rival for rival in own if rival.is_former]
@@ -67,7 +76,7 @@ class Judge:
             kept = [rival for rival in formers if not rival.votes]
             return Ruling(after._replace(rivals=(*others, *kept)) if before.rivals else after, verdict)
         if not locates(measurement):
-            if backers or not standing.is_locked_out(self._recovery_time):
+            if backers or must_wait or not standing.is_locked_out(self._recovery_time):
                 return Ruling(after._replace(rivals=(*others,)), verdict)
             moved = Rival(self._recovery.give_way(before, measurement, False), source, False, stamp)
             return _replaced(after, moved, verdict, (), _GAVE_WAY)
@@ -82,7 +91,7 @@ class Judge:
             return _replaced(after, formers[0], verdict, (), _RETURNED)
         challenger = next((rival for rival in own if not rival.is_former), None)
         if challenger and self._has_won(challenger, standing):
-            return _replaced(after, challenger, verdict, (formers[0],), _GAVE_WAY)
+            return _replaced(after, challenger, verdict, (formers[0]._replace(ousted_at=stamp),), _GAVE_WAY)
         own = [rival for rival in own if rival.is_former or rival.votes]
         if standing.rejections >= _CHALLENGE_AFTER and not (challenger and challenger.votes):
             # Where moving the estimate has been tried and did not do, its heading must be wrong too.

@@ -190,8 +190,8 @@ class Learner:
 
     def _with_unrevealed(self, snapshot: Snapshot, excitation: Excitation) -> Snapshot:
         stamp = snapshot.stamp
-        heard = {name for (name, _), standing in snapshot.standings.items() if standing.vouches_at(stamp)}
-        heard |= self._model.drivers if snapshot.control else set()
+        heard = {name for (name, _), own in snapshot.standings.items() if own.axes and own.vouches_at(stamp)}
+        heard |= self._model.drivers if snapshot.held and snapshot.control and not snapshot.held.is_stand_in else set()
         axes = self._unrevealed(excitation.motion_at(stamp / SECOND), frozenset(heard))
         return snapshot._replace(memory=snapshot.memory._replace(excitation=excitation, unrevealed=axes))
 

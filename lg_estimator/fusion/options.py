@@ -18,6 +18,7 @@ class FusionOptions(Options):
         unit="s",
         low=0.1,
     )
+    blame: bool = parameter(True, "When sensors disagree, finds the one at fault and leaves it out.")
     heading_hypotheses: int = parameter(
         8, "How many headings to try at the start when no sensor measures one.", low=1, high=36
     )

@@ -19,12 +19,17 @@ class Rival(NamedTuple):
     born: int
     votes: int = 0  # measurements in a row that it took and the estimate did not
     support: float = 0.0  # s that those count for
+    ousted_at: int | None = None  # when a former estimate gave way to a challenger
 
     def is_alive(self, stamp: int) -> bool:
         return stamp - self.born < _LIFE
 
     def is_new(self, stamp: int) -> bool:
         return stamp - self.born < _YOUTH
+
+    def is_credible(self, stamp: int) -> bool:
+        """Whether the robot may well be where it says."""
+        return stamp - self.ousted_at < _YOUTH if self.ousted_at else self.votes > 0 and not self.is_former
 
     def voted_for(self, credit: float) -> "Rival":
         return self._replace(votes=self.votes + 1, support=self.support + credit)

@@ -6,12 +6,16 @@ from typing import NamedTuple
 from lg_estimator.arrays import Array
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held, Step
+from lg_estimator.fusion.creep import Creep
+from lg_estimator.fusion.faults import Fault, Kind
+from lg_estimator.fusion.felt import Felt, Speed
 from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
-from lg_estimator.fusion.reading import new
+from lg_estimator.fusion.reading import Reading, new
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.startup import Clues, Level
 from lg_estimator.fusion.stillness import Rest, Samples, Stillness
+from lg_estimator.fusion.trust import Blame, Dispute
 from lg_estimator.fusion.update import Conditions
 from lg_estimator.learning.memory import Memory
 from lg_estimator.learning.revisions import Revision
@@ -38,6 +42,12 @@ class Snapshot(NamedTuple):
     still_since: int | None = None  # kept only while the heading is open
     has_moved: bool = False  # since the hypotheses were spread
     memory: Memory = Memory()
+    felt: Mapping[str, tuple[Speed, Felt | None]] = {}  # by the wheels that correct it
+    creep: Creep | None = None
+    case: Dispute | Blame | None = None
+    accused_at: int = 0  # when the last dispute was opened
+    left_out: str = ""  # the sensor that this run does without
+    withheld: Reading | None = None  # its last
 
     @property
     def control(self) -> Control | None:
@@ -46,6 +56,27 @@ class Snapshot(NamedTuple):
     @property
     def is_resting(self) -> bool:
         return self.rest_at(self.stamp) is not None
+
+    @property
+    def fault(self) -> tuple[str, Fault] | None:
+        """That the sensors show in each other, and whose it is."""
+        if isinstance(self.case, Blame):
+            return self.case.sensor, self.case.fault
+        if self.creep and self.creep.is_shown:
+            return self.creep.sensor, Fault(Kind.CREEP, self.creep.start, self.creep.stamp)
+        return None
+
+    def strain(self) -> float:
+        """The most of any source that is failing now."""
+        return max((own.strain for own in self.standings.values() if own.is_failing_at(self.stamp)), default=0.0)
+
+    def strained(self) -> list[Source]:
+        return [source for source, own in self.standings.items() if own.strain and own.is_strained_at(self.stamp)]
+
+    def without(self, sensor: str) -> "Snapshot":
+        """The start of a run that leaves out that sensor, or none."""
+        standings = {source: own for source, own in self.standings.items() if source[0] != sensor}
+        return self._replace(standings=standings, rivals=(), case=None, left_out=sensor)
 
     def conditions(self, sensor: str = "") -> Conditions:
         """Without a sensor, those of a constraint."""

@@ -9,9 +9,10 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.kalman import Linearised
+from lg_estimator.fusion.creep import Creep, is_pulled, pull_after
 from lg_estimator.fusion.gate import chi_square_limit
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
-from lg_estimator.fusion.placement import locates
+from lg_estimator.fusion.placement import fixes_position, locates
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.stillness import BLOCK, WINDOW, Rest
@@ -43,7 +44,7 @@ class Standstill:
             snapshot = snapshot._replace(
                 stillness=stillness._replace(top_speed=max(stillness.top_speed, speed - spread))
             )
-        if not stillness.allows_rest(stamp) or (rest and not rest.holds_at(stamp)):
+        if snapshot.creep or not stillness.allows_rest(stamp) or (rest and not rest.holds_at(stamp)):
             return snapshot._replace(rest=None) if rest else snapshot
         if self._model.control_axes and snapshot.control is None:
             return snapshot._replace(rest=None)
@@ -62,7 +63,9 @@ class Standstill:
             held, _ = self._updater.gated(held, conditions, observation.measurement, np.inf, np.inf)
         if rest is None and not is_sure:
             return snapshot._replace(rest=Rest(held, stamp, is_proven=False))
-        return snapshot._replace(hypotheses=held, rest=Rest(held, stamp, rest.strain if rest else 0.0))
+        return snapshot._replace(
+            hypotheses=held, rest=Rest(held, stamp, rest.strain, pull=rest.pull) if rest else Rest(held, stamp)
+        )
 
     def measured(self, snapshot: Snapshot, rest: Rest, sensor: str, measurement: Measurement, gate: float) -> Snapshot:
         """Gives the held beliefs a measurement that the ordinary ones have taken. It may refute the rest."""
@@ -77,6 +80,11 @@ class Standstill:
             rest = rest._replace(is_located=True)
             usual = _USUAL_ON_WHEELS if stillness.wheels_say_so(stamp) else _USUAL_SURPRISE
             strain = max(0.0, strain + verdict.normalised_innovation - usual)
+            if verdict.innovation and stillness.wheels_say_so(stamp) and fixes_position(measurement):
+                rest = rest._replace(pull=pull_after(rest.pull, verdict.innovation))
+        if is_pulled(rest.pull):
+            position = self._model.pose(held[0].belief.gaussian().mean)[:3, 3]
+            return snapshot._replace(rest=None, creep=Creep(stillness.moved_at, position, stillness.stopped_at))
         if strain * len(measurement.covariance) <= 2 * _MOST_STRAIN:
             return snapshot._replace(rest=rest._replace(hypotheses=held, strain=strain))
         if not rest.is_proven:

@@ -69,6 +69,7 @@ class Rest(NamedTuple):
     strain: float = 0.0  # how much more the measurements have surprised them than they should
     is_proven: bool = True  # without wheels, only once it has lasted; until then it changes nothing
     is_located: bool = False  # by a measurement, since it was last confirmed
+    pull: Array | None = None  # of the fixes, in one direction
 
     def holds_at(self, stamp: int) -> bool:
         return stamp - self.confirmed <= WINDOW + _WHEELS_LAST

@@ -35,6 +35,9 @@ class Twist(Measurement):
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         return self.covariance + propagate(self.from_base, model.twist_noise(control))
 
+    def with_covariance(self, covariance: Array) -> "Twist":
+        return Twist(self.value, covariance, self.axes, self._mount)
+
     def without(self, axes: Collection[str]) -> Measurement | None:
         """Wheels that skid in a turn still give the speed."""
         rows = [row for row, axis in enumerate(self.axes) if axis not in axes]

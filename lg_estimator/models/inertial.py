@@ -176,6 +176,11 @@ class Inertial(Vehicle):
     def other_states(self, state: Array) -> dict[str, float]:
         return dict(zip(_BIAS_NAMES, state[-6:].tolist(), strict=True))
 
+    def steady_sample(self, state: Array, rate: Array) -> Array:
+        """What the IMU would read if it turned at that rate, and kept its velocity along its own axes."""
+        force = SO3.hat(rate) @ self._body_velocity(state) - self._down @ self.group.part(state, 0)[:3, :3]
+        return np.concatenate([rate, force]) + self.group.part(state, 1)
+
     def _compiled_velocity(self, state: Array, control: Control | None) -> Array:
         sample = _NO_SAMPLE if control is None else control.value
         return fast.inertial_velocity(state.reshape(-1, _SIZE), sample, self.gravity).reshape(*state.shape[:-1], 15)

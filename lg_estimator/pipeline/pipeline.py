@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
+from lg_estimator.fusion.faults import FaultLog
 from lg_estimator.fusion.health import HARMLESS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.kernels import fast
@@ -52,11 +53,21 @@ class Pipeline:
         world, odom, base = options.world_frame, options.odom_frame, options.base_frame
         frames = FrameTree(ignored={(world, odom), (world, base), (world, options.child_frame)})
         history = nanoseconds(options.history)
+        self.faults = FaultLog(lambda sensor, kind: self.notify(f"{sensor}: {kind.text}"))
         self.context = Context(
-            settings.model, frames, world, odom, base, history, self.notify, self._estimate_at, options.datum
+            settings.model,
+            frames,
+            world,
+            odom,
+            base,
+            history,
+            self.notify,
+            self._estimate_at,
+            options.datum,
+            self.faults,
         )
         feeds = [sensor.feed for sensor in settings.sensors]
-        self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled)
+        self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled, self.faults)
         self.clock = HeaderClock(history)
         self.reset()
 

@@ -1,11 +1,12 @@
 """What the sensors of one estimator share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion.estimate import Estimate
+from lg_estimator.fusion.faults import FaultLog
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models import Model
 from lg_estimator.sensors.frames import FrameTree, frame_name
@@ -24,6 +25,7 @@ class Context:
     notify: Callable[[str], None]  # logs each distinct text once
     estimate_at: Callable[[int], Estimate | None]  # None before the start
     datum: tuple[float, ...] = ()  # latitude, longitude and, once known, altitude
+    faults: FaultLog = field(default_factory=FaultLog)
     turn_rate: tuple[int, float] = (0, 0.0)  # the newest that odometry or a twist gave, with its stamp
 
     def turn_rate_at(self, stamp: int) -> float | None:

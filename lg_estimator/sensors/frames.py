@@ -14,6 +14,7 @@ from lg_estimator.groups import SE3, SO3
 
 MOST_FRAMES = 1000  # past it, the one that has been silent for longest is forgotten
 _SAMPLES_KEPT = 2000  # of each moving transform
+_STALE = SECOND // 2  # a joint that has not been published for so long stands still
 _Sample = tuple[int, tuple[float, ...]]  # a stamp, and x y z qx qy qz qw: most are never looked up
 
 
@@ -97,6 +98,16 @@ class FrameTree:
         if (branches := self._branches(target, source)) is None:
             return None
         return min([stamp] + [edge.samples[-1][0] for branch in branches for edge in branch if not edge.static])
+
+    def rates(self, target: str, source: str, stamp: int, span: int) -> tuple[Array, Array] | None:
+        """How fast the source last turned and moved, along the target's axes. None unless it is moving now."""
+        known = self.known_until(target, source, stamp)
+        if known is None or stamp - known > _STALE:
+            return None
+        before, after = (self.lookup(target, source, time) for time in (known - span, known))
+        if before is None or after is None or (before == after).all():
+            return None
+        return SO3.log(after[:3, :3] @ before[:3, :3].T) * (SECOND / span), (after - before)[:3, 3] * (SECOND / span)
 
     def _branches(self, first: str, second: str) -> tuple[list[_Edge], list[_Edge]] | None:
         """The edges from each frame up to their common ancestor."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import hypot, inf
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lg_estimator.arrays import Array
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
@@ -19,17 +19,20 @@ from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
+from lg_estimator.screening.imu import ImuScreen
 from lg_estimator.sensors import units
 from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import rotation, square
+from lg_estimator.sensors.fields import LIMITS, rotation, square
+from lg_estimator.sensors.frames import frame_name
 from lg_estimator.sensors.gravity import GravityTracker
-from lg_estimator.sensors.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector, force_at_base
+from lg_estimator.sensors.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE
 from lg_estimator.sensors.spikes import SpikeGuard
 
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _TILT_PERIOD = nanoseconds(0.1)
+_CUT_OFF = 3.0  # times the range: the standard deviation of a clipped sample
 _NOTHING: frozenset[str] = frozenset()
 
 
@@ -92,7 +95,9 @@ class ImuSensor(LocatingSensor):
         own = [axis for axis in ANGULAR_VELOCITY if axis in options.axes or not options.own_rate_axes]
         self._gyro = Part(self, "angular_velocity", ANGULAR_VELOCITY, own, options.angular_velocity_scale)
         self._accel = Part(self, "linear_acceleration", ACCELERATION, ACCELERATION, options.linear_acceleration_scale)
-        self._turning = Turning()
+        self._turning, self._mount = Turning(), np.eye(4)
+        self._screen = ImuScreen(self.report)
+        self._is_witness = not self._reads_force and set(ACCELERATION) <= set(options.axes)
         self.spikes = SpikeGuard(_INERTIAL) if self._control_axes and options.gate else None
         self._units, self._units_due = units.UnitWatch(model.gravity), 0
         self._control_rows = indices(self._control_axes, _INERTIAL)
@@ -117,12 +122,19 @@ class ImuSensor(LocatingSensor):
 
     def read(self, message: Any, stamp: int) -> Reading:
         mount, last = self.mount(message.header.frame_id, stamp), self._turning.stamp
+        values, unknown = self._screened(message, stamp, mount)
         rate, force = self._rate_and_force(message, stamp, mount)
-        inertial = np.array((rate or ZERO) + (force or ZERO))
+        inertial = np.array((rate or ZERO) + (force or self._witnessed(values[3:], rate, mount)))
         control = self._control(inertial) if self._control_axes else None
+        if control and unknown is not None:
+            control = control._replace(
+                covariance=control.covariance + unknown[self._control_rows][:, self._control_rows]
+            )
         measurements, lacks, pose = self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING, None)
         if rate and self._rate_axes and (layout := self._gyro.layout):
-            measurements += self._rates(inertial, layout.covariance)
+            measurements += self._rates(
+                inertial, layout.covariance if unknown is None else layout.covariance + unknown[:3, :3]
+            )
         levels = force is not None
         if force is None:
             lacks = lacks.union(ACCELERATION)
@@ -139,6 +151,25 @@ class ImuSensor(LocatingSensor):
         sample = inertial if rate or force else None
         return Reading(stamp, tuple(measurements), control, sample, levels, lacks=lacks, own_pose=pose)
 
+    def _screened(self, message: Any, stamp: int, mount: Array) -> tuple[tuple[float, ...], Array | None]:
+        """Its six numbers; and if any is clipped, the covariance along the base's axes of what was cut off."""
+        w, a, options = message.angular_velocity, message.linear_acceleration, self.options
+        of_rate, of_force = options.angular_velocity_scale, options.linear_acceleration_scale
+        values = w.x * of_rate, w.y * of_rate, w.z * of_rate, a.x * of_force, a.y * of_force, a.z * of_force
+        kind, clipped = self._screen.look(stamp, values) if options.gate else (None, [])
+        if kind:
+            raise DropError(kind.word, kind.value)
+        if not clipped:
+            return values, None
+        variances = [(_CUT_OFF * value) ** 2 if row in clipped else 0.0 for row, value in enumerate(values)]
+        return values, propagate(np.kron(np.eye(2), mount[:3, :3]), np.diag(variances))
+
+    def _witnessed(self, own: Sequence[float], rate: Vector | None, mount: Array) -> Vector:
+        """The force where the model has no use for it, but it can still show that the wheels are wrong."""
+        if not (self._is_witness and rate and hypot(*own) < LIMITS["ax"]):
+            return ZERO
+        return self._turning.at_base(tuple(mount[:3, :3].dot(own).tolist()), rate, mount)
+
     def _rate_and_force(self, message: Any, stamp: int, mount: Array) -> tuple[Vector | None, Vector | None]:
         """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
         rate = force = None
@@ -151,10 +182,13 @@ class ImuSensor(LocatingSensor):
         if self.spikes:
             self.spikes.check(stamp, (rate or ZERO) + (force or ZERO))
         if rate:
-            change = self._turning.angular_acceleration(rate, stamp)
-            if force and any(lever := mount[:3, 3].tolist()):
-                force = force_at_base(force, rate, change, lever)
+            rate = self._turning.of_base(rate, stamp, None if mount is self._mount else self._joint(message, stamp))
+            self._mount, force = mount, force and self._turning.at_base(force, rate, mount)
         return rate, force
+
+    def _joint(self, message: Any, stamp: int) -> tuple[Array, Array] | None:
+        base, frame = self.context.base_frame, frame_name(self.options.child_frame or message.header.frame_id)
+        return self.context.frames.rates(base, frame or base, stamp, nanoseconds(max(self._turning.period, 1e-3)))
 
     def _check_units(self, message: Any, stamp: int, rate: Vector | None, force: Vector | None) -> None:
         self._units_due = stamp + units.PERIOD

@@ -90,36 +90,47 @@ class Part:
 
 
 class Turning:
-    """The IMU's period, and what its turning about the base adds to the force that it feels."""
+    """The IMU's period, and what its own motion about the base adds to the rate and the force that it feels."""
 
     def __init__(self) -> None:
         self.period = 0.01
         self.stamp: int | None = None  # of the newest sample
-        self._rate, self._intervals = ZERO, 0
+        self._intervals = 0
+        self._rate = self._change = ZERO  # the base's, and its derivative
+        self._slide = self._thrust = ZERO  # the same of the IMU's place, on a joint
 
-    def angular_acceleration(self, rate: Vector, stamp: int) -> Vector:
-        """Its noise is large but does not add up: integrated, it is the rate again."""
-        then, (x, y, z) = self.stamp, self._rate
+    def of_base(self, rate: Vector, stamp: int, joint: tuple[Array, Array] | None) -> Vector:
+        """`joint` is how fast the IMU turns and moves against the base.
+
+        The derivatives' noise is large but does not add up: integrated, they are the rates again.
+        """
+        slide = ZERO
+        if joint:
+            rate, slide = tuple((rate - joint[0]).tolist()), tuple(joint[1].tolist())
+        then, (x, y, z), (u, v, w) = self.stamp, self._rate, self._slide
+        self._change = self._thrust = ZERO
         if then is not None and stamp <= then:
-            return ZERO
-        self.stamp, self._rate = stamp, rate
+            return rate
+        self.stamp, self._rate, self._slide = stamp, rate, slide
         if then is None or self.is_gap(interval := (stamp - then) / SECOND):
-            return ZERO
+            return rate
         self._intervals += 1
         self.period += (interval - self.period) * (0.05 if self._intervals > 20 else 1 / self._intervals)
         period = max(self.period, 1e-4)  # the mean period, since stamps jitter
-        return (rate[0] - x) / period, (rate[1] - y) / period, (rate[2] - z) / period
+        self._change = (rate[0] - x) / period, (rate[1] - y) / period, (rate[2] - z) / period
+        self._thrust = (slide[0] - u) / period, (slide[1] - v) / period, (slide[2] - w) / period
+        return rate
+
+    def at_base(self, force: Vector, rate: Vector, mount: Array) -> Vector:
+        """f - w x (w x r + 2 r') - w' x r - r''."""
+        (p, q, r), (dp, dq, dr), (x, y, z) = rate, self._change, mount[:3, 3].tolist()
+        (dx, dy, dz), (a, b, c) = self._slide, self._thrust
+        u, v, w = q * z - r * y + 2 * dx, r * x - p * z + 2 * dy, p * y - q * x + 2 * dz
+        return (
+            force[0] - (q * w - r * v) - (dq * z - dr * y) - a,
+            force[1] - (r * u - p * w) - (dr * x - dp * z) - b,
+            force[2] - (p * v - q * u) - (dp * y - dq * x) - c,
+        )
 
     def is_gap(self, interval: float) -> bool:
         return interval > LONGEST_PERIOD and interval > 3 * self.period
-
-
-def force_at_base(force: Vector, rate: Vector, change: Vector, lever: Sequence[float]) -> Vector:
-    """f - w x (w x r) - w' x r."""
-    (p, q, r), (dp, dq, dr), (x, y, z) = rate, change, lever
-    u, v, w = q * z - r * y, r * x - p * z, p * y - q * x
-    return (
-        force[0] - (q * w - r * v) - (dq * z - dr * y),
-        force[1] - (r * u - p * w) - (dr * x - dp * z),
-        force[2] - (p * v - q * u) - (dp * y - dq * x),
-    )

@@ -9,6 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
+from lg_estimator.fusion.faults import Kind
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning import blocks
@@ -20,6 +21,7 @@ from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Words
+from lg_estimator.screening.jumps import JumpWatch
 from lg_estimator.sensors.calibration import MountOptions
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
@@ -117,6 +119,7 @@ class LocatingSensor(Sensor):
         self._fused = tuple(axis for axis in POSE if axis in options.axes)
         self._previous: Sighting | None = None
         self._frame_from_world: Array | None = None
+        self._jump_watch, self._jump = JumpWatch(), (0, 0)
 
     @classmethod
     def feed(cls, name: str, options: LocatingOptions) -> Feed:
@@ -212,6 +215,13 @@ class LocatingSensor(Sensor):
         turn = SO3.about_z(SO3.heading(frame_from_base) - SO3.heading(base))
         return SE3.from_parts(turn, frame_from_base[:3, 3] - turn @ base[:3, 3])
 
+    def _check_step(self, rate: Array, start: int, end: int) -> None:
+        if self._jump_watch.is_jump(rate, (end - start) / SECOND):
+            self._jump = start, end
+            raise DropError("jump", "its pose jumped further than the robot could have moved; that step is left out.")
+        if self._jump_watch.has_jumped:
+            self.report(Kind.JUMP, *self._jump)
+
     def _step(self, sighting: Sighting, wanted: list[str]) -> list[Measurement]:
         previous = self._previous
         if previous is not None and sighting.stamp <= previous.stamp:
@@ -238,6 +248,8 @@ class LocatingSensor(Sensor):
             rate = np.concatenate([np.zeros(3), sighting.pose[:3, 3] - previous.pose[:3, 3]]) / dt
             wanted = [axis for axis in wanted if axis in POSITION and axis in self.context.model.axes]
 
+        if self.options.gate:
+            self._check_step(rate * [axis in wanted for axis in POSE], previous.stamp, sighting.stamp)
         fused, covariance = self.noise(np.diag(variances), POSE, wanted, "pose")
         if not fused:
             return []

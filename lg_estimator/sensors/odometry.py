@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
+from lg_estimator.measurements import Measurement
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION, TWIST, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins.parameters import Words
+from lg_estimator.screening.twists import TwistWatch
 from lg_estimator.sensors.calibration import ScaleOptions
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.locating import FrameOptions, LocatingSensor
-from lg_estimator.sensors.resets import ResetWatch, TwistWatch
+from lg_estimator.sensors.resets import ResetWatch
 from lg_estimator.sensors.twist import reading_of, twist_measurements
 
 
@@ -51,13 +54,7 @@ class OdometrySensor(LocatingSensor):
     def read(self, message: Any, stamp: int) -> Reading:
         mount, twists = self.mount(message.child_frame_id, stamp), []
         if self._fuses_twist:
-            try:
-                self._twist_watch.check(message)
-                twists = twist_measurements(self, message.twist, mount, self.options.axes)
-            except DropError as error:
-                if not (self._fused and error.reason == "zero_twist"):
-                    raise
-                self.notify("its twist is always zero, though its pose moves, so only the pose is fused.")
+            twists = self._twists(message, stamp, mount)
         if not self._fused:
             return reading_of(self, stamp, twists)
         sighting = self.sight_pose(message.pose, stamp, message.header.frame_id, mount)
@@ -70,3 +67,20 @@ class OdometrySensor(LocatingSensor):
             raise DropError("reset", "its pose went back to the origin, as after a restart; that step is left out.")
         self.notify("its pose went back to the origin. Set `differential: true` if the estimate is to carry on.")
         return self.reading(sighting, twists)
+
+    def _twists(self, message: Any, stamp: int, mount: Array) -> list[Measurement]:
+        """A part that disagrees with the pose gives way to the pose's step, unless that is fused already."""
+        watch, pose, twist = self._twist_watch, message.pose.pose, message.twist.twist
+        p, q, v = pose.position, pose.orientation, twist.linear
+        watch.look(stamp, (p.x, p.y, p.z), (q.x, q.y, q.z, q.w), (v.x, v.y, v.z, twist.angular.z))
+        wrong: list[str] = []
+        for finding, axes in ((watch.linear, LINEAR_VELOCITY), (watch.angular, ANGULAR_VELOCITY)):
+            if finding.kind and not set(axes).isdisjoint(self.options.axes):
+                self.report(finding.kind, finding.since, stamp)
+                wrong += axes
+        if not wrong or self._fused:
+            return twist_measurements(self, message.twist, mount, [a for a in self.options.axes if a not in wrong])
+        if (step := watch.step_twist()) is None:
+            raise DropError("incomplete", "its twist is wrong, and its pose gives no step to use instead.")
+        instead = {axis: value for axis, value in zip(TWIST, step.tolist(), strict=True) if axis in wrong}
+        return twist_measurements(self, message.twist, mount, self.options.axes, instead)

@@ -10,6 +10,7 @@ import numpy as np
 from lg_estimator.arrays import Array, symmetric
 from lg_estimator.errors import DropError, InputError, suggest
 from lg_estimator.fusion import Reading
+from lg_estimator.fusion.faults import Fault, Kind
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
 from lg_estimator.models.block import Block
@@ -121,6 +122,9 @@ class Sensor(Plugin, ABC):
 
     def notify(self, text: str) -> None:
         self.context.notify(f"{self.name}: {text}")
+
+    def report(self, kind: Kind, start: int, end: int) -> None:
+        self.context.faults.note(self.name, Fault(kind, start, end))
 
     def noise(self, stated: Array, names: Sequence[str], wanted: Collection[str], field: str) -> Noise:
         """Those of the wanted axes that the message measures, and their covariance. `names` label `stated`."""

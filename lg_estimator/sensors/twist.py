@@ -1,6 +1,6 @@
 """Velocities of a frame on the robot."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,14 +54,16 @@ def observable_axes(sensor: Sensor, mount: Array, wanted: Collection[str]) -> li
     return [axis for axis, s in zip(TWIST, sensitivity, strict=True) if axis in wanted and s > _LEAST_SENSITIVITY]
 
 
-def twist_measurements(sensor: Sensor, field: Any, mount: Array, wanted: Collection[str]) -> list[Measurement]:
+def twist_measurements(
+    sensor: Sensor, field: Any, mount: Array, wanted: Collection[str], instead: Mapping[str, float] = {}
+) -> list[Measurement]:
     twist, stated = split_covariance(field)
     axes, covariance = sensor.noise(stated, TWIST, observable_axes(sensor, mount, wanted), "twist")
     if not axes:
         return []
     turn, shift = twist.angular, twist.linear
     given = zip(TWIST, (turn.x, turn.y, turn.z, shift.x, shift.y, shift.z), strict=True)
-    values = [checked(value, axis, "its twist") for axis, value in given if axis in axes]
+    values = [checked(instead.get(axis, value), axis, "its twist") for axis, value in given if axis in axes]
     return [Twist(np.array(values, float), covariance, axes, mount)]
 
 

@@ -1,0 +1,62 @@
+"""Wheels that read zero while the robot moves too slowly for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lg_estimator.arrays import Array, propagate
+from lg_estimator.filters import Gaussian, Innovation
+from lg_estimator.fusion.reading import SECOND, Reading
+from lg_estimator.measurements.motion import Twist
+from lg_estimator.models import Model
+from lg_estimator.models.axes import LINEAR_VELOCITY
+
+_MEMORY, _CLIP, _PULLED = 0.95, 3.0, 28.0  # for each fix; standard deviations; and a squared distance
+_DENSITY = 0.03**2  # m^2/s, of the motion that a zero may hide
+_SHOWN, _PATIENCE = 0.15, 60 * SECOND  # m that it must have moved by then
+
+
+def pull_after(pull: Array | None, innovation: Innovation) -> Array:
+    """A running mean of the fixes' whitened innovations at rest, itself of unit variance."""
+    whitened = np.clip(innovation.residual / np.sqrt(innovation.covariance.diagonal()), -_CLIP, _CLIP)
+    earlier = pull if pull is not None and pull.shape == whitened.shape else 0.0
+    return _MEMORY * earlier + (1 - _MEMORY**2) ** 0.5 * whitened
+
+
+def is_pulled(pull: Array | None) -> bool:
+    return pull is not None and np.abs(pull).max() ** 2 > _PULLED
+
+
+class Creep(NamedTuple):
+    """From when fixes pull the robot away from its rest, until its wheels turn."""
+
+    start: int
+    origin: Array  # where it stood
+    stamp: int  # of the last zero
+    sensor: str = ""
+    is_shown: bool = False  # it has gone further than a fix's error would take it
+
+    def after(self, sensor: str, stamp: int, belief: Gaussian, model: Model) -> "Creep | None":
+        """At another zero."""
+        distance = np.linalg.norm(model.pose(belief.mean)[:3, 3] - self.origin)
+        stddev = propagate(model.pose_jacobian(belief.mean)[3:], belief.covariance).trace() ** 0.5
+        is_shown = self.is_shown or bool(distance > max(_SHOWN, 5 * stddev))
+        return (
+            Creep(self.start, self.origin, stamp, sensor, is_shown)
+            if is_shown or stamp - self.start < _PATIENCE
+            else None
+        )
+
+    def loosened(self, reading: Reading, control_axes: tuple[str, ...]) -> Reading:
+        variance = _DENSITY / min(max((reading.stamp - self.stamp) / SECOND, 1e-3), 1.0)
+
+        def wider(covariance: Array, axes: tuple[str, ...]) -> Array:
+            return covariance + np.diag([variance * (axis in LINEAR_VELOCITY) for axis in axes])
+
+        control = reading.control and reading.control._replace(
+            covariance=wider(reading.control.covariance, control_axes)
+        )
+        measurements = (
+            m.with_covariance(wider(m.covariance, m.axes)) if isinstance(m, Twist) else m for m in reading.measurements
+        )
+        return reading._replace(control=control, measurements=tuple(measurements))

@@ -1,0 +1,56 @@
+"""How far a sensor is believed, and the moves between those states. docs/architecture.md draws them."""
+
+from enum import Enum, auto
+from typing import TYPE_CHECKING, NamedTuple
+
+from lg_estimator.fusion.faults import Fault
+
+if TYPE_CHECKING:
+    from lg_estimator.fusion.snapshot import Snapshot
+
+
+class Trust(Enum):
+    TRUSTED = auto()
+    REJECTED = auto()  # its last measurement was past the gate
+    CHALLENGING = auto()  # a belief that follows it runs beside the estimate
+    SUSPECTED = auto()  # in a dispute, the other sensors agree without it
+    BLAMED = auto()  # and that holds for no other sensor
+
+
+class Account(NamedTuple):
+    """The run since before a dispute began, with one sensor left out."""
+
+    snapshot: "Snapshot"
+    fit: float = 0.0  # the log-likelihood of what told where the robot is
+    vagueness: float = 0.0  # the part of that which comes from the predictions' spread, negated
+
+    @property
+    def suspect(self) -> str:
+        return self.snapshot.left_out
+
+
+class Dispute(NamedTuple):
+    accounts: tuple[Account, ...]  # those in which the sensors agree
+    parties: tuple[str, ...]
+    began: int
+    troubled_at: int  # when the estimate was last strained
+    fit: float = 0.0  # the estimate's own
+
+
+class Blame(NamedTuple):
+    sensor: str
+    fault: Fault
+    term: int = 0  # for how long it has to agree again
+    probation: "Snapshot | None" = None  # a run that takes it, since the fault's end
+
+
+def trust_in(sensor: str, snapshot: "Snapshot") -> Trust:
+    case = snapshot.case
+    if isinstance(case, Blame) and case.sensor == sensor:
+        return Trust.BLAMED
+    if isinstance(case, Dispute) and any(account.suspect == sensor for account in case.accounts):
+        return Trust.SUSPECTED
+    if any(rival.source[0] == sensor and not rival.is_former for rival in snapshot.rivals):
+        return Trust.CHALLENGING
+    is_rejected = any(name == sensor and standing.rejections for (name, _), standing in snapshot.standings.items())
+    return Trust.REJECTED if is_rejected else Trust.TRUSTED

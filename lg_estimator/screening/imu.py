@@ -1,0 +1,30 @@
+"""The checks on an IMU's samples, together."""
+
+from collections.abc import Callable, Sequence
+from math import isfinite
+
+from lg_estimator.fusion.faults import Kind
+from lg_estimator.screening.clipping import ACCEL_RANGES, GYRO_RANGES, ClipWatch
+from lg_estimator.screening.flatline import FlatlineWatch
+
+
+class ImuScreen:
+    """`report(kind, start, end)` is called for each sample that has a fault."""
+
+    def __init__(self, report: Callable[[Kind, int, int], None]) -> None:
+        self._report = report
+        self._flatline, self._gyro, self._accel = FlatlineWatch(), ClipWatch(GYRO_RANGES), ClipWatch(ACCEL_RANGES)
+        self._stamp = 0
+
+    def look(self, stamp: int, values: Sequence[float]) -> tuple[Kind | None, list[int]]:
+        """Of three rates and three forces: why they are of no use, if so; and which are clipped."""
+        if stamp <= self._stamp or not isfinite(sum(values)):
+            return None, []
+        last, self._stamp = self._stamp, stamp
+        if kind := self._flatline.look(stamp, values):
+            self._report(kind, self._flatline.since, stamp)
+            return kind, []
+        clipped = self._gyro.clipped(values[:3]) + [3 + axis for axis in self._accel.clipped(values[3:])]
+        if clipped:
+            self._report(Kind.CLIPPED, last, stamp)
+        return None, clipped
