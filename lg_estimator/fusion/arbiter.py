@@ -11,14 +11,14 @@ from lg_estimator.arrays import propagate
 from lg_estimator.fusion.cover import spread_about
 from lg_estimator.fusion.events import SET_POSE, Event
 from lg_estimator.fusion.faults import Fault, Kind
-from lg_estimator.fusion.felt import Felt
 from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.gate import CUSTOMARY_GATE, chi_square_limit
 from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.fusion.placement import with_pose_noise
 from lg_estimator.fusion.reading import SECOND, Outcome, Reading
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import Account, Blame, Dispute
+from lg_estimator.fusion.stand_ins import FeltSpeed, FeltTurn
+from lg_estimator.fusion.trust import LONGEST_DISPUTE, Account, Blame, Dispute
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Feed
@@ -26,10 +26,10 @@ from lg_estimator.models.axes import swap_order
 
 REACH = 6 * SECOND  # how far back a fault is looked for
 _MARGIN = SECOND // 2  # before the last calm measurement, at least
-_QUIET, _LONGEST_DISPUTE = SECOND, 20 * SECOND
+_QUIET = SECOND  # without strain, which ends a dispute
 _SHORTEST_TERM, _LONGEST_TERM = 3 * SECOND // 2, 10 * SECOND
 _MOST_PARTIES = 5
-_DECISIVE = 15.0  # nats
+_DECISIVE, _CLEAR, _CHANCE = 15.0, 8.0, 3.0  # nats
 _AT_EASE = 0.75  # of strain
 
 
@@ -61,6 +61,8 @@ class Arbiter:
     def _accuse(self, snapshot: Snapshot, step: Step, past: Callable[[], Iterator[Step]]) -> Snapshot:
         """TRUSTED or REJECTED to SUSPECTED. A quarrel with no calm before it has no beginning to go back to."""
         stamp, strained = snapshot.stamp, snapshot.strained()
+        if all(kind is FeltTurn for _, kind in strained) and not self._is_located(snapshot):
+            return snapshot  # with no third sensor, that is taken for a skid
         began = min(snapshot.standings[source].calm_at for source in strained)
         if began < snapshot.accused_at or stamp - snapshot.accused_at < _QUIET:
             return snapshot
@@ -95,25 +97,32 @@ class Arbiter:
 
     def _decide(self, snapshot: Snapshot, dispute: Dispute) -> Snapshot:
         stamp, accounts = snapshot.stamp, self._likely(dispute)
-        # An accelerometer that is only a witness cannot cost the estimate a sensor.
-        suffers = any(kind is not Felt for _, kind in snapshot.strained())
-        if len(accounts) == 1 and suffers and accounts[0].snapshot.strain() < _AT_EASE:
+        # A comparison on the side is not enough to cost the estimate a sensor.
+        suffers = len(accounts) == 1 and any(
+            kind not in (FeltSpeed, FeltTurn) and own.is_failing_at(stamp) and (own.rejections or own.strain > _AT_EASE)
+            for (_, kind), own in snapshot.standings.items()
+        )
+        if suffers and accounts[0].snapshot.strain() < _AT_EASE:
             if accounts[0].suspect in self._fuser.movers:
                 return self._convict(snapshot, dispute, accounts[0])
             if len(dispute.parties) > 2:
                 return snapshot._replace(case=Blame(accounts[0].suspect, Fault(Kind.DISAGREES, dispute.began, stamp)))
-        if not accounts or stamp - dispute.troubled_at > _QUIET or stamp - dispute.began > _LONGEST_DISPUTE:
+        if not accounts or stamp - dispute.troubled_at > _QUIET or stamp - dispute.began > LONGEST_DISPUTE:
             return self._dismiss(snapshot, dispute)
         return snapshot._replace(case=dispute)
 
     def _likely(self, dispute: Dispute) -> Sequence[Account]:
-        """An account that foretells the fixes far more sharply than the rest cannot be doing so by chance."""
-        located = sorted(
-            (own for own in dispute.accounts if own.suspect in self._fuser.movers), key=lambda own: -own.fit
+        """A vague account fits anything. The sharpest one cannot foretell the fixes so much better by chance."""
+        located = [own for own in dispute.accounts if own.suspect in self._fuser.movers]
+        if len(located) < 2:
+            return dispute.accounts
+        (best, second), sharpest = (
+            sorted(located, key=lambda own: -own.fit)[:2],
+            min(located, key=lambda own: own.vagueness),
         )
-        if len(located) > 1 and located[0].fit > max(located[1].fit, dispute.fit) + _DECISIVE:
-            return located[:1] if located[0].vagueness < located[1].vagueness + _DECISIVE else dispute.accounts
-        return dispute.accounts
+        if len(located) == len(dispute.accounts) and best.fit > max(dispute.fit, second.fit) + _CLEAR:
+            return [best]  # the fixes are not in doubt
+        return [sharpest] if sharpest.fit > max(dispute.fit + _DECISIVE, best.fit - _CHANCE) else dispute.accounts
 
     def _convict(self, snapshot: Snapshot, dispute: Dispute, account: Account) -> Snapshot:
         """SUSPECTED to BLAMED: the account without that sensor becomes the estimate."""
@@ -144,8 +153,8 @@ class Arbiter:
                     case=blame._replace(fault=ongoing) if step.event.sensor == blame.sensor else blame
                 )
             return snapshot._replace(case=None)
-        trial = self._fuser.after(blame.probation, step.event, step.driving)[0]
-        if trial.strained() or not trial.hypotheses:
+        trial, outcome = self._fuser.after(blame.probation, step.event, step.driving)
+        if not _agrees(trial, outcome):
             return snapshot._replace(case=blame._replace(fault=ongoing, probation=snapshot.without("")))
         if stamp - blame.fault.end >= blame.term and trial.strain() < _AT_EASE:
             return trial
@@ -156,10 +165,16 @@ class Arbiter:
         found = []
         for snapshot, fit, vagueness in accounts:
             after, outcome = self._fuser.after(snapshot, step.event, step.driving)
-            if after.hypotheses and not after.strained():
+            if _agrees(after, outcome):
                 gain, spread = self._fit(step.event, outcome)
                 found.append(Account(after, fit + gain, vagueness + spread))
         return found
+
+    def _is_located(self, snapshot: Snapshot) -> bool:
+        return any(
+            name not in self._fuser.movers and own.vouches_at(snapshot.stamp)
+            for (name, _), own in snapshot.standings.items()
+        )
 
     def _fit(self, event: Event, outcome: Outcome) -> tuple[float, float]:
         if event.sensor in self._fuser.movers:
@@ -185,3 +200,7 @@ class Arbiter:
             if abs(read + true) < abs(read) / 2:
                 return Kind.WRONG_SIGN
         return Kind.SLIP
+
+
+def _agrees(snapshot: Snapshot, outcome: Outcome) -> bool:
+    return bool(snapshot.hypotheses) and not (outcome.recovered or snapshot.strained())

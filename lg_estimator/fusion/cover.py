@@ -21,7 +21,8 @@ def doubt_in(snapshot: Snapshot, model: Model) -> Array:
     for rival in snapshot.rivals:
         if rival.is_credible(stamp) and not (isinstance(case, Blame) and case.sensor == rival.source[0]):
             others.append(rival.hypotheses)
-    return spread_about(model.pose(snapshot.hypotheses[0].belief.gaussian().mean), others, model, True)
+    doubt = spread_about(model.pose(snapshot.hypotheses[0].belief.gaussian().mean), others, model, True)
+    return doubt + np.diag([snapshot.rest.pull.lag**2] * 2 + [0.0] * 4) if snapshot.rest else doubt
 
 
 def spread_about(pose: Array, others: Sequence[Hypotheses], model: Model, with_their_own: bool) -> Array:

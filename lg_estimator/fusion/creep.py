@@ -11,20 +11,29 @@ from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Model
 from lg_estimator.models.axes import LINEAR_VELOCITY
 
-_MEMORY, _CLIP, _PULLED = 0.95, 3.0, 28.0  # for each fix; standard deviations; and a squared distance
+_MEMORY = 0.95  # for each fix
+_CLIP, _SUSPECTED, _PULLED = 3.0, 2.5, 4.5  # standard deviations
 _DENSITY = 0.03**2  # m^2/s, of the motion that a zero may hide
 _SHOWN, _PATIENCE = 0.15, 60 * SECOND  # m that it must have moved by then
 
 
-def pull_after(pull: Array | None, innovation: Innovation) -> Array:
-    """A running mean of the fixes' whitened innovations at rest, itself of unit variance."""
-    whitened = np.clip(innovation.residual / np.sqrt(innovation.covariance.diagonal()), -_CLIP, _CLIP)
-    earlier = pull if pull is not None and pull.shape == whitened.shape else 0.0
-    return _MEMORY * earlier + (1 - _MEMORY**2) ** 0.5 * whitened
+class Pull(NamedTuple):
+    """Of the fixes on a robot that is held at rest."""
 
+    mean: Array = np.zeros(1)  # a running one, of their whitened innovations; itself of unit variance
+    lag: float = 0.0  # m by which the held position may be behind
 
-def is_pulled(pull: Array | None) -> bool:
-    return pull is not None and np.abs(pull).max() ** 2 > _PULLED
+    def after(self, innovation: Innovation) -> "Pull":
+        stddevs = np.sqrt(innovation.covariance.diagonal())
+        earlier = self.mean if self.mean.shape == stddevs.shape else 0.0
+        mean = _MEMORY * earlier + (1 - _MEMORY**2) ** 0.5 * np.clip(innovation.residual / stddevs, -_CLIP, _CLIP)
+        # A steady creep ends at twice its mean.
+        lags = 2 * ((1 - _MEMORY) / (1 + _MEMORY)) ** 0.5 * np.abs(mean) * stddevs
+        return Pull(mean, float((lags * (np.abs(mean) > _SUSPECTED)).max()))
+
+    @property
+    def is_clear(self) -> bool:
+        return bool(np.abs(self.mean).max() > _PULLED)
 
 
 class Creep(NamedTuple):

@@ -144,7 +144,10 @@ class Estimator:
         self._arbiter = Arbiter(self._fuser, self._feeds) if is_arbitrated else None
 
     def _covered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
-        if not (snapshot.case or snapshot.rivals) or not self._options.blame:
+        if (
+            not (snapshot.case or snapshot.rivals or (snapshot.rest and snapshot.rest.pull.lag))
+            or not self._options.blame
+        ):
             return estimate
         return estimate._replace(pose_covariance=estimate.pose_covariance + doubt_in(snapshot, self.model))
 

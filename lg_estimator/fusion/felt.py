@@ -1,7 +1,6 @@
-"""The velocity that an accelerometer feels, as a third opinion where no IMU drives the model.
+"""What an IMU feels of the motion, as a second opinion on the wheels where no IMU drives the model.
 
-A small Kalman filter on the base's x + iy: the velocity, the force that is not acceleration (gravity and bias), and how
-fast the gyro's bias makes that seem to change. The wheels correct it for as long as they agree with it.
+Two small Kalman filters run on the IMU's means over each block. The wheels correct them for as long as they agree.
 """
 
 from typing import NamedTuple
@@ -12,88 +11,126 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements.motion import Twist
 
-_START = np.diag([0.1, 2.0, 0.3]) ** 2
-_DENSITY = np.array([0.02, 0.02, 1e-3]) ** 2
-_SCALE_ERROR, _TURN_ERROR = 0.05, 0.1  # of the acceleration; and of gravity's share, for each rad/s
-_LAG, _FADING = 0.15, 0.5  # s by which wheels may be behind; and of the recent acceleration, for each block
-_SPEED_VARIANCE = 0.02**2
-_LIMIT, _PACE = 25.0, 0.02  # a squared distance; and the newest one's share in the noise that is learnt
+_SPEED_START, _SPEED_DENSITY = np.diag([0.1, 2.0, 0.3, 0.1]) ** 2, np.array([0.015, 0.015, 1e-3, 2e-3]) ** 2
+_TURN_START, _TURN_WALK = np.diag([0.05, 0.5]) ** 2, np.diag([1e-4, 3e-3]) ** 2  # the second for each block
+_SCALE_ERROR, _TILT_ERROR = 0.05, 0.1  # of the acceleration; and of gravity's share, for each rad/s
+_SKID = 0.1  # of the turn rate
+_JERK_LAG, _FADING = 0.05, 0.5  # s by which a sudden change may show late; and of that change, for each block
+_LEAST_VARIANCE = 0.015**2  # of a speed or a turn rate
+_LIMIT, _PACE = 10.0, 0.02  # a squared distance; and the newest one's share in the noise that is learnt
 _SETTLED = 20  # corrections
 _LONGEST_STEP, _LONGEST_COAST = SECOND // 2, 12 * SECOND
 _UPRIGHT = 4.0  # m/s^2 along z, which shows that the force is there and has gravity
 
 
-class Speed(NamedTuple):
-    """The base's, as some wheels last gave it."""
+class Rolling(NamedTuple):
+    """The base's motion, as some wheels last gave it."""
 
     stamp: int
-    value: complex
+    velocity: complex  # x + iy
     variance: float
     has_y: bool
+    turn: tuple[float, float] | None  # the yaw rate and its variance
     period: int = 0
+    is_new: bool = True
 
     @classmethod
-    def of(cls, twist: Twist, stamp: int, turn_rate: float) -> "Speed | None":
+    def of(cls, twist: Twist, stamp: int, gyro_rate: float) -> "Rolling | None":
         """None unless they give the forward speed."""
         rows = [row for row, axis in enumerate(twist.axes) if axis in ("vx", "vy")]
-        values, rest = twist.value.tolist(), twist.from_base[:, 2:5].tolist()
-        if not rows or sum(rest[row][1] ** 2 for row in rows) < 0.9:
+        values, seen, variances = twist.value.tolist(), twist.from_base[:, 2:5].tolist(), twist.covariance.diagonal()
+        if sum(seen[row][1] ** 2 for row in rows) < 0.9:
             return None
-        value = sum((values[row] - rest[row][0] * turn_rate) * complex(*rest[row][1:]) for row in rows)
-        return cls(stamp, value, float(twist.covariance[rows[0], rows[0]]), len(rows) == 2)
+        velocity = sum((values[row] - seen[row][0] * gyro_rate) * complex(*seen[row][1:]) for row in rows)
+        turns = ((values[row] * seen[row][0], variances[row]) for row, axis in enumerate(twist.axes) if axis == "vyaw")
+        return cls(stamp, velocity, variances[rows[0]], len(rows) == 2, next(turns, None))
 
 
-class Felt(NamedTuple):
-    stamp: int
+class Opinion(NamedTuple):
     mean: Array
-    covariance: Array = _START  # of x and of y alike
-    corrected_at: int = 0
+    covariance: Array
+    corrected_at: int
     corrections: int = 0
     noise: float = 1.0  # a factor on every variance
-    effort: float = 0.0  # the recent acceleration
-
-    @classmethod
-    def starting(cls, speed: Speed, stamp: int, inertial: Array) -> "Felt":
-        force = complex(*inertial[3:5]) - 1j * inertial[2] * speed.value
-        return cls(stamp, np.array([speed.value, force, 0]), corrected_at=stamp)
 
     @property
     def is_settled(self) -> bool:
         return self.corrections >= _SETTLED
 
-    def predicted(self, stamp: int, inertial: Array) -> "Felt | None":
-        """`inertial` is the IMU's mean since the last. None once it has lost track."""
-        roll, pitch, yaw, x, y, z = inertial.tolist()
-        if stamp - self.stamp > _LONGEST_STEP or stamp - self.corrected_at > _LONGEST_COAST or z < _UPRIGHT:
-            return None
-        dt, (velocity, offset, drift) = (stamp - self.stamp) / SECOND, self.mean.tolist()
-        tilting = (z * complex(-pitch, roll) + drift) * dt
-        acceleration = complex(x, y) - offset - tilting / 2 - 1j * yaw * velocity
-        errors = [(_SCALE_ERROR * abs(acceleration)) ** 2, (_TURN_ERROR * yaw * abs(offset)) ** 2, 0]
-        transition = np.array([[1, -dt, -dt * dt / 2], [0, 1, dt], [0, 0, 1]])
-        covariance = transition @ self.covariance @ transition.T + np.diag((_DENSITY + errors) * dt)
-        mean = np.array([velocity + acceleration * dt, offset + tilting, drift])
-        effort = max(abs(acceleration.real), _FADING * self.effort)
-        return self._replace(stamp=stamp, mean=mean, covariance=covariance, effort=effort)
-
-    def corrected(self, speed: Speed) -> tuple["Felt", float]:
-        """And the squared distance of the forward speed. A speed that is too far corrects nothing."""
-        residual, slack = speed.value - self.mean[0], self.effort * (_LAG + (self.stamp - speed.stamp) / SECOND)
-        variance = self.covariance[0, 0] + speed.variance + _SPEED_VARIANCE
+    def corrected(
+        self, stamp: int, value: complex, row: Array, variance: float, slack: float
+    ) -> tuple["Opinion", float]:
+        """And the squared distance of the real part, past `slack`. A value that is too far corrects nothing."""
+        cross, residual = self.covariance @ row, value - self.mean @ row
+        variance += cross @ row + _LEAST_VARIANCE
         distance = max(abs(residual.real) - slack, 0.0) ** 2 / (variance * self.noise)
         if distance > _LIMIT and self.is_settled:
             return self, distance
-        gain = self.covariance[0] / (variance + slack**2)
-        noise = max(1.0, self.noise * (1 + _PACE * (min(distance, _LIMIT) - 1)))
-        covariance = self.covariance - np.outer(gain, self.covariance[0])
-        after = Felt(
-            self.stamp, self.mean + gain * residual, covariance, self.stamp, self.corrections + 1, noise, self.effort
+        gain, noise = cross / (variance + slack**2), max(1.0, self.noise * (1 + _PACE * (min(distance, _LIMIT) - 1)))
+        after = Opinion(
+            self.mean + gain * residual, self.covariance - np.outer(gain, cross), stamp, self.corrections + 1, noise
         )
         return after, distance * self.is_settled
 
-    def measurement(self, has_y: bool) -> Twist:
+
+class Felt(NamedTuple):
+    """`speed` holds, as x + iy: the velocity, the force that is no acceleration (gravity and bias), how fast the gyro's
+    bias makes that seem to change, and the wheels' lag. `turn` holds their offset and scale against the gyro."""
+
+    stamp: int
+    rate: float  # the gyro's, about z
+    speed: Opinion | None = None
+    turn: Opinion | None = None
+    acceleration: float = 0.0  # forward
+    jerk: float = 0.0  # the recent change of that in a block
+    swerve: float = 0.0  # and of the rate
+
+    def predicted(self, stamp: int, inertial: Array) -> "Felt":
+        """`inertial` is the IMU's mean since the last. An opinion that has lost track is dropped."""
+        roll, pitch, yaw, x, y, z = inertial.tolist()
+        if stamp - self.stamp > _LONGEST_STEP:
+            return Felt(stamp, yaw)
+        speed, turn = (own if own and stamp - own.corrected_at < _LONGEST_COAST else None for own in self[2:4])
+        turn = turn and turn._replace(covariance=turn.covariance + _TURN_WALK)
+        swerve = max(abs(yaw - self.rate), _FADING * self.swerve)
+        if not speed or z < _UPRIGHT:
+            return Felt(stamp, yaw, None, turn, swerve=swerve)
+        dt, (velocity, offset, drift, lag) = (stamp - self.stamp) / SECOND, speed.mean.tolist()
+        tilting = (z * complex(-pitch, roll) + drift) * dt
+        acceleration = complex(x, y) - offset - tilting / 2 - 1j * yaw * velocity
+        errors = [(_SCALE_ERROR * abs(acceleration)) ** 2, (_TILT_ERROR * yaw * abs(offset)) ** 2, 0, 0]
+        transition = np.array([[1, -dt, -dt * dt / 2, 0], [0, 1, dt, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+        speed = speed._replace(
+            mean=np.array([velocity + acceleration * dt, offset + tilting, drift, lag.real]),
+            covariance=transition @ speed.covariance @ transition.T + np.diag((_SPEED_DENSITY + errors) * dt),
+        )
+        jerk = max(abs(acceleration.real - self.acceleration), _FADING * self.jerk)
+        return Felt(stamp, yaw, speed, turn, acceleration.real, jerk, swerve)
+
+    def corrected(self, wheels: Rolling, inertial: Array) -> tuple["Felt", float, float]:
+        """And the squared distances of their speed and of their turn rate."""
+        stamp, turn, of_speed, of_turn = self.stamp, self.turn, 0.0, 0.0
+        age = (stamp - wheels.stamp) / SECOND
+        if speed := self.speed:
+            value, row = wheels.velocity + self.acceleration * age, np.array([1, 0, 0, -self.acceleration])
+            slack = self.jerk * (_JERK_LAG + age + abs(speed.mean[3]))
+            speed, of_speed = speed.corrected(stamp, value, row, wheels.variance, slack)
+        else:
+            offset = complex(*inertial[3:5]) - 1j * self.rate * wheels.velocity
+            speed = Opinion(np.array([wheels.velocity, offset, 0, 0]), _SPEED_START, stamp)
+        if wheels.turn and inertial[:3].any():
+            (value, variance), turn = wheels.turn, turn or Opinion(np.array([0.0, 1.0]), _TURN_START, stamp)
+            variance += (_SKID * min(abs(value), abs(self.rate))) ** 2
+            turn, of_turn = turn.corrected(
+                stamp, value, np.array([1, self.rate]), variance, self.swerve * (1 + 10 * age)
+            )
+        return self._replace(speed=speed, turn=turn), of_speed, of_turn
+
+    def measurement(self, has_y: bool) -> Twist | None:
         """In place of the wheels. Its error lasts, so it counts for less with each block."""
-        blocks = 1 + 10 * (self.stamp - self.corrected_at) / SECOND
-        value, axes = [self.mean[0].real, self.mean[0].imag][: 1 + has_y], ("vx", "vy")[: 1 + has_y]
-        variance = blocks * self.covariance[0, 0] * self.noise + (_LAG * self.effort) ** 2
+        if not (speed := self.speed) or not speed.is_settled:
+            return None
+        blocks = 1 + 10 * (self.stamp - speed.corrected_at) / SECOND
+        value, axes = [speed.mean[0].real, speed.mean[0].imag][: 1 + has_y], ("vx", "vy")[: 1 + has_y]
+        variance = blocks * speed.covariance[0, 0] * speed.noise + (_JERK_LAG * self.acceleration) ** 2
         return Twist(np.array(value), variance * np.eye(len(axes)), axes, np.eye(4))

@@ -151,7 +151,7 @@ class Fuser:
     def _with_speed(self, snapshot: Snapshot, sensor: str, reading: Reading) -> tuple[Snapshot, Reading]:
         if self._stand_ins.feels:
             for twist in (own for own in reading.measurements if isinstance(own, Twist)):
-                snapshot = self._stand_ins.with_speed(snapshot, sensor, twist)
+                snapshot = self._stand_ins.with_wheels(snapshot, sensor, twist)
         if not (creep := snapshot.creep):
             return snapshot, reading
         if not (reading.speeds and reading.speeds.are_zero):

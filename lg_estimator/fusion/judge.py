@@ -8,7 +8,7 @@ from lg_estimator.fusion.reading import Verdict
 from lg_estimator.fusion.recovery import Recovery
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import Dispute
+from lg_estimator.fusion.trust import LONGEST_DISPUTE, Blame, Dispute
 from lg_estimator.fusion.update import Updater
 from lg_estimator.measurements import Measurement
 
@@ -50,12 +50,15 @@ class Judge:
         stamp, axes, source = before.stamp, measurement.axes, (sensor, measurement.source_kind)
         standing = before.standings.get(source) or Standing(stamp, axes)
         limit = chi_square_limit(gate, len(measurement.covariance))
-        others, own = self._rivals_after(before, source, measurement, limit, standing.credit(stamp))
+        others, own, dissenters = self._rivals_after(before, source, measurement, limit, standing.credit(stamp))
         backers = vouchers(axes, stamp, before.standings) if standing.rejections else []
         widening = standing.widening(stamp) if standing.rejections and not backers else 1.0
-        # A velocity that is let in is soon believed, so one that is in dispute has to wait for the outcome.
-        must_wait = isinstance(before.case, Dispute) and not locates(measurement)
+        # What is let in is soon believed, so it has to wait while other sensors may yet show it to be wrong.
+        case = before.case
+        must_wait = isinstance(case, Dispute) and (len(case.parties) > 2 or not locates(measurement))
         widening = min(widening, _NEAR_MISS) if must_wait else widening
+        if isinstance(case, Blame) and case.sensor == sensor and stamp - case.fault.start < LONGEST_DISPUTE:
+            widening = 1.0
         for rival in own:
             if rival.votes:
                 widening = min(widening, 1.0 if rival.is_former else _NEAR_MISS)
@@ -72,6 +75,10 @@ class Judge:
 
         formers = [rival for rival in own if rival.is_former]
         if verdict.normalised_innovation * verdict.dimension <= limit:
+            # A challenger that has to reject another sensor to follow its own is no better.
+            others = [
+                r._replace(votes=0, support=0.0) if r.source in dissenters and not r.is_former else r for r in others
+            ]
             # A former estimate that takes what this one takes has nothing to add any more.
             kept = [rival for rival in formers if not rival.votes]
             return Ruling(after._replace(rivals=(*others, *kept)) if before.rivals else after, verdict)
@@ -101,9 +108,9 @@ class Judge:
 
     def _rivals_after(
         self, snapshot: Snapshot, source: Source, measurement: Measurement, limit: float, credit: float
-    ) -> tuple[list[Rival], list[Rival]]:
-        """Those of other sources, and those of this one, which alone can vote for them."""
-        others, own = [], []
+    ) -> tuple[list[Rival], list[Rival], set[Source]]:
+        """Those of other sources; those of this one, which alone can vote for them; and whose challengers reject it."""
+        others, own, dissenters = [], [], set()
         for rival in snapshot.rivals:
             hypotheses, verdict = self._updater.tried(
                 rival.hypotheses, snapshot.conditions(source[0]), measurement, limit
@@ -111,11 +118,13 @@ class Judge:
             rival = rival._replace(hypotheses=hypotheses)
             if rival.source != source:
                 others.append(rival)
+                if not (rival.is_former or (verdict and verdict.accepted)):
+                    dissenters.add(rival.source)
             elif verdict and verdict.accepted:
                 own.append(rival.voted_for(credit))
             else:
                 own.append(rival._replace(votes=0, support=0.0))
-        return others, own
+        return others, own, dissenters
 
     def _has_won(self, challenger: Rival, standing: Standing) -> bool:
         """The measurements must also have agreed with each other, and with the motion, for half of the lock-out."""

@@ -8,7 +8,7 @@ from lg_estimator.filters import Filter
 from lg_estimator.fusion.controls import Held, Step
 from lg_estimator.fusion.creep import Creep
 from lg_estimator.fusion.faults import Fault, Kind
-from lg_estimator.fusion.felt import Felt, Speed
+from lg_estimator.fusion.felt import Felt, Rolling
 from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import Reading, new
@@ -42,7 +42,7 @@ class Snapshot(NamedTuple):
     still_since: int | None = None  # kept only while the heading is open
     has_moved: bool = False  # since the hypotheses were spread
     memory: Memory = Memory()
-    felt: Mapping[str, tuple[Speed, Felt | None]] = {}  # by the wheels that correct it
+    felt: Mapping[str, tuple[Rolling, Felt]] = {}  # by the wheels that correct it
     creep: Creep | None = None
     case: Dispute | Blame | None = None
     accused_at: int = 0  # when the last dispute was opened

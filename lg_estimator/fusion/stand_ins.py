@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.felt import Felt, Speed
+from lg_estimator.fusion.felt import Felt, Rolling
 from lg_estimator.fusion.gate import Standing
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
@@ -22,6 +22,14 @@ _TILTING, _ACCELERATING = 0.02**2, 1.0
 _SKID = 0.02  # of the turn rate, for each sqrt(s)
 _USUAL_PERIOD, _SILENCE = SECOND // 20, 3 * SECOND // 10
 _MEAN_WEIGHT = 2.0  # a block's mean has no outliers, so one can do what two measurements do
+
+
+class FeltSpeed:
+    """The kind of source under which the wheels' agreement with the accelerometer is kept. Nothing of it is fused."""
+
+
+class FeltTurn:
+    """The same with the gyro."""
 
 
 class StandIns:
@@ -60,35 +68,30 @@ class StandIns:
         held = held._replace(control=control, stamp=stamp, hold=max(3 * period, SECOND // 10), is_stand_in=True)
         return snapshot._replace(held=held), measurement.without({"vyaw"})
 
-    def with_speed(self, snapshot: Snapshot, sensor: str, twist: Twist) -> Snapshot:
-        """Notes what the wheels say, for the end of the block."""
+    def with_wheels(self, snapshot: Snapshot, sensor: str, twist: Twist) -> Snapshot:
+        """Notes what they say, for the end of the block."""
         means, stamp = snapshot.stillness.means, snapshot.stamp
-        if not means or not (speed := Speed.of(twist, stamp, means[-1][2])):
+        if not means or not (wheels := Rolling.of(twist, stamp, means[-1][2])):
             return snapshot
-        last, felt = snapshot.felt.get(sensor, (speed, None))
-        return snapshot._replace(felt={**snapshot.felt, sensor: (speed._replace(period=stamp - last.stamp), felt)})
+        last, felt = snapshot.felt.get(sensor) or (wheels, Felt(stamp, means[-1][2]))
+        return snapshot._replace(felt={**snapshot.felt, sensor: (wheels._replace(period=stamp - last.stamp), felt)})
 
     def for_wheels(self, snapshot: Snapshot, inertial: Array | None) -> Snapshot:
-        """At the end of a block: holds each speed against the accelerometer, which takes over if all are missing."""
+        """At the end of a block: holds the wheels against the IMU, which takes over if all of them are missing."""
         if inertial is None:
             return snapshot
         stamp, standings, found, spare = snapshot.stamp, dict(snapshot.standings), {}, []
-        for sensor, (speed, old) in snapshot.felt.items():
-            felt, is_new = old and old.predicted(stamp, inertial), not old or speed.stamp > old.stamp
-            if is_new and felt:
-                felt, distance = felt.corrected(speed)
-                standing = standings.get((sensor, Felt)) or Standing(stamp, (), calm_at=stamp)
-                standings[sensor, Felt] = standing._replace(stamp=stamp).strained(distance, 1, _MEAN_WEIGHT)
-            elif is_new:
-                felt = Felt.starting(speed, stamp, inertial)
-                standings.pop((sensor, Felt), None)
-            if felt:
-                found[sensor] = speed, felt
-                if felt.is_settled and (
-                    sensor == snapshot.left_out or stamp - speed.stamp > max(_SILENCE, 3 * speed.period)
-                ):
-                    spare.append(felt.measurement(speed.has_y))
+        for sensor, (wheels, old) in snapshot.felt.items():
+            felt = old.predicted(stamp, inertial)
+            if wheels.is_new:
+                felt, *distances = felt.corrected(wheels, inertial)
+                for kind, distance in zip((FeltSpeed, FeltTurn), distances, strict=True):
+                    standing = standings.get((sensor, kind)) or Standing(stamp, (), calm_at=stamp)
+                    standings[sensor, kind] = standing._replace(stamp=stamp).strained(distance, 1, _MEAN_WEIGHT)
+            elif sensor == snapshot.left_out or stamp - wheels.stamp > max(_SILENCE, 3 * wheels.period):
+                spare.append(felt.measurement(wheels.has_y))
+            found[sensor] = wheels._replace(is_new=False), felt
         hypotheses = snapshot.hypotheses
-        if spare and len(spare) == len(found):
-            hypotheses = self._updater.tried(hypotheses, snapshot.conditions(), spare[0], inf)[0]
+        if len(spare) == len(found) and (measurement := next(filter(None, spare), None)):
+            hypotheses = self._updater.tried(hypotheses, snapshot.conditions(), measurement, inf)[0]
         return snapshot._replace(felt=found, standings=standings, hypotheses=hypotheses)

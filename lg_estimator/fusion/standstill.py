@@ -9,7 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.kalman import Linearised
-from lg_estimator.fusion.creep import Creep, is_pulled, pull_after
+from lg_estimator.fusion.creep import Creep
 from lg_estimator.fusion.gate import chi_square_limit
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
 from lg_estimator.fusion.placement import fixes_position, locates
@@ -81,8 +81,8 @@ class Standstill:
             usual = _USUAL_ON_WHEELS if stillness.wheels_say_so(stamp) else _USUAL_SURPRISE
             strain = max(0.0, strain + verdict.normalised_innovation - usual)
             if verdict.innovation and stillness.wheels_say_so(stamp) and fixes_position(measurement):
-                rest = rest._replace(pull=pull_after(rest.pull, verdict.innovation))
-        if is_pulled(rest.pull):
+                rest = rest._replace(pull=rest.pull.after(verdict.innovation))
+        if rest.pull.is_clear:
             position = self._model.pose(held[0].belief.gaussian().mean)[:3, 3]
             return snapshot._replace(rest=None, creep=Creep(stillness.moved_at, position, stillness.stopped_at))
         if strain * len(measurement.covariance) <= 2 * _MOST_STRAIN:

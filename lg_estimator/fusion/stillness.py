@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.fusion.creep import Pull
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import SECOND
 
@@ -69,7 +70,7 @@ class Rest(NamedTuple):
     strain: float = 0.0  # how much more the measurements have surprised them than they should
     is_proven: bool = True  # without wheels, only once it has lasted; until then it changes nothing
     is_located: bool = False  # by a measurement, since it was last confirmed
-    pull: Array | None = None  # of the fixes, in one direction
+    pull: Pull = Pull()
 
     def holds_at(self, stamp: int) -> bool:
         return stamp - self.confirmed <= WINDOW + _WHEELS_LAST

@@ -4,9 +4,12 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
 
 from lg_estimator.fusion.faults import Fault
+from lg_estimator.fusion.reading import SECOND
 
 if TYPE_CHECKING:
     from lg_estimator.fusion.snapshot import Snapshot
+
+LONGEST_DISPUTE = 20 * SECOND
 
 
 class Trust(Enum):
