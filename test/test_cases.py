@@ -8,7 +8,7 @@ import pytest
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.offline.truth import read_truth
-from support import FILTERS, shared_data, slow, write_parameters
+from support import FILTERS, shared_data, slow, summary_in, write_parameters
 
 # Position in metres and attitude in degrees, at most.
 TARGETS = {
@@ -33,6 +33,29 @@ MISHAPS = {
     "imu_yaw_from_zero": 0.04,
     "rtk_float": 0.06,
     "gnss_wander": 3.6,
+    "stuck_wheels": 0.15,
+    "dead_encoders": 0.08,
+    "unsigned_speed": 0.08,
+    "twist_in_odom_frame": 0.05,
+    "creep": 0.06,
+    "imu_frozen": 0.2,
+    "clipped_bump": 0.07,
+    "imu_on_turret": 0.1,
+    "loop_closure": 0.35,
+}
+FAULTS = {
+    "stuck_wheels": {"wheels": "slip"},
+    "dead_encoders": {"wheels": "reads_zero"},
+    "unsigned_speed": {"wheels": "wrong_sign"},
+    "twist_in_odom_frame": {"wheels": "twist_frame"},
+    "creep": {"wheels": "creep"},
+    "imu_frozen": {"imu": "frozen"},
+    "clipped_bump": {"imu": "clipped"},
+    "loop_closure": {"slam": "jump"},
+}
+ON_THE_OTHER_MODEL = {
+    **dict.fromkeys(["stuck_wheels", "twist_in_odom_frame", "creep", "imu_on_turret", "loop_closure"], "inertial"),
+    **dict.fromkeys(["dead_encoders", "unsigned_speed", "imu_frozen", "clipped_bump"], "planar"),
 }
 
 
@@ -42,6 +65,9 @@ def scores(command, case, parameters, output, *options):
     assert status == 0, text
     found = runpy.run_path(str(shared_data("cases", "score.py")))["score"](folder, output)
     print(case, *options, found)
+    sensors = summary_in(output)["sensors"]
+    faults = {(name, fault["kind"]) for name, own in sensors.items() for fault in own["faults"]}
+    assert faults == set(FAULTS.get(folder.name, {}).items())
     return found
 
 
@@ -61,10 +87,10 @@ def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
-@pytest.mark.parametrize("name", MISHAPS)
-def test_a_mishap_meets_its_target(command, tmp_path, name):
-    case = f"mishaps/{name}"
-    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path)
+@pytest.mark.parametrize(("name", "model"), [*((name, "") for name in MISHAPS), *slow(*ON_THE_OTHER_MODEL.items())])
+def test_a_mishap_meets_its_target(command, tmp_path, name, model):
+    case, options = f"mishaps/{name}", ("--set", f"model={model}", "--set", "nonholonomic=true") if model else ()
+    found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path, *options)
     assert found["position_m"] <= MISHAPS[name]
     assert found["nees"] < 4
 

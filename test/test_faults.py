@@ -242,12 +242,12 @@ def test_no_step_is_fused_across_a_reset_of_the_odometry(option, time):
     assert_allclose(result.final().pose, run(scenario, 16).final().pose, atol=0.12)
 
 
-def test_a_twist_that_is_always_zero_is_reported():
+def test_a_twist_that_is_always_zero_is_reported_and_the_pose_is_used():
     emissions = emit(ROVER, DURATION)
     for message in on(emissions, "/odom"):
         message.twist.twist.linear = message.twist.twist.angular = MESSAGES.vector(np.zeros(3))
     result = play(ROVER, emissions)
-    assert result.tally("wheels").dropped["zero_twist"] > 300
+    assert result.position_error(10) < 0.15
     assert result.said("`differential: true`") == 1
     wheels = {"type": "odometry", "topic": "/odom", "differential": True, "stddev": 0.05}
     assert_costs_at_most(0.3, "rover", play(variant(ROVER, sensors={"wheels": wheels, "fix": FIX_XY}), emissions))

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate, symmetric
-from lg_estimator.fusion.hypotheses import Hypotheses
+from lg_estimator.filters import Filter
+from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
+from lg_estimator.fusion.placement import with_pose_noise
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.trust import Blame, Dispute
 from lg_estimator.groups import SO3
@@ -21,17 +23,27 @@ def doubt_in(snapshot: Snapshot, model: Model) -> Array:
     for rival in snapshot.rivals:
         if rival.is_credible(stamp) and not (isinstance(case, Blame) and case.sensor == rival.source[0]):
             others.append(rival.hypotheses)
-    doubt = spread_about(model.pose(snapshot.hypotheses[0].belief.gaussian().mean), others, model, True)
+    doubt = _gaps(model.pose(snapshot.hypotheses[0].belief.gaussian().mean), others, model)
+    for mean, covariance in (hypotheses[0].belief.gaussian() for hypotheses in others):
+        doubt += swap_order(propagate(fixed_from_body(model.pose(mean)) @ model.pose_jacobian(mean), covariance))
+    doubt = symmetric(doubt) if np.isfinite(doubt).all() else np.zeros((6, 6))
     return doubt + np.diag([snapshot.rest.pull.lag**2] * 2 + [0.0] * 4) if snapshot.rest else doubt
 
 
-def spread_about(pose: Array, others: Sequence[Hypotheses], model: Model, with_their_own: bool) -> Array:
-    """The sum of their leaders' second moments about a pose, in ROS's order."""
-    spread = np.zeros((6, 6))
-    for mean, covariance in (hypotheses[0].belief.gaussian() for hypotheses in others):
-        other = model.pose(mean)
+def with_gaps_kept(hypotheses: Hypotheses, others: Sequence[Hypotheses], filter_: Filter, model: Model) -> Hypotheses:
+    """Beliefs whose own covariance reaches to the others."""
+    found = []
+    for belief, weight in hypotheses:
+        pose = model.pose((gaussian := belief.gaussian()).mean)
+        gaps = propagate(fixed_from_body(pose).T, swap_order(_gaps(pose, others, model)))
+        found.append(Hypothesis(filter_.revised(belief, with_pose_noise(gaussian, model, gaps), model), weight))
+    return tuple(found)
+
+
+def _gaps(pose: Array, others: Sequence[Hypotheses], model: Model) -> Array:
+    """The sum of the squares of the steps to their leaders, in ROS's order."""
+    total = np.zeros((6, 6))
+    for other in (model.pose(hypotheses[0].belief.gaussian().mean) for hypotheses in others):
         gap = np.concatenate([other[:3, 3] - pose[:3, 3], SO3.log(other[:3, :3] @ pose[:3, :3].T)])
-        spread += np.outer(gap, gap)
-        if with_their_own:
-            spread += swap_order(propagate(fixed_from_body(other) @ model.pose_jacobian(mean), covariance))
-    return symmetric(spread) if np.isfinite(spread).all() else np.zeros((6, 6))
+        total += np.outer(gap, gap)
+    return total

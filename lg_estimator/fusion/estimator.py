@@ -10,16 +10,17 @@ from itertools import chain
 import numpy as np
 
 from lg_estimator.filters import Filter
-from lg_estimator.fusion.arbiter import REACH, Arbiter, Step
+from lg_estimator.fusion.accounts import REACH, Step, checkpoint
+from lg_estimator.fusion.arbiter import Arbiter
 from lg_estimator.fusion.controls import LONGEST_STEP
 from lg_estimator.fusion.cover import doubt_in
 from lg_estimator.fusion.estimate import Estimate, estimate_from
 from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event
-from lg_estimator.fusion.faults import FaultLog
+from lg_estimator.fusion.faults import FaultLog, quarrel
 from lg_estimator.fusion.fuser import Fuser
 from lg_estimator.fusion.health import Tally
 from lg_estimator.fusion.options import FusionOptions
-from lg_estimator.fusion.reading import SECOND, Outcome, Reading, nanoseconds, new
+from lg_estimator.fusion.reading import Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.learning.augmented import augmented
@@ -28,7 +29,6 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
 MOST_READINGS = 100_000  # in the history, however fast they come
-_CHECKPOINT = SECOND // 4  # between the snapshots from which a dispute may be fused again
 
 
 class Estimator:
@@ -190,14 +190,14 @@ class Estimator:
             driving = event.reading if event.rank == CONTROL else self._next_mean(index) if self._has_means else None
             snapshot, outcome = fuser.after(before, event, driving)
             if self._arbiter and (snapshot.case or outcome.verdicts):
-                step = Step(event, driving, _checkpoint(before, event))
+                step = Step(event, driving, checkpoint(before, event))
                 snapshot = self._arbiter.ruled(snapshot, step, outcome, partial(self._steps_before, index, driving))
             results.append((snapshot, outcome))
 
     def _steps_before(self, index: int, driving: Reading | None) -> Iterator[Step]:
         """Newest first."""
         befores = [self._oldest, *(snapshot for snapshot, _ in self._results)]
-        kept = ((self._events[row], _checkpoint(befores[row], self._events[row])) for row in reversed(range(index)))
+        kept = ((self._events[row], checkpoint(befores[row], self._events[row])) for row in reversed(range(index)))
         for event, before in chain(kept, reversed(self._retired)):
             driving = event.reading if event.rank == CONTROL else driving if self._has_means else None
             yield Step(event, driving, before)
@@ -212,17 +212,23 @@ class Estimator:
             self._snapshot(1)
         stamp, rank, sensor, reading, _ = event = self._events.pop(0)
         if self._arbiter:
-            self._retired.append((event, _checkpoint(self._oldest, event)))
+            self._retired.append((event, checkpoint(self._oldest, event)))
             while self._retired[0][0].stamp < stamp - REACH:
                 self._retired.popleft()
         self._oldest, outcome = self._results.pop(0)
-        if (self._oldest.case or self._oldest.creep) and (fault := self._oldest.fault):
-            self.faults.note(*fault)
+        if self._oldest.case or self._oldest.creep:
+            self._note_faults(self._oldest)
         if rank <= MEASUREMENT:
             self._settle(sensor, stamp, outcome)
         if self.on_knot:
             follows = rank != SET_POSE and not reading.relocates
             self.on_knot(Knot.of(self._oldest, bool(outcome.verdicts), follows, sensor if rank == FRAME else ""))
+
+    def _note_faults(self, snapshot: Snapshot) -> None:
+        if fault := snapshot.fault:
+            self.faults.note(*fault)
+        if sensors := snapshot.undecided:
+            self.faults.notify(quarrel(sensors))
 
     def _settle(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         self._tallies[sensor].count(outcome)
@@ -238,7 +244,3 @@ class Estimator:
             snapshot = self._fuser.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
             self._coasted = source, snapshot
         return self._fuser.predicted(snapshot, stamp)
-
-
-def _checkpoint(before: Snapshot | None, event: Event) -> Snapshot | None:
-    return before if before and before.stamp // _CHECKPOINT < event.stamp // _CHECKPOINT else None

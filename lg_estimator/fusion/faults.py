@@ -1,9 +1,9 @@
 """The kinds of fault that a sensor can be found to have, and the record of them."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lg_estimator.fusion.reading import SECOND
 
@@ -22,9 +22,7 @@ class Kind(Enum):
     )
     TWIST_SIGN = "its twist has the opposite sign to its pose's steps, which are used instead. Mend the driver."
     TWIST_UNIT = "its twist is a multiple of its pose's steps, which are used instead. Send it in m/s and rad/s."
-    TWIST_ZERO = (
-        "its twist is all but zero while its pose moves, so the pose's steps are used. Set `differential: true`."
-    )
+    TWIST_ZERO = "its twist is always zero, or nearly, so its pose's steps are used. Set `differential: true`."
     JUMP = "its pose jumped, as at a loop closure, and that step is left out. Prefer a topic that does not jump."
     SLIP = "its speed is not the robot's, so it is left out until it agrees again. Look for wheels that spin or slide."
     READS_ZERO = "it reads zero while the robot moves, so it is left out until it agrees again. Check the encoders."
@@ -46,12 +44,23 @@ class Fault(NamedTuple):
     start: int
     end: int
 
+    def as_dict(self, epoch: int = 0) -> dict[str, Any]:
+        """As users get it: with seconds."""
+        return {"kind": self.kind.word, "start": (self.start - epoch) / SECOND, "end": (self.end - epoch) / SECOND}
+
+
+def quarrel(sensors: Sequence[str]) -> str:
+    return (
+        f"{' and '.join(sensors)} disagree, and nothing shows which is wrong, so the covariance covers each. "
+        "Check them, or add a sensor that can tell."
+    )
+
 
 class FaultLog:
-    """`on_fault(sensor, kind)` is called when one begins."""
+    """`notify` is told when one begins."""
 
-    def __init__(self, on_fault: Callable[[str, Kind], None] = lambda sensor, kind: None) -> None:
-        self._on_fault = on_fault
+    def __init__(self, notify: Callable[[str], None] = lambda text: None) -> None:
+        self.notify = notify
         self._faults: dict[str, deque[Fault]] = defaultdict(lambda: deque(maxlen=_MOST_FAULTS))
 
     def note(self, sensor: str, fault: Fault) -> None:
@@ -63,7 +72,7 @@ class FaultLog:
                 faults[-back] = Fault(kind, start, max(end, fault.end))
                 return
         faults.append(fault)
-        self._on_fault(sensor, fault.kind)
+        self.notify(f"{sensor}: {fault.kind.text}")
 
     def of(self, sensor: str) -> list[Fault]:
         return list(self._faults[sensor])

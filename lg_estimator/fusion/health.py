@@ -18,6 +18,7 @@ REMEDIES = {
 }
 
 HARMLESS = frozenset({"before_start", "empty", "thinned"})  # drops that are no cause for a warning
+OF_FAULTS = frozenset({"doubted", "frozen", "interpolated"})  # drops whose fault has its own warning
 _COUNTS = ("used", "dropped", "partly_rejected", "recoveries", "innovations", "innovation_sum")
 
 

@@ -34,7 +34,27 @@ class Rival(NamedTuple):
     def voted_for(self, credit: float) -> "Rival":
         return self._replace(votes=self.votes + 1, support=self.support + credit)
 
+    def outvoted(self) -> "Rival":
+        return self._replace(votes=0, support=0.0)
+
     @property
     def was_right(self) -> bool:
         """A former estimate has proven itself once, so it needs little evidence."""
         return self.is_former and self.votes >= _VOTES_TO_RETURN
+
+
+class Rivals(NamedTuple):
+    """After they were offered one source's measurement."""
+
+    own: list[Rival]  # that source's, which it alone can vote for
+    others: list[Rival]
+    dissenting: set[int]  # the challengers among the others that rejected it
+
+    @property
+    def formers(self) -> list[Rival]:
+        return [rival for rival in self.own if rival.is_former]
+
+    def after_agreement(self) -> tuple[Rival, ...]:
+        """If the estimate took it, a challenger that did not is no better, and a former one that did adds nothing."""
+        others = (rival.outvoted() if index in self.dissenting else rival for index, rival in enumerate(self.others))
+        return (*others, *(rival for rival in self.formers if not rival.votes))

@@ -11,7 +11,7 @@ from lg_estimator.fusion.faults import Fault, Kind
 from lg_estimator.fusion.felt import Felt, Rolling
 from lg_estimator.fusion.gate import Source, Standing
 from lg_estimator.fusion.hypotheses import Hypotheses
-from lg_estimator.fusion.reading import Reading, new
+from lg_estimator.fusion.reading import SECOND, Reading, new
 from lg_estimator.fusion.rivals import Rival
 from lg_estimator.fusion.startup import Clues, Level
 from lg_estimator.fusion.stillness import Rest, Samples, Stillness
@@ -65,6 +65,13 @@ class Snapshot(NamedTuple):
         if self.creep and self.creep.is_shown:
             return self.creep.sensor, Fault(Kind.CREEP, self.creep.start, self.creep.stamp)
         return None
+
+    @property
+    def undecided(self) -> Sequence[str]:
+        """The sensors of a dispute that has lasted."""
+        if not isinstance(case := self.case, Dispute) or case.troubled_at - self.accused_at < SECOND:
+            return ()
+        return sorted([account.suspect for account in case.accounts] if len(case.accounts) > 1 else case.parties)
 
     def strain(self) -> float:
         """The most of any source that is failing now."""

@@ -1,4 +1,4 @@
-"""How far a sensor is believed, and the moves between those states. docs/architecture.md draws them."""
+"""How far a sensor is believed, as states. `judge` and `arbiter` move it between them; see docs/architecture.md."""
 
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
@@ -45,6 +45,13 @@ class Blame(NamedTuple):
     fault: Fault
     term: int = 0  # for how long it has to agree again
     probation: "Snapshot | None" = None  # a run that takes it, since the fault's end
+
+
+def runs_beside(snapshot: "Snapshot") -> list["Snapshot"]:
+    """Those that may yet become the estimate."""
+    if isinstance(case := snapshot.case, Dispute):
+        return [account.snapshot for account in case.accounts]
+    return [case.probation] if case and case.probation else []
 
 
 def trust_in(sensor: str, snapshot: "Snapshot") -> Trust:

@@ -37,6 +37,7 @@ class Estimates:
     dropped: dict[str, dict[str, int]]  # by sensor and reason
     warnings: list[str]
     learnt: dict[str, dict[str, Learnt]] = field(default_factory=dict)  # by sensor and state, at the end
+    faults: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by sensor: `kind`, `start` and `end`
 
 
 def estimate(sensors: Mapping[str, Mapping[str, Any]], **parameters: Any) -> Estimates:
@@ -103,4 +104,6 @@ def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> 
         {name: dict(t.dropped) for name, t in tallies.items()},
     )
     learnt = {name: learnt.get(name, {}) for name in tallies}
-    return Estimates(*found.track, found.twists, found.covariances, found.other_states, used, dropped, warnings, learnt)
+    faults = {name: [fault.as_dict(epoch) for fault in pipeline.faults.of(name)] for name in tallies}
+    states = *found.track, found.twists, found.covariances, found.other_states
+    return Estimates(*states, used, dropped, warnings, learnt, faults)

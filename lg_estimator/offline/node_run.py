@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from lg_estimator.errors import InputError
-from lg_estimator.fusion.reading import SECOND
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.offline.bags import bag_messages, write_bag
 from lg_estimator.offline.camera_run import CameraRun, camera_summaries
@@ -160,10 +159,7 @@ class NodeRun:
             "rate_hz": traffic.rate_since(Traffic()),
             "delay_s": traffic.delay_since(Traffic()),
             "learnt": {state: found._asdict() for state, found in self._learnt.get(name, {}).items()},
-            "faults": [
-                {"kind": kind.word, "start": start / SECOND, "end": end / SECOND}
-                for kind, start, end in self._pipeline.faults.of(name)
-            ],
+            "faults": [fault.as_dict() for fault in self._pipeline.faults.of(name)],
         }
 
     def _why_nothing_came(self, waiting_for: str, sensors: dict[str, Any]) -> str:

@@ -68,7 +68,9 @@ def thinned(rows: Array) -> Array:
     return rows[_stride(rows)]
 
 
-def uncertainty(estimates: Estimates, errors: Errors | None, model_axes: tuple[str, ...]) -> bytes:
+def uncertainty(
+    estimates: Estimates, errors: Errors | None, model_axes: tuple[str, ...], faults: Sequence[Mapping[str, Any]]
+) -> bytes:
     """The 3-sigma band of each axis, and the error in it if there is a truth."""
     rows = [row for row, axis in enumerate(_AXES) if axis in model_axes]
     figure, plots = _figure(len(rows))
@@ -76,6 +78,7 @@ def uncertainty(estimates: Estimates, errors: Errors | None, model_axes: tuple[s
     for plot, row in zip(plots, rows, strict=True):
         band = 3 * _SCALES[row] * np.sqrt(estimates.covariances[:, row, row])
         plot.fill_between(estimates.track.times - start, -band, band, color=_BLUE, alpha=0.2, linewidth=0)
+        _shade(plot, faults, start, is_named=False)
         limit = np.percentile(band, 85)  # the band of the first seconds would flatten all the rest
         if errors is not None and (row < 3 or errors.has_orientation):
             shown = _stride(errors.times)
@@ -113,11 +116,11 @@ def states(estimates: Estimates) -> bytes:
     return _svg(figure)
 
 
-def sensor(log: SensorLog, name: str, span: tuple[float, float]) -> bytes | None:
+def sensor(log: SensorLog, name: str, span: tuple[float, float], faults: Sequence[Mapping[str, Any]]) -> bytes | None:
     """None for a sensor that only drives the model and lost nothing."""
     accepted, rejected, dropped = log.accepted[name], log.rejected[name], log.dropped[name]
     has_innovations = bool(accepted or rejected.points)
-    if not (has_innovations or dropped):
+    if not (has_innovations or dropped or faults):
         return None
     figure, (plot,) = _figure(1, height=2.4 if has_innovations else 1.3)
     start, stop = span
@@ -134,6 +137,7 @@ def sensor(log: SensorLog, name: str, span: tuple[float, float]) -> bytes | None
         times = np.clip(np.transpose(series.points)[0], start, stop) - start
         edge = plot.get_xaxis_transform()
         plot.plot(times, np.full(len(times), 0.06), "|", markersize=10, transform=edge, label=reason, rasterized=True)
+    _shade(plot, faults, start, is_named=True)
     if has_innovations:
         plot.axhline(1.0, color=_GREY, linewidth=0.8)
         plot.set_ylabel("normalised innovation")
@@ -191,6 +195,14 @@ def _styled(plot: Any) -> Any:
     plot.set_axisbelow(True)
     plot.spines[["top", "right"]].set_visible(False)
     return plot
+
+
+def _shade(plot: Any, faults: Sequence[Mapping[str, Any]], start: float, is_named: bool) -> None:
+    for kind in dict.fromkeys(fault["kind"] for fault in faults):
+        spans = [(fault["start"] - start, fault["end"] - fault["start"]) for fault in faults if fault["kind"] == kind]
+        # The edge keeps a fault of a few samples in sight.
+        style = {"color": _RED, "alpha": 0.15, "linewidth": 1.5, "label": f"fault: {kind}" if is_named else None}
+        plot.broken_barh(spans, (0, 1), transform=plot.get_xaxis_transform(), **style)
 
 
 def _legend(plot: Any, markerscale: float = 1.0) -> None:

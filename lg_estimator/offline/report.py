@@ -35,21 +35,24 @@ def write_report(
     """Plots the estimates.csv that lies beside `path`."""
     estimates = read_estimates(path.parent, every=1 + summary["estimates"] // plots.MOST_POINTS)
     span = estimates.track.times[0], estimates.track.times[-1]
+    faults = [fault | {"sensor": name} for name, own in summary["sensors"].items() for fault in own["faults"]]
     page = render(
         "report.html",
+        faults=sorted(faults, key=lambda fault: fault["start"]),
+        start=span[0],
         bag="/".join(bag.resolve().parts[-2:]),
         summary=summary,
         duration=span[1] - span[0],
         has_truth=errors is not None,
         path=plots.path(estimates.track, truth) if estimates.track.positions.any() else None,
         pictures=[(max(stamp / SECOND - span[0], 0.0), b64encode(jpeg).decode()) for stamp, jpeg in pictures],
-        uncertainty=plots.uncertainty(estimates, errors, settings.model.axes),
+        uncertainty=plots.uncertainty(estimates, errors, settings.model.axes, faults),
         states=plots.states(estimates),
         learnt={
             sensor.name: learnt_section(sensor, summary["sensors"][sensor.name], log.learnt[sensor.name], span)
             for sensor in settings.sensors
             if summary["sensors"][sensor.name]["learnt"]
         },
-        sensor_plots={name: plots.sensor(log, name, span) for name in summary["sensors"]},
+        sensor_plots={name: plots.sensor(log, name, span, own["faults"]) for name, own in summary["sensors"].items()},
     )
     path.write_text(page, encoding="utf-8")

@@ -4,8 +4,11 @@ from collections import defaultdict, deque
 from copy import copy
 from typing import NamedTuple
 
+from lg_estimator.fusion.faults import Fault, quarrel
 from lg_estimator.fusion.health import HARMLESS, REMEDIES, Tally
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.trust import trust_in
 from lg_estimator.learning.blocks import NOISE
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.pipeline.learnt_text import worded
@@ -61,6 +64,8 @@ class Diagnostics:
         if trouble := clock_trouble or pipeline.transforms.trouble:
             return WARN, trouble
         snapshot = pipeline.estimator.newest()
+        if snapshot.undecided:
+            return WARN, f"Running, but {quarrel(snapshot.undecided)}"
         if snapshot.rivals:
             values["rival_hypotheses"] = str(len(snapshot.rivals))
         state = "Running; the robot stands still" if snapshot.is_resting else "Running"
@@ -83,11 +88,27 @@ class Diagnostics:
         values |= {f"dropped.{reason}": str(count) for reason, count in sorted(tally.dropped.items())}
         values |= {key: f"{figure:.3g}" for key, figure in figures.items() if figure is not None}
         values |= {f"learnt.{state}": worded(own) for state, own in learnt.items()}
+        snapshot = self._pipeline.estimator.newest()
+        values["trust"] = trust_in(name, snapshot).name.lower()
+        if fault := self._fault(name, snapshot):
+            values["fault"] = fault.kind.word
         for reason in HARMLESS - _WAITING if is_waiting else HARMLESS:
             recent.dropped.pop(reason, 0)
         noise = learnt[NOISE].value if NOISE in learnt else 1.0
-        verdict = self._silence(name, topic, arrival) or self._trouble(name, recent, noise) or (OK, "In use.")
+        verdict = self._silence(name, topic, arrival)
+        if fault:
+            verdict = verdict or (WARN if recent.used else ERROR, fault.kind.text)
+        elif name in snapshot.undecided:
+            verdict = verdict or (WARN, f"In dispute: {quarrel(snapshot.undecided)}")
+        verdict = verdict or self._trouble(name, recent, noise) or (OK, "In use.")
         return Status(f"sensor {name}", *verdict, values)
+
+    def _fault(self, name: str, snapshot: Snapshot) -> Fault | None:
+        """Its newest, for as long as its drops count."""
+        if (current := snapshot.fault) and current[0] == name:
+            return current[1]
+        newest = max(self._pipeline.faults.of(name), key=lambda fault: fault.end, default=None)
+        return newest if newest and abs((self._pipeline.clock.newest or 0) - newest.end) <= _WINDOW * PERIOD else None
 
     def _silence(self, name: str, topic: str, arrival: int) -> tuple[int, str] | None:
         traffic = self._pipeline.traffic[name]

@@ -8,7 +8,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.faults import FaultLog
-from lg_estimator.fusion.health import HARMLESS, REMEDIES
+from lg_estimator.fusion.health import HARMLESS, OF_FAULTS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.kernels import fast
 from lg_estimator.measurements import Measurement
@@ -53,7 +53,7 @@ class Pipeline:
         world, odom, base = options.world_frame, options.odom_frame, options.base_frame
         frames = FrameTree(ignored={(world, odom), (world, base), (world, options.child_frame)})
         history = nanoseconds(options.history)
-        self.faults = FaultLog(lambda sensor, kind: self.notify(f"{sensor}: {kind.text}"))
+        self.faults = FaultLog(self.notify)
         self.context = Context(
             settings.model,
             frames,
@@ -229,7 +229,7 @@ class Pipeline:
     def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
         if reason := outcome.dropped:
             remedy = self.remedies.setdefault((sensor, reason), outcome.remedy or REMEDIES.get(reason, ""))
-            if reason not in HARMLESS and (sensor, reason) not in self._reported:
+            if reason not in HARMLESS | OF_FAULTS and (sensor, reason) not in self._reported:
                 self._reported.add((sensor, reason))
                 self.notify(f"{sensor}: dropped a message ({reason}): {remedy}")
         if outcome.recovered:

@@ -12,7 +12,6 @@ from lg_estimator.survey.streams import Stream
 GRAVITY = 9.81
 _GAP, _SHORTEST_GAP = 5, 0.25  # periods, and s
 _LATE, _EARLY, _OTHER_CLOCK = 0.1, -0.02, 60.0  # s
-_MOVED = 0.05  # m
 _SPIKES = {"angular": (LIMITS["vyaw"], "rad/s"), "linear": (LIMITS["vx"], "m/s"), "force": (LIMITS["ax"], "m/s^2")}
 _PART_NAMES = {"linear": "linear velocity", "angular": "angular velocity", "force": "acceleration"}
 _USUAL_PARTS = {
@@ -38,13 +37,6 @@ def delay_of(stream: Stream) -> float:
 def is_on_another_clock(stream: Stream) -> bool:
     """Than the recorder's."""
     return abs(delay_of(stream)) > _OTHER_CLOCK
-
-
-def has_dead_twist(stream: Stream) -> bool:
-    """Odometry whose pose moves while its twist says nothing."""
-    positions = stream.values("position")
-    has_moved = len(positions) > 1 and np.ptp(positions, axis=0).max() > _MOVED
-    return bool(has_moved and not (stream.values("linear").any() or stream.values("angular").any()))
 
 
 def typical_force(stream: Stream) -> float:
@@ -109,8 +101,6 @@ def _on_values(stream: Stream) -> Iterator[str]:
     for part in _USUAL_PARTS.get(stream.kind, ()):
         if part != "orientation" and stream.kind != "gnss" and 0 < (bad := _not_finite(stream.parts[part])) < 1:
             yield f"Its {_PART_NAMES.get(part, part)} is not finite in {100 * bad:.2g}% of its messages."
-    if stream.kind == "odometry" and has_dead_twist(stream):
-        yield "Its twist is always zero while its pose moves, so only `differential` can use it."
     if stream.kind == "imu" and len(stream.values("force")) and not has_gravity(stream):
         force = typical_force(stream)
         cause = "lacks gravity" if force < GRAVITY else "is not in m/s^2"

@@ -9,7 +9,7 @@ import numpy as np
 
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
 from lg_estimator.settings.options import EstimatorOptions
-from lg_estimator.survey import agreement, health
+from lg_estimator.survey import agreement, faults, health
 from lg_estimator.survey.selection import Selection, own_frame
 from lg_estimator.survey.streams import Stream
 
@@ -135,12 +135,12 @@ def _set_sensor(proposal: Proposal, selection: Selection, stream: Stream, model:
     proposal.set(f"{key}.topic", stream.topic)
 
     is_differential = not is_fix and stream.kind == "odometry"
-    is_differential &= health.has_dead_twist(stream) or not health.measured(stream, "linear", LINEAR_VELOCITY)
+    is_differential &= faults.has_wrong_twist(stream) or not health.measured(stream, "linear", LINEAR_VELOCITY)
     axes, why = _axes(selection, stream, model, is_fix or is_differential)
     if axes:
         proposal.set(f"{key}.fuse", " ".join(axes), why)
     if is_differential:
-        proposal.set(f"{key}.differential", True, "its twist says nothing, so the steps of its pose are fused")
+        proposal.set(f"{key}.differential", True, "its twist is of no use, so the steps of its pose are fused")
 
     for part, factor in stream.scales.items():
         parameter, unit = _SCALES[part]

@@ -11,7 +11,7 @@ from lg_estimator.offline.parameter_text import Section, parameter_text
 from lg_estimator.pipeline.messages import feedback_loops
 from lg_estimator.settings.parameter_file import DEFAULT_NODE, resolve
 from lg_estimator.settings.settings import build_settings
-from lg_estimator.survey import health
+from lg_estimator.survey import faults, health
 from lg_estimator.survey.proposal import ASSUMED, Proposal, propose
 from lg_estimator.survey.selection import Selection, own_frame, select
 from lg_estimator.survey.streams import LONGEST_LOOK, Stream, read_contents
@@ -70,7 +70,7 @@ def _use(proposal: Proposal, name: str) -> str:
 
 
 def _remarks(selection: Selection, stream: Stream) -> list[str]:
-    found = health.remarks(stream)
+    found = [*health.remarks(stream), *faults.remarks(stream)]
     if selection.mount(stream) is None:
         found.append(f"The bag has no transform from '{selection.base}' to '{own_frame(stream)}'.")
     if stream.kind == "imu" and selection.movers and not health.is_upright(stream, selection.mount_in_use(stream)):

@@ -1,0 +1,95 @@
+"""Fuses the last seconds again, once without each sensor, and weighs those accounts against each other."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from lg_estimator.fusion.events import SET_POSE, Event
+from lg_estimator.fusion.fuser import Fuser
+from lg_estimator.fusion.gate import CUSTOMARY_GATE, chi_square_limit
+from lg_estimator.fusion.reading import SECOND, Outcome, Reading
+from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.trust import Account, Dispute
+
+REACH = 6 * SECOND  # how far back a fault is looked for
+_CHECKPOINT = SECOND // 4
+_MARGIN = SECOND // 2  # before the last calm measurement, at least
+_DECISIVE, _CLEAR, _CHANCE = 15.0, 8.0, 3.0  # nats
+
+
+class Step(NamedTuple):
+    """An event as the estimate took it."""
+
+    event: Event
+    driving: Reading | None
+    before: Snapshot | None  # only at a checkpoint
+
+
+def checkpoint(before: Snapshot | None, event: Event) -> Snapshot | None:
+    """Chosen by stamps alone, so that a dispute depends neither on the order of arrival nor on `history`."""
+    return before if before and before.stamp // _CHECKPOINT < event.stamp // _CHECKPOINT else None
+
+
+def steps_since(calm_at: int, now: int, past: Iterable[Step]) -> list[Step]:
+    """From a checkpoint before the trouble, oldest first; or none. `past` comes newest first.
+
+    A fault that was slow to show has been dragging the estimate for longer, so it is looked for further back.
+    """
+    wanted, steps, count = calm_at - max(_MARGIN, now - calm_at), [], 0
+    for step in past:
+        if step.event.rank == SET_POSE or step.event.stamp < now - REACH:
+            break
+        steps.append(step)
+        if step.before and step.before.stamp <= calm_at and len(step.before.hypotheses) == 1:
+            count = len(steps)
+            if step.before.stamp <= wanted:
+                break
+    return steps[:count][::-1]
+
+
+def agrees(snapshot: Snapshot, outcome: Outcome) -> bool:
+    """Whether the sensors of that run still agree with each other."""
+    return bool(snapshot.hypotheses) and not (outcome.recovered or snapshot.strained())
+
+
+class Accounts:
+    def __init__(self, fuser: Fuser) -> None:
+        self._fuser = fuser
+
+    def replayed(self, steps: Sequence[Step], suspects: Sequence[str]) -> tuple[Account, ...]:
+        origin = steps[0].before
+        accounts = tuple(Account(origin.without(suspect)) for suspect in suspects) if origin else ()
+        for step in steps:
+            accounts = self.followed(accounts, step)
+        return tuple(Account(account.snapshot) for account in accounts)  # the estimate's own fit counts from now
+
+    def followed(self, accounts: Sequence[Account], step: Step) -> tuple[Account, ...]:
+        """Those in which the sensors still agree after that step."""
+        found = []
+        for snapshot, fit, vagueness in accounts:
+            after, outcome = self._fuser.after(snapshot, step.event, step.driving)
+            if agrees(after, outcome):
+                gain, spread = self.fit(step.event, outcome)
+                found.append(Account(after, fit + gain, vagueness + spread))
+        return tuple(found)
+
+    def fit(self, event: Event, outcome: Outcome) -> tuple[float, float]:
+        """What one event adds to an account's fit, and to its vagueness."""
+        misfit = vagueness = 0.0
+        for verdict in () if event.sensor in self._fuser.movers else outcome.verdicts:
+            distance = verdict.normalised_innovation * verdict.dimension
+            misfit += min(distance, chi_square_limit(CUSTOMARY_GATE, verdict.dimension)) / 2
+            vagueness += verdict.log_determinant / 2
+        return -misfit - vagueness, vagueness
+
+    def winner(self, dispute: Dispute) -> Account | None:
+        """The last one left, or one that is far more likely than the rest."""
+        if len(dispute.accounts) == 1:
+            return dispute.accounts[0]
+        located = sorted((a for a in dispute.accounts if a.suspect in self._fuser.movers), key=lambda a: -a.fit)
+        if len(located) < 2:
+            return None
+        if len(located) == len(dispute.accounts) and located[0].fit > max(dispute.fit, located[1].fit) + _CLEAR:
+            return located[0]  # the fixes are not in doubt
+        # A vague account fits false fixes too. The sharpest one cannot foretell them by chance.
+        sharpest = min(located, key=lambda account: account.vagueness)
+        return sharpest if sharpest.fit > max(dispute.fit + _DECISIVE, located[0].fit - _CHANCE) else None
