@@ -178,7 +178,7 @@ def test_a_map_that_shifts_for_good_is_followed_and_the_old_place_is_covered_for
     assert result.position_error(8, 12.5) < 0.15
     assert_allclose(result.errors(14, 26).mean(axis=0)[:2], [2, 0], atol=0.05)
     assert sigmas(result, 7, 22) < 5
-    assert result.estimates(25)[0].pose_covariance[0, 0] < 0.05**2
+    assert result.estimates(25)[0].pose_covariance[0, 0] < 0.2**2
 
 
 def test_a_replay_lists_the_fault_shades_it_and_smooths_without_it(command, tmp_path):

@@ -19,7 +19,7 @@ from lg_estimator.screening.twists import TwistWatch
 from lg_estimator.simulation.devices import Localiser
 from lg_estimator.simulation.motion import pose_from
 from lg_estimator.simulation.scenario import Emission
-from support import MESSAGES, emit, on, play, seconds, shared_data, variant, write_emissions
+from support import MESSAGES, emit, on, play, seconds, variant, write_emissions
 
 G = 9.80665
 TIMES = np.arange(1000) / 100
@@ -211,7 +211,7 @@ def test_a_loop_closure_is_no_motion(changes):
     [
         (lambda: mishaps.frozen(OUTAGE), "Fault (frozen): it repeats one sample"),
         (lambda: with_twists(in_the_odom_frame), "Fault (twist_frame)"),
-        (lambda: with_loop_closure(wheels=ENCODERS), "Once, at 10.8 s"),
+        (lambda: with_loop_closure(wheels=ENCODERS, gnss=None), "Once, at 10.8 s"),
     ],
 )
 def test_init_reports_a_fault_that_one_topic_shows(command, tmp_path, emitted, text):
@@ -221,8 +221,9 @@ def test_init_reports_a_fault_that_one_topic_shows(command, tmp_path, emitted, t
     assert said.count("Fault (") == 1
 
 
-def test_a_real_turtlebot_whose_twist_is_a_billionth_of_its_speed(command, tmp_path):
-    status, said = command("init", shared_data("bags", "turtlebot3_real"), "-o", tmp_path / "p.yaml")
+def test_init_does_not_take_a_twist_that_is_a_billionth_of_the_speed(command, tmp_path):
+    bag = write_emissions(tmp_path / "bag", with_twists(times(1e-9, 1))[1])
+    status, said = command("init", bag, "-o", tmp_path / "p.yaml")
     assert status == 0, said
     assert "Fault (twist_zero)" in said
     assert "differential: true" in (tmp_path / "p.yaml").read_text()

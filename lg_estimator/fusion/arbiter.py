@@ -8,6 +8,7 @@ from lg_estimator.fusion.cover import with_gaps_kept
 from lg_estimator.fusion.events import SET_POSE
 from lg_estimator.fusion.faults import Fault, Kind
 from lg_estimator.fusion.fuser import Fuser
+from lg_estimator.fusion.gate import Source
 from lg_estimator.fusion.reading import SECOND, Outcome
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.stand_ins import FeltSpeed, FeltTurn
@@ -16,8 +17,9 @@ from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Feed
 
 _QUIET = SECOND  # without strain, which ends a dispute
-_SHORTEST_TERM, _LONGEST_TERM = 3 * SECOND // 2, 10 * SECOND
+_SHORTEST_TERM, _LONGEST_TERM = 3 * SECOND // 2, 6 * SECOND
 _MOST_SUSPECTS = 5
+_GROSS = 0.25  # m/s
 _AT_EASE = 0.75  # of strain
 
 
@@ -31,7 +33,7 @@ class Arbiter:
         """`snapshot` follows that step. `past` gives the steps before it, newest first."""
         case = snapshot.case
         if case is None:
-            return self._accuse(snapshot, step, past) if snapshot.strained() else snapshot
+            return self._accuse(snapshot, step, outcome, past) if snapshot.strained() else snapshot
         if isinstance(case, Blame):
             return (
                 self._readmit_mover(snapshot, case, step) if case.probation else _readmit_source(snapshot, case, step)
@@ -43,17 +45,18 @@ class Arbiter:
         fit = case.fit + self._accounts.fit(step.event, outcome)[0]
         return self._decide(snapshot, case._replace(accounts=accounts, troubled_at=troubled_at, fit=fit))
 
-    def _accuse(self, snapshot: Snapshot, step: Step, past: Callable[[], Iterator[Step]]) -> Snapshot:
+    def _accuse(self, snapshot: Snapshot, step: Step, outcome: Outcome, past: Callable[[], Iterator[Step]]) -> Snapshot:
         """To SUSPECTED, once for each spell of strain. One with no calm before it has no beginning to go back to."""
         stamp, strained = snapshot.stamp, snapshot.strained()
-        if all(kind is FeltTurn for _, kind in strained) and not self._is_located(snapshot):
-            return snapshot  # with no third sensor, that is taken for a skid
+        if not (self._is_located(snapshot) or _is_gross(strained, outcome)):
+            return snapshot  # wheels and an IMU alone always differ a little, and in turns the wheels skid
         began, accusers = min(snapshot.standings[source].calm_at for source in strained), {name for name, _ in strained}
         if began < snapshot.accused_at or stamp - snapshot.accused_at < _QUIET or self._parties.isdisjoint(accusers):
             return snapshot
         snapshot, steps = snapshot._replace(accused_at=stamp), steps_since(began, stamp, chain([step], past()))
-        heard = self._parties.intersection(own.event.sensor for own in steps)
-        if len(heard) < 2:
+        slow = (name for (name, _), standing in snapshot.standings.items() if standing.vouches_at(stamp))
+        heard = self._parties.intersection(chain(slow, (own.event.sensor for own in steps)))
+        if len(heard) < 2 or not steps:
             return snapshot
         parties = sorted(heard, key=lambda name: (name not in accusers, name not in self._fuser.movers, name))
         accounts = self._accounts.replayed(steps, parties[:_MOST_SUSPECTS])
@@ -61,9 +64,7 @@ class Arbiter:
 
     def _decide(self, snapshot: Snapshot, dispute: Dispute) -> Snapshot:
         stamp, winner = snapshot.stamp, self._accounts.winner(dispute)
-        # One sensor alone always agrees with itself.
-        is_outvoted = winner and (winner.suspect in self._fuser.movers or len(dispute.parties) > 2)
-        if winner and is_outvoted and winner.snapshot.strain() < _AT_EASE and _suffers(snapshot):
+        if winner and dispute.can_be_settled and winner.snapshot.strain() < _AT_EASE and _suffers(snapshot):
             return self._convict(snapshot, dispute, winner)
         if not dispute.accounts or stamp - dispute.troubled_at > _QUIET or stamp - dispute.began > LONGEST_DISPUTE:
             return self._dismiss(snapshot, dispute)
@@ -75,13 +76,13 @@ class Arbiter:
         if sensor not in self._fuser.movers:
             return snapshot._replace(case=Blame(sensor, Fault(Kind.DISAGREES, dispute.began, stamp)))
         snapshot = winner.snapshot._replace(accused_at=snapshot.accused_at)
-        term = min(max(2 * (stamp - dispute.began), _SHORTEST_TERM), _LONGEST_TERM)
+        term = min(max(stamp - dispute.began, _SHORTEST_TERM), _LONGEST_TERM)
         fault = Fault(self._kind(snapshot), dispute.began, stamp)
         return snapshot._replace(case=Blame(sensor, fault, term, snapshot.without("")))
 
     def _dismiss(self, snapshot: Snapshot, dispute: Dispute) -> Snapshot:
         """SUSPECTED to TRUSTED. If no fix has settled where the robot is, the doubt stays in the covariance."""
-        if not (dispute.accounts and self._fuser.movers.issuperset(dispute.parties)):
+        if not dispute.accounts or self._is_located(snapshot):
             return snapshot._replace(case=None)
         others = [account.snapshot.hypotheses for account in dispute.accounts]
         hypotheses = with_gaps_kept(snapshot.hypotheses, others, self._fuser.filter, self._fuser.model)
@@ -100,7 +101,7 @@ class Arbiter:
 
     def _is_located(self, snapshot: Snapshot) -> bool:
         standings = snapshot.standings.items()
-        return any(name not in self._fuser.movers and own.vouches_at(snapshot.stamp) for (name, _), own in standings)
+        return any(name not in self._fuser.movers and own.is_fresh_at(snapshot.stamp) for (name, _), own in standings)
 
     def _kind(self, winner: Snapshot) -> Kind:
         """From what the sensor last read, beside what the others make of the motion."""
@@ -124,6 +125,14 @@ def _readmit_source(snapshot: Snapshot, blame: Blame, step: Step) -> Snapshot:
     if step.event.sensor != blame.sensor:
         return snapshot
     return snapshot._replace(case=blame._replace(fault=blame.fault._replace(end=snapshot.stamp)))
+
+
+def _is_gross(strained: Sequence[Source], outcome: Outcome) -> bool:
+    """Whether a speed is far off."""
+    for verdict in outcome.verdicts:
+        if verdict.innovation and not verdict.accepted and "vx" in verdict.axes[: verdict.dimension]:
+            return bool(abs(verdict.innovation.residual[verdict.axes.index("vx")]) > _GROSS)
+    return any(kind is FeltSpeed for _, kind in strained)
 
 
 def _suffers(snapshot: Snapshot) -> bool:

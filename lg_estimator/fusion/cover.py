@@ -31,11 +31,12 @@ def doubt_in(snapshot: Snapshot, model: Model) -> Array:
 
 
 def with_gaps_kept(hypotheses: Hypotheses, others: Sequence[Hypotheses], filter_: Filter, model: Model) -> Hypotheses:
-    """Beliefs whose own covariance reaches to the others."""
+    """Beliefs whose own covariance reaches to the others' positions. A looser heading would move the estimate."""
     found = []
     for belief, weight in hypotheses:
         pose = model.pose((gaussian := belief.gaussian()).mean)
-        gaps = propagate(fixed_from_body(pose).T, swap_order(_gaps(pose, others, model)))
+        gaps = np.zeros((6, 6))
+        gaps[3:, 3:] = propagate(pose[:3, :3].T, _gaps(pose, others, model)[:3, :3])
         found.append(Hypothesis(filter_.revised(belief, with_pose_noise(gaussian, model, gaps), model), weight))
     return tuple(found)
 

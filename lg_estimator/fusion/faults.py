@@ -23,7 +23,7 @@ class Kind(Enum):
     TWIST_SIGN = "its twist has the opposite sign to its pose's steps, which are used instead. Mend the driver."
     TWIST_UNIT = "its twist is a multiple of its pose's steps, which are used instead. Send it in m/s and rad/s."
     TWIST_ZERO = "its twist is always zero, or nearly, so its pose's steps are used. Set `differential: true`."
-    JUMP = "its pose jumped, as at a loop closure, and that step is left out. Prefer a topic that does not jump."
+    JUMP = "its pose jumped, as at a loop closure; `differential` leaves that step out. Prefer a smooth topic."
     SLIP = "its speed is not the robot's, so it is left out until it agrees again. Look for wheels that spin or slide."
     READS_ZERO = "it reads zero while the robot moves, so it is left out until it agrees again. Check the encoders."
     WRONG_SIGN = "its speed has the wrong sign, so it is left out until it agrees again. Send it negative in reverse."

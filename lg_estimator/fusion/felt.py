@@ -3,6 +3,7 @@
 Two small Kalman filters run on the IMU's means over each block. The wheels correct them for as long as they agree.
 """
 
+from cmath import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from lg_estimator.measurements.motion import Twist
 
 _SPEED_START, _SPEED_DENSITY = np.diag([0.1, 2.0, 0.3, 0.1]) ** 2, np.array([0.015, 0.015, 1e-3, 2e-3]) ** 2
 _TURN_START, _TURN_WALK = np.diag([0.05, 0.5]) ** 2, np.diag([1e-4, 3e-3]) ** 2  # the second for each block
-_SCALE_ERROR, _TILT_ERROR = 0.05, 0.1  # of the acceleration; and of gravity's share, for each rad/s
+_SCALE_ERROR = 0.05  # of the acceleration
+_BIAS = 0.1  # m/s^2 of the offset that is no gravity, and so does not turn with it
 _SKID = 0.1  # of the turn rate
 _JERK_LAG, _FADING = 0.05, 0.5  # s by which a sudden change may show late; and of that change, for each block
 _LEAST_VARIANCE = 0.015**2  # of a speed or a turn rate
@@ -96,9 +98,9 @@ class Felt(NamedTuple):
         if not speed or z < _UPRIGHT:
             return Felt(stamp, yaw, None, turn, swerve=swerve)
         dt, (velocity, offset, drift, lag) = (stamp - self.stamp) / SECOND, speed.mean.tolist()
-        tilting = (z * complex(-pitch, roll) + drift) * dt
+        tilting = (z * complex(-pitch, roll) + drift) * dt + offset * (exp(-1j * yaw * dt) - 1)  # g' = g x w
         acceleration = complex(x, y) - offset - tilting / 2 - 1j * yaw * velocity
-        errors = [(_SCALE_ERROR * abs(acceleration)) ** 2, (_TILT_ERROR * yaw * abs(offset)) ** 2, 0, 0]
+        errors = [(_SCALE_ERROR * (abs(acceleration) + abs(yaw * velocity))) ** 2, (_BIAS * yaw) ** 2, 0, 0]
         transition = np.array([[1, -dt, -dt * dt / 2, 0], [0, 1, dt, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
         speed = speed._replace(
             mean=np.array([velocity + acceleration * dt, offset + tilting, drift, lag.real]),

@@ -97,6 +97,8 @@ class Fuser:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
         if reading.inertial is not None and snapshot.hypotheses:
             snapshot = snapshot.with_sample(reading.inertial)
+        if reading.recants and snapshot.hypotheses:
+            snapshot = snapshot._replace(is_misled=True)
         if reading.speeds and snapshot.hypotheses:
             snapshot, reading = self._with_speed(snapshot, sensor, reading)
         if reading.measurements:
@@ -196,6 +198,9 @@ class Fuser:
             snapshot, measurement = self._stand_ins.for_imu(snapshot, sensor, whole)
             if measurement is None:
                 dropped = ""
+                continue
+            if snapshot.is_misled and locates(measurement) and fixes_position(measurement):
+                snapshot, dropped = self._recovery.afresh(snapshot, measurement), ""
                 continue
             ruling = self._judge.rule(snapshot, sensor, measurement, gate)
             verdict, dropped = ruling.verdict, "" if ruling.is_used else dropped

@@ -68,7 +68,7 @@ class Standing(NamedTuple):
         return self.strain >= _STRAINED and self.stamp - self.calm_at >= _BRIEF and self.is_failing_at(stamp)
 
     def is_failing_at(self, stamp: int) -> bool:
-        return self.is_rising and self._is_fresh_at(stamp)
+        return self.is_rising and self.is_fresh_at(stamp)
 
     def widening(self, stamp: int) -> float:
         """A factor on the squared gate. An overconfident filter drifts as fast as its covariance grows,
@@ -84,12 +84,12 @@ class Standing(NamedTuple):
         return self.rejections >= _FEWEST_REJECTIONS
 
     def vouches_at(self, stamp: int) -> bool:
-        return not self.rejections and self._is_fresh_at(stamp)
+        return not self.rejections and self.is_fresh_at(stamp)
 
     def credit(self, stamp: int) -> float:
         return min((stamp - self.stamp) / SECOND, _LONGEST_CREDIT)
 
-    def _is_fresh_at(self, stamp: int) -> bool:
+    def is_fresh_at(self, stamp: int) -> bool:
         return stamp - self.stamp <= max(_VOUCHES_FOR, _VOUCHING_PERIODS * self.period)
 
     def _doubt_at(self, stamp: int) -> float:

@@ -55,7 +55,7 @@ class Judge:
         backers = vouchers(axes, stamp, before.standings) if standing.rejections else []
         widening = standing.widening(stamp) if standing.rejections and not backers else 1.0
         if widening > 1:
-            widening = min(widening, _widest(before, sensor, measurement, rivals.own))
+            widening = min(widening, _widest(before, sensor, rivals.own))
         hypotheses, verdict = self._updater.gated(
             before.hypotheses, before.conditions(sensor), measurement, limit, limit * widening
         )
@@ -69,7 +69,7 @@ class Judge:
         if distance <= limit:
             return Ruling(after._replace(rivals=rivals.after_agreement()) if before.rivals else after, verdict)
         if not locates(measurement):
-            if backers or _must_wait(before, measurement) or not standing.is_locked_out(self._recovery_time):
+            if backers or _must_wait(before) or not standing.is_locked_out(self._recovery_time):
                 return Ruling(after._replace(rivals=(*rivals.others,)), verdict)
             moved = Rival(self._recovery.give_way(before, measurement, False), source, False, stamp)
             return _replaced(after, moved, verdict, (), _GAVE_WAY)
@@ -121,12 +121,12 @@ class Judge:
         return standing.is_locked_out(self._recovery_time) and challenger.votes > 0 and challenger.support >= needed
 
 
-def _must_wait(snapshot: Snapshot, measurement: Measurement) -> bool:
+def _must_wait(snapshot: Snapshot) -> bool:
     """What is let in is soon believed, so it has to wait while other sensors may yet show it to be wrong."""
-    return isinstance(snapshot.case, Dispute) and (len(snapshot.case.parties) > 2 or not locates(measurement))
+    return isinstance(snapshot.case, Dispute) and snapshot.case.can_be_settled
 
 
-def _widest(snapshot: Snapshot, sensor: str, measurement: Measurement, own: list[Rival]) -> float:
+def _widest(snapshot: Snapshot, sensor: str, own: list[Rival]) -> float:
     """How far the gate may widen."""
     case, voted = snapshot.case, [rival for rival in own if rival.votes]
     is_blamed = (
@@ -134,7 +134,7 @@ def _widest(snapshot: Snapshot, sensor: str, measurement: Measurement, own: list
     )
     if is_blamed or any(rival.is_former for rival in voted):
         return 1.0
-    return _NEAR_MISS if voted or _must_wait(snapshot, measurement) else inf
+    return _NEAR_MISS if voted or _must_wait(snapshot) else inf
 
 
 def _replaced(snapshot: Snapshot, winner: Rival, verdict: Verdict, rivals: tuple[Rival, ...], how: str) -> Ruling:

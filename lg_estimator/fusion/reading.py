@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     since: int | None = None  # the stamp of the sensor's last frame, if it measures the motion from there
     status: int = 0  # of a fix. When it changes, so does the error that lasts
     own_pose: Array | None = None  # the base as the source has it, if that source's origin may be learnt
+    recants: bool = False  # all that the sensor has said so far was wrong
 
 
 class Verdict(NamedTuple):

@@ -46,6 +46,13 @@ class Recovery:
             return self._startup.restart(leader, snapshot.clues, snapshot.level, measurement).hypotheses(filter_, model)
         return from_gaussians(gaussians, filter_, model)
 
+    def afresh(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
+        """Starts again from a fix, and keeps nothing that was learnt."""
+        model, (mean, covariance) = self._model, snapshot.hypotheses[0].belief.gaussian()
+        blank = Gaussian(model.moved(model.initial()[0], model.pose(mean)), covariance)
+        hypotheses = self._startup.restart(blank, snapshot.clues, snapshot.level, fix).hypotheses(self._filter, model)
+        return snapshot.without("")._replace(hypotheses=hypotheses, standings={}, felt={}, rest=None, is_misled=False)
+
     def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
         """Spreads the hypotheses again whenever the robot has stood for a while with its heading still open.
 

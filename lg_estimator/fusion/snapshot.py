@@ -43,6 +43,7 @@ class Snapshot(NamedTuple):
     has_moved: bool = False  # since the hypotheses were spread
     memory: Memory = Memory()
     felt: Mapping[str, tuple[Rolling, Felt]] = {}  # by the wheels that correct it
+    is_misled: bool = False  # by a sensor that has recanted, so it starts again from the next fix
     creep: Creep | None = None
     case: Dispute | Blame | None = None
     accused_at: int = 0  # when the last dispute was opened

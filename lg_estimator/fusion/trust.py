@@ -39,6 +39,11 @@ class Dispute(NamedTuple):
     troubled_at: int  # when the estimate was last strained
     fit: float = 0.0  # the estimate's own
 
+    @property
+    def can_be_settled(self) -> bool:
+        """It takes two sensors to outvote one."""
+        return len(self.parties) > 2
+
 
 class Blame(NamedTuple):
     sensor: str

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from operator import le
+from operator import le, ne
 
 from lg_estimator.fusion.faults import Kind
 from lg_estimator.fusion.reading import SECOND
@@ -52,7 +52,7 @@ class FlatlineWatch:
         noisy = 0
         for axis, bends in enumerate(zip(*self._bends, strict=True)):
             signs = [bend > 0 for bend in bends if bend]
-            is_rough = sum(map(bool.__ne__, signs, signs[1:])) >= _FEWEST_TURNS
+            is_rough = sum(map(ne, signs, signs[1:])) >= _FEWEST_TURNS
             # The lowest counts, or an engine that stops would pass for a sensor that does.
             noise = min(sum(map(abs, bends)) / _BLOCK, _RECOVERY * max(self._noise[axis], _LEAST_NOISE[axis] / 10))
             self._noise[axis], self._flat[axis] = noise, min(_FLAT * noise, _MOST_FLAT[axis])

@@ -1,7 +1,7 @@
 """Holds an odometry's twist against the steps of its own pose."""
 
 from collections.abc import Sequence
-from math import dist, hypot, isfinite
+from math import dist, hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ _WINDING = 1.3  # of the path over the step: more is a pose's noise
 _SHARPEST_TURN, _FASTEST = 0.6, 100.0  # rad in a stretch, and m/s
 _VOTES = 3  # stretches in a row
 _CLOSE, _TURNED, _CLEARLY = 0.3, 0.08, 0.25  # shares of the step; and of another explanation's misfit
-_NOTHING, _LEAST_FACTOR, _STEADY = 0.02, 1.8, 0.2
+_NOTHING, _LEAST_FACTOR, _STEADY = 0.02, 1.8, 0.15
 
 
 class _Sample(NamedTuple):
@@ -35,7 +35,8 @@ class Finding:
     def __init__(self) -> None:
         self.kind: Kind | None = None
         self.since = 0
-        self.factor = 1.0  # of the twist over the step
+        self.was_never_right = False  # when a fault was first found
+        self._factor, self._is_proven = 1.0, False  # of the twist over the step, at the first vote
         self._candidate: Kind | None = None
         self._votes = self._began = 0
 
@@ -45,7 +46,10 @@ class Finding:
         factor = float(summed @ step) / size**2
         is_along, is_steady = hypot(*(summed - factor * step)) < _CLOSE * hypot(*summed), True
         kind: Kind | None
+        is_reversed = is_along and abs(factor + 1) < _CLOSE
         if misfit > _TURNED * size and misfit_in_frame < _CLEARLY * min(misfit, size):
+            if is_reversed and self.kind is Kind.TWIST_SIGN:
+                return  # the robot faces the other way just now
             kind = Kind.TWIST_FRAME
         elif misfit < _CLOSE * size:
             if self.kind is Kind.TWIST_FRAME and misfit >= _CLEARLY * misfit_in_frame:
@@ -53,17 +57,23 @@ class Finding:
             kind = None
         elif hypot(*summed) < _NOTHING * size:
             kind = Kind.TWIST_ZERO
-        elif is_along and abs(factor + 1) < _CLOSE:
+        elif is_reversed:
             kind = Kind.TWIST_SIGN
         elif is_along and not 1 / _LEAST_FACTOR < abs(factor) < _LEAST_FACTOR:
-            kind, is_steady = Kind.TWIST_UNIT, abs(factor - self.factor) < _STEADY * abs(factor)
+            if self._is_proven:
+                return  # a unit does not change on the way
+            kind, is_steady = Kind.TWIST_UNIT, abs(factor - self._factor) < _STEADY * abs(factor)
         else:
             self._votes = 0
             return
         if kind is not self._candidate or not (is_steady and self._votes):
             self._candidate, self._votes, self._began = kind, 0, start
-        self._votes, self.factor = self._votes + 1, factor
-        if self._votes >= _VOTES and kind is not self.kind:
+            self._factor = factor
+        self._votes += 1
+        self._is_proven |= kind is None and self._votes >= _VOTES
+        # A twist that is stuck at one value can pass for a multiple of a steady motion for a while.
+        if self._votes >= (2 * _VOTES if kind is Kind.TWIST_UNIT else _VOTES) and kind is not self.kind:
+            self.was_never_right |= not self._is_proven
             self.kind, self.since = kind, self._began
 
 
@@ -81,7 +91,7 @@ class TwistWatch:
         last, self._before = self._last, None
         if last and stamp <= last.stamp:
             return
-        is_usable = isfinite(sum(twist)) and hypot(*position) < 1e9 and 1e-6 < hypot(*quaternion) < 1e6
+        is_usable = hypot(*twist) < 1e9 and hypot(*position) < 1e9 and 1e-6 < hypot(*quaternion) < 1e6
         self._last = sample = _Sample(stamp, position, quaternion) if is_usable else None
         if not (sample and last and (first := self._first)) or stamp - first.stamp > _LONGEST:
             self._before = last

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,14 @@ def frames_of(transform: Any) -> tuple[str, str]:
 
 def stamp_of(header: Any) -> int:
     return int(header.stamp.sec) * SECOND + int(header.stamp.nanosec)
+
+
+class Joint(NamedTuple):
+    """How fast a frame last turned and moved against another."""
+
+    turn: Array
+    slide: Array
+    age: float  # s since then
 
 
 @dataclass
@@ -99,15 +107,16 @@ class FrameTree:
             return None
         return min([stamp] + [edge.samples[-1][0] for branch in branches for edge in branch if not edge.static])
 
-    def rates(self, target: str, source: str, stamp: int, span: int) -> tuple[Array, Array] | None:
-        """How fast the source last turned and moved, along the target's axes. None unless it is moving now."""
+    def rates(self, target: str, source: str, stamp: int, span: int) -> Joint | None:
+        """Of the source, along the target's axes. None unless it is moving now."""
         known = self.known_until(target, source, stamp)
         if known is None or stamp - known > _STALE:
             return None
         before, after = (self.lookup(target, source, time) for time in (known - span, known))
         if before is None or after is None or (before == after).all():
             return None
-        return SO3.log(after[:3, :3] @ before[:3, :3].T) * (SECOND / span), (after - before)[:3, 3] * (SECOND / span)
+        turn, shift = SO3.log(after[:3, :3] @ before[:3, :3].T), (after - before)[:3, 3]
+        return Joint(turn * (SECOND / span), shift * (SECOND / span), (stamp - known) / SECOND)
 
     def _branches(self, first: str, second: str) -> tuple[list[_Edge], list[_Edge]] | None:
         """The edges from each frame up to their common ancestor."""

@@ -23,7 +23,7 @@ from lg_estimator.screening.imu import ImuScreen
 from lg_estimator.sensors import units
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import LIMITS, rotation, square
-from lg_estimator.sensors.frames import frame_name
+from lg_estimator.sensors.frames import Joint, frame_name
 from lg_estimator.sensors.gravity import GravityTracker
 from lg_estimator.sensors.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector
 from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting
@@ -33,6 +33,7 @@ from lg_estimator.sensors.spikes import SpikeGuard
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _TILT_PERIOD = nanoseconds(0.1)
 _CUT_OFF = 3.0  # times the range: the standard deviation of a clipped sample
+_JOINT_TIME = 0.1  # s in which a joint may start or stop
 _NOTHING: frozenset[str] = frozenset()
 
 
@@ -123,7 +124,11 @@ class ImuSensor(LocatingSensor):
     def read(self, message: Any, stamp: int) -> Reading:
         mount, last = self.mount(message.header.frame_id, stamp), self._turning.stamp
         values, unknown = self._screened(message, stamp, mount)
-        rate, force = self._rate_and_force(message, stamp, mount)
+        joint = None if mount is self._mount else self._joint(message, stamp)
+        rate, force = self._rate_and_force(message, stamp, mount, joint)
+        if joint and joint.age:  # its rate may have changed since
+            stale = np.concatenate([joint.turn, np.zeros(3)]) * (joint.age / _JOINT_TIME)
+            unknown = np.outer(stale, stale) + (0.0 if unknown is None else unknown)
         inertial = np.array((rate or ZERO) + (force or self._witnessed(values[3:], rate, mount)))
         control = self._control(inertial) if self._control_axes else None
         if control and unknown is not None:
@@ -170,7 +175,9 @@ class ImuSensor(LocatingSensor):
             return ZERO
         return self._turning.at_base(tuple(mount[:3, :3].dot(own).tolist()), rate, mount)
 
-    def _rate_and_force(self, message: Any, stamp: int, mount: Array) -> tuple[Vector | None, Vector | None]:
+    def _rate_and_force(
+        self, message: Any, stamp: int, mount: Array, joint: Joint | None
+    ) -> tuple[Vector | None, Vector | None]:
         """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
         rate = force = None
         if self._reads_rate:
@@ -182,11 +189,11 @@ class ImuSensor(LocatingSensor):
         if self.spikes:
             self.spikes.check(stamp, (rate or ZERO) + (force or ZERO))
         if rate:
-            rate = self._turning.of_base(rate, stamp, None if mount is self._mount else self._joint(message, stamp))
+            rate = self._turning.of_base(rate, stamp, joint)
             self._mount, force = mount, force and self._turning.at_base(force, rate, mount)
         return rate, force
 
-    def _joint(self, message: Any, stamp: int) -> tuple[Array, Array] | None:
+    def _joint(self, message: Any, stamp: int) -> Joint | None:
         base, frame = self.context.base_frame, frame_name(self.options.child_frame or message.header.frame_id)
         return self.context.frames.rates(base, frame or base, stamp, nanoseconds(max(self._turning.period, 1e-3)))
 

@@ -13,6 +13,7 @@ from lg_estimator.errors import DropError
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, indices, rates_of
 from lg_estimator.sensors.fields import LIMITS, checked, fingerprint, square
+from lg_estimator.sensors.frames import Joint
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor
 from lg_estimator.sensors.units import IN_DEGREES
 
@@ -99,14 +100,11 @@ class Turning:
         self._rate = self._change = ZERO  # the base's, and its derivative
         self._slide = self._thrust = ZERO  # the same of the IMU's place, on a joint
 
-    def of_base(self, rate: Vector, stamp: int, joint: tuple[Array, Array] | None) -> Vector:
-        """`joint` is how fast the IMU turns and moves against the base.
-
-        The derivatives' noise is large but does not add up: integrated, they are the rates again.
-        """
+    def of_base(self, rate: Vector, stamp: int, joint: Joint | None) -> Vector:
+        """The derivatives' noise is large but does not add up: integrated, they are the rates again."""
         slide = ZERO
         if joint:
-            rate, slide = tuple((rate - joint[0]).tolist()), tuple(joint[1].tolist())
+            rate, slide = tuple((rate - joint.turn).tolist()), tuple(joint.slide.tolist())
         then, (x, y, z), (u, v, w) = self.stamp, self._rate, self._slide
         self._change = self._thrust = ZERO
         if then is not None and stamp <= then:

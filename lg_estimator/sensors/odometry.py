@@ -44,6 +44,7 @@ class OdometrySensor(LocatingSensor):
         super().__init__(name, options, context)
         self._fuses_twist = not set(options.axes).isdisjoint(TWIST)
         self._twist_watch, self._reset_watch = TwistWatch(), ResetWatch()
+        self._has_recanted = False
 
     @classmethod
     def blocks(cls, options: OdometryOptions) -> Sequence[Block]:
@@ -56,7 +57,11 @@ class OdometrySensor(LocatingSensor):
         if self._fuses_twist:
             twists = self._twists(message, stamp, mount)
         if not self._fused:
-            return reading_of(self, stamp, twists)
+            reading, watch = reading_of(self, stamp, twists), self._twist_watch
+            if self._has_recanted or not (watch.linear.was_never_right or watch.angular.was_never_right):
+                return reading
+            self._has_recanted = True
+            return reading._replace(recants=True)
         sighting = self.sight_pose(message.pose, stamp, message.header.frame_id, mount)
         if not self._reset_watch.has_reset(stamp, sighting.pose):
             return self.reading(sighting, twists)
