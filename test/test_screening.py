@@ -94,8 +94,12 @@ def test_a_clipped_bump_does_not_throw_the_estimate():
     assert [kind for kind, _, _ in faults_in(result)["imu"]] == ["clipped"]
 
 
-@pytest.mark.parametrize(("model", "rate"), [("planar", 50), ("inertial", 50), ("inertial", 10)])
-def test_an_imu_on_a_joint_that_tf_follows_is_no_fault(model, rate):
+@pytest.mark.parametrize(
+    ("model", "rate", "radians"), [("planar", 50, 0.03), ("inertial", 50, 0.03), ("inertial", 10, 0.06)]
+)
+def test_an_imu_on_a_joint_that_tf_follows_is_no_fault(model, rate, radians):
+    """The joint turns by 1.2 rad, and by up to 0.12 rad between two transforms at 10 Hz."""
+
     def joint(times):
         turn = SO3.about_z(1.2 * OUTAGE.during(times, 1.5))
         return SE3.from_parts(turn, np.zeros((*np.shape(times), 3))) @ pose_from((0.2, 0, 0.3))
@@ -110,7 +114,7 @@ def test_an_imu_on_a_joint_that_tf_follows_is_no_fault(model, rate):
         samples.append(Emission(stamp, "/tf", MESSAGES.transforms([transform])))
     result = play(scenario, sorted([e for e in emissions if e.topic != "/imu"] + samples, key=lambda e: e.arrival))
     assert result.position_error(10) < 0.2
-    assert result.angle_error(10) < 0.03
+    assert result.angle_error(10) < radians
     assert faults_in(result) == {}
 
 

@@ -13,7 +13,7 @@ from lg_estimator.fusion.trust import Account, Dispute
 REACH = 6 * SECOND  # how far back a fault is looked for
 _CHECKPOINT = SECOND // 4
 _MARGIN = SECOND // 2  # before the last calm measurement, at least
-_DECISIVE, _CLEAR, _CHANCE = 15.0, 8.0, 3.0  # nats
+_DECISIVE, _CLEAR, _LEAD = 15.0, 8.0, 5.0  # nats
 
 
 class Step(NamedTuple):
@@ -81,6 +81,13 @@ class Accounts:
             vagueness += verdict.log_determinant / 2
         return -misfit - vagueness, vagueness
 
+    def favourite(self, dispute: Dispute) -> Account | None:
+        """The best, if the fixes are not in doubt and it foretells them clearly better than the estimate does."""
+        if not dispute.accounts or not self._fuser.movers.issuperset(own.suspect for own in dispute.accounts):
+            return None
+        best = max(dispute.accounts, key=lambda account: account.fit)
+        return best if best.fit > dispute.fit + _CLEAR else None
+
     def winner(self, dispute: Dispute) -> Account | None:
         """The last one left, or one that is far more likely than the rest."""
         if len(dispute.accounts) == 1:
@@ -88,8 +95,9 @@ class Accounts:
         located = sorted((a for a in dispute.accounts if a.suspect in self._fuser.movers), key=lambda a: -a.fit)
         if len(located) < 2:
             return None
-        if len(located) == len(dispute.accounts) and located[0].fit > max(dispute.fit, located[1].fit) + _CLEAR:
-            return located[0]  # the fixes are not in doubt
+        best, second = located[:2]
+        if self.favourite(dispute) and best.fit > second.fit + _CLEAR:
+            return best
         # A vague account fits false fixes too. The sharpest one cannot foretell them by chance.
-        sharpest = min(located, key=lambda account: account.vagueness)
-        return sharpest if sharpest.fit > max(dispute.fit + _DECISIVE, located[0].fit - _CHANCE) else None
+        is_sharpest = best is min(located, key=lambda account: account.vagueness)
+        return best if is_sharpest and best.fit > max(dispute.fit + _DECISIVE, second.fit + _LEAD) else None

@@ -68,7 +68,7 @@ class Arbiter:
             return self._convict(snapshot, dispute, winner)
         if not dispute.accounts or stamp - dispute.troubled_at > _QUIET or stamp - dispute.began > LONGEST_DISPUTE:
             return self._dismiss(snapshot, dispute)
-        return snapshot._replace(case=dispute)
+        return snapshot._replace(case=dispute._replace(favourite=self._accounts.favourite(dispute)))
 
     def _convict(self, snapshot: Snapshot, dispute: Dispute, winner: Account) -> Snapshot:
         """SUSPECTED to BLAMED. A source of positions is left to the gate, so that a lasting shift is still followed."""
@@ -96,7 +96,7 @@ class Arbiter:
             fault = blame.fault._replace(end=snapshot.stamp)
             return snapshot._replace(case=blame._replace(fault=fault, probation=snapshot.without("")))
         if snapshot.stamp - blame.fault.end >= blame.term and trial.strain() < _AT_EASE:
-            return trial
+            return snapshot._replace(case=None, left_out="")  # not the trial, which may have taken the fault's tail
         return snapshot._replace(case=blame._replace(probation=trial))
 
     def _is_located(self, snapshot: Snapshot) -> bool:

@@ -9,7 +9,7 @@ from lg_estimator.filters import Filter
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
 from lg_estimator.fusion.placement import with_pose_noise
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import Blame, Dispute
+from lg_estimator.fusion.trust import Blame, runs_beside
 from lg_estimator.groups import SO3
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Model
@@ -19,7 +19,7 @@ from lg_estimator.models.axes import swap_order
 def doubt_in(snapshot: Snapshot, model: Model) -> Array:
     """What to add to the pose's covariance, for every belief that nothing has ruled out."""
     case, stamp = snapshot.case, snapshot.stamp
-    others = [account.snapshot.hypotheses for account in case.accounts] if isinstance(case, Dispute) else []
+    others = [run.hypotheses for run in runs_beside(snapshot)]
     for rival in snapshot.rivals:
         if rival.is_credible(stamp) and not (isinstance(case, Blame) and case.sensor == rival.source[0]):
             others.append(rival.hypotheses)

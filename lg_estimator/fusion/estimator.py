@@ -23,6 +23,7 @@ from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.trust import Dispute
 from lg_estimator.learning.augmented import augmented
 from lg_estimator.learning.learnt import Learnt, learnt_from
 from lg_estimator.measurements import Measurement
@@ -103,6 +104,8 @@ class Estimator:
             snapshot = self._results[count - 1][0] if count else self._oldest
             if snapshot is None or not snapshot.hypotheses or snapshot.stamp > stamp:
                 return None
+            if isinstance(case := snapshot.case, Dispute) and case.favourite:
+                snapshot = case.favourite.snapshot._replace(case=case)
             if rest := snapshot.rest_at(stamp):
                 control = snapshot.held.at(stamp) if snapshot.held else None
                 estimate = estimate_from(rest.hypotheses, self._fuser.model, control, stamp)

@@ -38,6 +38,7 @@ class Dispute(NamedTuple):
     began: int
     troubled_at: int  # when the estimate was last strained
     fit: float = 0.0  # the estimate's own
+    favourite: Account | None = None  # which is published meanwhile
 
     @property
     def can_be_settled(self) -> bool:
@@ -54,9 +55,7 @@ class Blame(NamedTuple):
 
 def runs_beside(snapshot: "Snapshot") -> list["Snapshot"]:
     """Those that may yet become the estimate."""
-    if isinstance(case := snapshot.case, Dispute):
-        return [account.snapshot for account in case.accounts]
-    return [case.probation] if case and case.probation else []
+    return [account.snapshot for account in snapshot.case.accounts] if isinstance(snapshot.case, Dispute) else []
 
 
 def trust_in(sensor: str, snapshot: "Snapshot") -> Trust:
