@@ -53,6 +53,7 @@ FAULTS = {
     "clipped_bump": {"imu": "clipped"},
     "loop_closure": {"slam": "jump"},
 }
+USUAL = ("wheel_radius", "imu_askew", "rtk_float", "stuck_wheels", "clipped_bump", "loop_closure")
 ON_THE_OTHER_MODEL = {
     **dict.fromkeys(["stuck_wheels", "twist_in_odom_frame", "creep", "imu_on_turret", "loop_closure"], "inertial"),
     **dict.fromkeys(["dead_encoders", "unsigned_speed", "imu_frozen", "clipped_bump"], "planar"),
@@ -87,7 +88,13 @@ def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 
 
-@pytest.mark.parametrize(("name", "model"), [*((name, "") for name in MISHAPS), *slow(*ON_THE_OTHER_MODEL.items())])
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        *((name, "") for name in USUAL),
+        *slow(*((name, "") for name in MISHAPS if name not in USUAL), *ON_THE_OTHER_MODEL.items()),
+    ],
+)
 def test_a_mishap_meets_its_target(command, tmp_path, name, model):
     case, options = f"mishaps/{name}", ("--set", f"model={model}", "--set", "nonholonomic=true") if model else ()
     found = scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path, *options)
@@ -113,7 +120,7 @@ def test_the_crane_meets_its_target(command, tmp_path):
     assert scores(command, "crane", shared_data("cases", "crane", "params.yaml"), tmp_path)["wire_rad"] <= 0.002
 
 
-@pytest.mark.parametrize("name", ["mef", "ekf", "ukf_left", "ukf_right"])
+@pytest.mark.parametrize("name", ["mef", "ekf", *slow("ukf_left", "ukf_right")])
 @pytest.mark.parametrize(
     ("case", "metres", "degrees"),
     [("flow_0005", 0.049, 0.070), ("flow_0035", 0.034, 0.057), ("flow_images", 0.018, 0.080)],
@@ -141,7 +148,7 @@ def test_every_filter_is_near_the_default(command, tmp_path, default_errors, cas
     assert_on_target(case, found)
 
 
-@pytest.mark.parametrize("name", ["ukf_left", "ukf_right"])
+@pytest.mark.parametrize("name", ["ukf_left", *slow("ukf_right")])
 @pytest.mark.parametrize("case", [*slow("drive_rtk", "flight_leica", "wifibot2"), "flight_position"])
 def test_one_line_changes_the_filter(command, tmp_path, case, name):
     text = shared_data("cases", case, "params.yaml").read_text()

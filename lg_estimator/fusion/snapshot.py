@@ -91,7 +91,8 @@ class Snapshot(NamedTuple):
         levels = self.memory.levels
         wanders = (levels, sensor) if sensor in levels and levels[sensor].lasts else None
         is_disputed = any(rival.is_new(self.stamp) for rival in self.rivals)
-        return Conditions(self.control, self.memory.unrevealed.get(sensor), wanders, is_disputed, sensor)
+        unrevealed, is_pinned = self.memory.unrevealed.get(sensor), self.memory.excitation.is_speed_pinned
+        return Conditions(self.control, unrevealed, wanders, is_disputed, sensor, is_pinned)
 
     def rest_at(self, stamp: int) -> Rest | None:
         """The beliefs to publish then, if the robot stands."""

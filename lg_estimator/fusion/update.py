@@ -26,6 +26,7 @@ class Conditions(NamedTuple):
     wanders: tuple[Mapping[str, Level], str] | None = None  # all levels, and the sensor, if its fixes wander
     is_disputed: bool = False  # a sensor has lately contradicted the estimate
     sensor: str = ""
+    is_speed_pinned: bool = False
 
 
 class Updater:
@@ -38,7 +39,11 @@ class Updater:
         self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
     ) -> tuple[Hypotheses, Verdict]:
         """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model, (control, unrevealed, wanders, is_disputed, sensor) = self.filter, self.model, conditions
+        filter_, model, (control, unrevealed, wanders, is_disputed, sensor, is_pinned) = (
+            self.filter,
+            self.model,
+            conditions,
+        )
         hypotheses, nearest, its_innovation = [], (inf, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
@@ -63,7 +68,8 @@ class Updater:
             if held is not None and belief is not prior:
                 kept = kept_as_before(model.group, prior.gaussian(), belief.gaussian(), held)
                 belief = filter_.revised(belief, kept, model)
-            if isinstance(model, Augmented) and sensor in model.clock_axes and belief is not prior:
+            is_lasting = belief is not prior and (model.gyro_drives or not is_pinned)  # a correction of the velocity
+            if is_lasting and isinstance(model, Augmented) and sensor in model.clock_axes:
                 hidden = with_lead_hidden(model, sensor, prior.gaussian().mean, belief.gaussian(), control)
                 belief = filter_.revised(belief, hidden, model)
             # Past the gate it may be an outlier, which is equally likely under every hypothesis.

@@ -32,9 +32,8 @@ class Augmented(Padded):
             self._base = Mounted(self._base, slot, is_reversed=True)
             self._mounts.append(self._base)
         self._clocks = self.slots_of(TimeOffset)
-        # Where no IMU drives the model, a correction of the velocity is how a real change of speed gets in.
-        framed, clocks = {slot.sensor for slot in self.slots_of(OwnFrame)}, self._clocks if model.gyro_drives else []
-        self.clock_axes = {slot.sensor: slot.axes.start for slot in clocks if slot.sensor not in framed}
+        framed = {slot.sensor for slot in self.slots_of(OwnFrame)}
+        self.clock_axes = {slot.sensor: slot.axes.start for slot in self._clocks if slot.sensor not in framed}
         self._timeless_views: dict[str, Named] = {}
         self.tempered = Tempering(group, slots)
         axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]

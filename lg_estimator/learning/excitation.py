@@ -16,6 +16,7 @@ _PERIOD = 0.1  # s
 _LONGEST_INTERVAL = 2.0
 _CLEAR = 4.0  # standard deviations
 _SLIGHT = 0.02  # m/s and rad/s
+_PINNED = 0.05  # m/s
 _LINGERS = 2.0  # s, for the next measurement to show what the motion did
 
 
@@ -25,6 +26,11 @@ class Excitation(NamedTuple):
     rate: Array = np.zeros(6)  # the twist's derivative, where that is clear
     travel: float = 0.0  # m so far
     turn: float = 0.0  # rad
+
+    @property
+    def is_speed_pinned(self) -> bool:
+        """By a sensor that would soon undo any correction of it."""
+        return len(self.looks) > 0 and self.looks[-_RECENT:, 10].min() < _PINNED**2
 
     def motion_at(self, time: float) -> Motion:
         found = Motion.NONE
