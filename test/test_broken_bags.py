@@ -26,6 +26,7 @@ from support import (
     emit,
     run,
     shared_data,
+    slow,
     summary_in,
     variant,
     write_emissions,
@@ -127,7 +128,7 @@ def every_shared_bag():
     names = (
         "bestpos.db3 fmt_db3_zstd fmt_mcap_zstd fmt_split_mcap fuse_turtlebot3.bag nav2_turtlebot.mcap tilt_laser.bag"
     )
-    return [*names.split(), "turtlebot3_real", "turtlebot3_simulated", "robot_localization/jackal.bag"]
+    return [*names.split(), "turtlebot3_real", "turtlebot3_simulated", *slow("robot_localization/jackal.bag")]
 
 
 @pytest.mark.parametrize("name", every_shared_bag())

@@ -24,6 +24,7 @@ TARGETS = {
     "highway": (1.2, None),
     "visual_odometry": (0.22, None),
 }
+ALIKE = ("attitude_fast", "wifibot2")  # to attitude_magnet and wifibot3
 # The same for simulated runs, each with one thing wrong.
 MISHAPS = {
     "wheel_radius": 0.05,
@@ -83,7 +84,7 @@ def assert_on_target(case, found):
         assert found["nees"] >= 0.25 or case == "highway"  # whose fixes state no covariance
 
 
-@pytest.mark.parametrize("case", [*(case for case in TARGETS if case != "attitude_fast"), *slow("attitude_fast")])
+@pytest.mark.parametrize("case", [*(case for case in TARGETS if case not in ALIKE), *slow(*ALIKE)])
 def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
 

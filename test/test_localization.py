@@ -53,7 +53,7 @@ def running(scenario, parameters):
         ("husky_ekf", (-40.045, -76.999, -2.697), 1.045),
         *slow(("husky_ukf", (-39.733, -76.982, -2.443), 1.291)),
         ("jackal_ekf", (1.021, 3.429, 0.742), 0.138),
-        ("jackal_ukf", (1.044, 3.494, 0.726), 0.235),
+        *slow(("jackal_ukf", (1.044, 3.494, 0.726), 0.235)),
     ],
 )
 def test_its_own_bags_end_inside_its_own_tolerances(command, tmp_path, name, end, tolerance):

@@ -22,10 +22,11 @@ from lg_estimator.simulation.crane import PIVOT, TrolleyEncoders, Winch
 from lg_estimator.simulation.devices import Device, Imu
 from lg_estimator.simulation.motion import GRAVITY, pose_from
 from lg_estimator.simulation.swinging import Swing, move
-from support import FILTERS, IMU, MESSAGES, emit, on, play, run, variant
+from support import FILTERS, IMU, MESSAGES, emit, on, play, run, slow, variant
 from toys import make
 
 MODEL = Pendulum(PendulumOptions(length=1.3), [])
+USUAL = ("ekf", "log_ekf", "ukf_right", "mef")  # one of each kind, but for the slowest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +143,7 @@ def test_twist_about_the_wire_settles_on_a_load_that_circles(name):
     assert np.ptp(variances) < 1e-3 * variances.min()
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", [*USUAL, *slow(*(name for name in FILTERS if name not in USUAL))])
 def test_the_papers_simulation(name):
     scenario = variant(
         swinging(Lines(stddev=(0.025, 0.025)), filter=name, swing_noise=0.002), motion=paper.SECTION_8.swing

@@ -1,6 +1,7 @@
 """The state of the estimator and of each sensor, in plain words."""
 
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -95,13 +96,8 @@ class Diagnostics:
         for reason in HARMLESS - _WAITING if is_waiting else HARMLESS:
             recent.dropped.pop(reason, 0)
         noise = learnt[NOISE].value if NOISE in learnt else 1.0
-        verdict = self._silence(name, topic, arrival)
-        if fault:
-            verdict = verdict or (WARN if recent.used else ERROR, fault.kind.text)
-        elif name in snapshot.undecided:
-            verdict = verdict or (WARN, f"In dispute: {quarrel(snapshot.undecided)}")
-        verdict = verdict or self._trouble(name, recent, noise) or (OK, "In use.")
-        return Status(f"sensor {name}", *verdict, values)
+        verdict = self._silence(name, topic, arrival) or self._blame(name, recent, fault, snapshot.undecided)
+        return Status(f"sensor {name}", *(verdict or self._trouble(name, recent, noise) or (OK, "In use.")), values)
 
     def _fault(self, name: str, snapshot: Snapshot) -> Fault | None:
         """Its newest, for as long as its drops count."""
@@ -121,12 +117,19 @@ class Diagnostics:
         level = ERROR if silence > _PATIENCE or name in self._pipeline.settings.model.drivers else WARN
         return level, f"Silent for {silence / SECOND:.0f} s; check the publisher of {topic}."
 
-    def _trouble(self, name: str, recent: Tally, noise: float) -> tuple[int, str] | None:
+    def _blame(self, name: str, recent: Tally, fault: Fault | None, undecided: Sequence[str]) -> tuple[int, str] | None:
+        """The most telling cause comes first."""
         pipeline = self._pipeline
         if complaint := pipeline.complaint(name):
             return ERROR, complaint[0].upper() + complaint[1:]
         if recent.contradicts:
             return WARN, f"In conflict, so dropped as an outlier: {pipeline.conflict(recent.contradicts)}"
+        if fault:
+            return WARN if recent.used else ERROR, fault.kind.text
+        return (WARN, f"In dispute: {quarrel(undecided)}") if name in undecided else None
+
+    def _trouble(self, name: str, recent: Tally, noise: float) -> tuple[int, str] | None:
+        pipeline = self._pipeline
         if recent.dropped.total() > _WORRYING_SHARE * recent.received:
             reason = recent.dropped.most_common(1)[0][0]
             is_lost = not recent.used and recent.received >= _ENOUGH and reason not in HARMLESS

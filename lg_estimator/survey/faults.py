@@ -13,8 +13,6 @@ from lg_estimator.screening.jumps import JumpWatch
 from lg_estimator.screening.twists import TwistWatch
 from lg_estimator.survey.streams import Stream
 
-_OF_TWIST = {Kind.TWIST_FRAME, Kind.TWIST_SIGN, Kind.TWIST_UNIT, Kind.TWIST_ZERO}
-
 
 def remarks(stream: Stream) -> Iterator[str]:
     faults = _faults(stream)
@@ -25,9 +23,9 @@ def remarks(stream: Stream) -> Iterator[str]:
         yield f"{kind.text} {times} {start:.1f} s, for {duration:.3g} s in all."
 
 
-def has_wrong_twist(stream: Stream) -> bool:
-    """Odometry whose twist disagrees with its own pose."""
-    return any(fault.kind in _OF_TWIST for fault in _faults(stream))
+def has_wrong_speed(stream: Stream) -> bool:
+    """Odometry whose linear velocity disagrees with its own pose."""
+    return any(watch.linear.kind for _, watch in _twist_watches(stream))
 
 
 def _faults(stream: Stream) -> list[Fault]:
@@ -42,11 +40,7 @@ def _faults(stream: Stream) -> list[Fault]:
         for stamp, (rate, force) in _samples(stream, "angular", "force"):
             screen.look(stamp, (*rate, *force))
     if stream.kind == "odometry":
-        watch = TwistWatch()
-        for stamp, (position, turn, linear, angular) in _samples(
-            stream, "position", "orientation", "linear", "angular"
-        ):
-            watch.look(stamp, position, turn, (*linear, angular[2]))
+        for stamp, watch in _twist_watches(stream):
             for finding in (watch.linear, watch.angular):
                 if finding.kind:
                     report(finding.kind, finding.since, stamp)
@@ -54,6 +48,14 @@ def _faults(stream: Stream) -> list[Fault]:
         for start, end in _jumps(stream):
             report(Kind.JUMP, start, end)
     return log.of("")
+
+
+def _twist_watches(stream: Stream) -> Iterator[tuple[int, TwistWatch]]:
+    """After each message."""
+    watch = TwistWatch()
+    for stamp, (position, turn, linear, angular) in _samples(stream, "position", "orientation", "linear", "angular"):
+        watch.look(stamp, position, turn, (*linear, angular[2]))
+        yield stamp, watch
 
 
 def _jumps(stream: Stream) -> Iterator[tuple[int, int]]:

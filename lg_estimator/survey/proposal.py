@@ -135,7 +135,9 @@ def _set_sensor(proposal: Proposal, selection: Selection, stream: Stream, model:
     proposal.set(f"{key}.topic", stream.topic)
 
     is_differential = not is_fix and stream.kind == "odometry"
-    is_differential &= faults.has_wrong_twist(stream) or not health.measured(stream, "linear", LINEAR_VELOCITY)
+    is_differential = is_differential and (
+        faults.has_wrong_speed(stream) or not health.measured(stream, "linear", LINEAR_VELOCITY)
+    )
     axes, why = _axes(selection, stream, model, is_fix or is_differential)
     if axes:
         proposal.set(f"{key}.fuse", " ".join(axes), why)
