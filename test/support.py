@@ -42,10 +42,12 @@ def shared_data(*parts):
     return Path(folder, *parts)
 
 
+thorough = pytest.mark.skipif(not os.environ.get("LG_ESTIMATOR_THOROUGH"), reason="LG_ESTIMATOR_THOROUGH is not set")
+
+
 def slow(*values):
-    """A test's parameters that take a minute or so. CI leaves them out, to stay inside its time."""
-    mark = pytest.mark.skipif(not os.environ.get("LG_ESTIMATOR_THOROUGH"), reason="LG_ESTIMATOR_THOROUGH is not set")
-    return [pytest.param(*(value if isinstance(value, tuple) else [value]), marks=mark) for value in values]
+    """A test's parameters that are slow, and show much the same as others. CI leaves them out, to stay in its time."""
+    return [pytest.param(*(value if isinstance(value, tuple) else [value]), marks=thorough) for value in values]
 
 
 def variant(scenario, *devices, origin=None, motion=None, **parameters):

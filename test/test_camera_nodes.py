@@ -18,7 +18,7 @@ from lg_estimator.pipeline.wire_outputs import MARKER
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import COMPRESSED, IMAGE
-from support import ROOT, variant, write_parameters
+from support import ROOT, slow, thorough, variant, write_parameters
 
 OVERLAY = "/wire/line/overlay/compressed"
 
@@ -65,7 +65,7 @@ def exchange(tmp_path, scenario, duration, extras, answer, is_raw):
     return link
 
 
-@pytest.mark.parametrize("is_raw", [False, True], ids=["jpeg", "raw"])
+@pytest.mark.parametrize("is_raw", [False, *slow(True)], ids=["jpeg", "raw"])
 def test_images_in_and_the_swing_out(tmp_path, is_raw):
     scenario = variant(scene(), frequency=0.0)
     extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": SWING}
@@ -105,6 +105,7 @@ def test_a_bad_parameter_file_stops_the_wire_node_with_its_cause(tmp_path):
     assert "Traceback" not in result.stderr
 
 
+@thorough
 def test_the_demo_runs_the_crane(tmp_path):
     command = [sys.executable, ROOT / "scripts" / "demo.py", "crane", "--duration", "6", "-o", tmp_path]
     printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=3 * TIMEOUT, check=True).stdout

@@ -24,7 +24,7 @@ TARGETS = {
     "highway": (1.2, None),
     "visual_odometry": (0.22, None),
 }
-ALIKE = ("attitude_fast", "wifibot2")  # to attitude_magnet and wifibot3
+ALIKE = ("attitude_fast", "wifibot2", "flight_leica")  # to attitude_magnet, wifibot3 and flight_position
 # The same for simulated runs, each with one thing wrong.
 MISHAPS = {
     "wheel_radius": 0.05,
@@ -54,7 +54,7 @@ FAULTS = {
     "clipped_bump": {"imu": "clipped"},
     "loop_closure": {"slam": "jump"},
 }
-USUAL = ("wheel_radius", "imu_askew", "rtk_float", "stuck_wheels", "clipped_bump", "loop_closure")
+USUAL = ("imu_askew", "rtk_float", "stuck_wheels", "loop_closure")
 ON_THE_OTHER_MODEL = {
     **dict.fromkeys(["stuck_wheels", "twist_in_odom_frame", "creep", "imu_on_turret", "loop_closure"], "inertial"),
     **dict.fromkeys(["dead_encoders", "unsigned_speed", "imu_frozen", "clipped_bump"], "planar"),

@@ -12,7 +12,7 @@ from lg_estimator.simulation.motion import figure_eight, flight, pose_from
 from support import DRONE, FILTERS, FIX, FIX_XY, IMU, WHEELED, WHEELS, run, slow, variant
 
 RUNS = 50
-USUAL = ("ekf", "ukf_right")
+USUAL = ("ekf",)
 UTM = (5e5, 5e6, 0)
 # Unequal on every axis, so that a covariance in the wrong frame or order cannot pass.
 LOCALISER = Localiser(

@@ -24,9 +24,7 @@ def test_a_car_with_every_error_at_once(model, runs):
     assert 0.5 < nees < 2
 
 
-@pytest.mark.parametrize(
-    ("city", "runs"), [("restless", 1), ("entered later", 1), *slow(*((city, 10) for city in CITIES))]
-)
+@pytest.mark.parametrize(("city", "runs"), [("entered later", 1), *slow(*((city, 10) for city in CITIES))])
 def test_a_receiver_that_is_seven_times_worse_than_it_states(city, runs):
     found = []
     for seed in range(runs):

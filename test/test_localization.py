@@ -50,7 +50,7 @@ def running(scenario, parameters):
 @pytest.mark.parametrize(
     ("name", "end", "tolerance"),
     [
-        ("husky_ekf", (-40.045, -76.999, -2.697), 1.045),
+        *slow(("husky_ekf", (-40.045, -76.999, -2.697), 1.045)),
         *slow(("husky_ukf", (-39.733, -76.982, -2.443), 1.291)),
         ("jackal_ekf", (1.021, 3.429, 0.742), 0.138),
         *slow(("jackal_ukf", (1.044, 3.494, 0.726), 0.235)),

@@ -20,7 +20,20 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import POSE
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.simulation.motion import pose_from
-from support import CAR, DRONE, IMU, ROOT, WHEELED, WHEELS, emit, summary_in, variant, write_emissions, write_parameters
+from support import (
+    CAR,
+    DRONE,
+    IMU,
+    ROOT,
+    WHEELED,
+    WHEELS,
+    emit,
+    slow,
+    summary_in,
+    variant,
+    write_emissions,
+    write_parameters,
+)
 
 TICK = SECOND // 10
 CLOCK = "rosgraph_msgs/msg/Clock"
@@ -82,9 +95,9 @@ def set_clock(link, stamp):
 @pytest.mark.parametrize(
     ("scenario", "transform"),
     [
-        (DEAD_RECKONING, ("odom", "base_link")),
+        *slow((DEAD_RECKONING, ("odom", "base_link"))),
         (WHEELED, ("map", "odom")),
-        (variant(DRONE, filter="ukf_right"), ("map", "base_link")),
+        *slow((variant(DRONE, filter="ukf_right"), ("map", "base_link"))),
         (CAR, ("map", "base_link")),
     ],
     ids=["odom", "map", "late poses", "gnss"],

@@ -25,6 +25,7 @@ from support import (
     play,
     seconds,
     shared_data,
+    thorough,
     variant,
     write_emissions,
 )
@@ -125,6 +126,7 @@ def rms(errors):
     return np.sqrt(np.square(errors).sum(axis=1).mean())
 
 
+@thorough
 def test_three_far_fixes_and_a_lasting_shift_on_a_real_robot(command, tmp_path, wifibot):
     times, clean = errors_with(command, tmp_path / "clean", wifibot, lambda number: 0.0)
     _, spiked = errors_with(command, tmp_path / "spiked", wifibot, lambda number: 50.0 * (40 <= number < 43))

@@ -55,7 +55,7 @@ def test_the_cost_is_a_density_whose_best_scale_outliers_do_not_move():
     assert stddevs[np.argmin([costs(errors, stddev).sum() for stddev in stddevs])] == pytest.approx(1, abs=0.07)
 
 
-@pytest.mark.parametrize(("factor", "late"), [(0.01, 0.15), (100, 0.0)])
+@pytest.mark.parametrize(("factor", "late"), [(0.01, 0.15), *slow((100, 0.0))])
 def test_a_wrong_covariance_and_a_late_stamp_are_mended(tune, scores, tmp_path, factor, late):
     bag, parameters = record(tmp_path, factor=factor, late=late)
     said, sensors = tune(bag, parameters)
