@@ -116,12 +116,17 @@ def creep(trip):
     return with_wheels(trip, emitted, lambda t, speed, turn: (speed, turn) if free(t) > 0.01 else (0.0, 0.0))
 
 
-def frozen(trip):
+def with_repeats(trip, topic, fields):
     emitted = trip.emitted()
-    first, *rest = trip.messages(emitted[1], "/imu")
+    first, *rest = trip.messages(emitted[1], topic)
     for message in rest:
-        message.angular_velocity, message.linear_acceleration = first.angular_velocity, first.linear_acceleration
+        for field in fields:
+            setattr(message, field, getattr(first, field))
     return emitted
+
+
+def frozen(trip):
+    return with_repeats(trip, "/imu", FIELDS)
 
 
 def interpolated(trip):
@@ -168,11 +173,7 @@ def straying_fixes(trip):
 
 
 def frozen_fixes(trip):
-    emitted = trip.emitted()
-    first, *rest = trip.messages(emitted[1], "/fix")
-    for message in rest:
-        message.latitude, message.longitude = first.latitude, first.longitude
-    return emitted
+    return with_repeats(trip, "/fix", ("latitude", "longitude"))
 
 
 CULPRITS = {
