@@ -125,7 +125,7 @@ class Run:
         return self.pipeline.estimator.tally(sensor)
 
     def learnt(self):
-        return self.pipeline.estimator.learnt()
+        return self.pipeline.learnt()
 
     def final(self):
         """With every message fused, however late it came."""

@@ -49,7 +49,7 @@ MEASUREMENTS = {
     "force": SpecificForce(np.zeros(3), np.eye(3), ACCELERATION),
     "gravity": Gravity(np.zeros(3), np.eye(3), SO3.hat(np.array([1.0, 2.0, 9.0])), "imu", 1.0),
     "wire": WirePlanes(np.eye(3)[:2], np.ones(2)),
-    "compass": Compass(np.array([0.6, 0.64, -0.48]), 1.0, 0.1),
+    "compass": Compass(np.array([0.6, 0.64, -0.48]), 1.0, 0.1, np.eye(4)),
     "landmarks": Landmarks(np.zeros((2, 3)), np.array([[1.0, 2, 0], [-2, 0, 1]]), np.ones(3), [0, 1, 2], MOUNT, 25),
 }
 

@@ -27,7 +27,8 @@ class Arbiter:
     def __init__(self, fuser: Fuser, feeds: Sequence[Feed]) -> None:
         self._fuser, self._accounts = fuser, Accounts(fuser)
         self._parties = {feed.name for feed in feeds if feed.is_witness}
-        self._gyros = {feed.name for feed in feeds if feed.gyro}
+        self._locators = self._parties - fuser.movers
+        self._wheelless = {feed.name for feed in feeds if feed.gyro or feed.world_velocity}
 
     def ruled(self, snapshot: Snapshot, step: Step, outcome: Outcome, past: Callable[[], Iterator[Step]]) -> Snapshot:
         """`snapshot` follows that step. `past` gives the steps before it, newest first."""
@@ -101,11 +102,11 @@ class Arbiter:
 
     def _is_located(self, snapshot: Snapshot) -> bool:
         standings = snapshot.standings.items()
-        return any(name not in self._fuser.movers and own.is_fresh_at(snapshot.stamp) for (name, _), own in standings)
+        return any(name in self._locators and own.is_fresh_at(snapshot.stamp) for (name, _), own in standings)
 
     def _kind(self, winner: Snapshot) -> Kind:
         """From what the sensor last read, beside what the others make of the motion."""
-        if winner.left_out in self._gyros or (reading := winner.withheld) is None:
+        if winner.left_out in self._wheelless or (reading := winner.withheld) is None:
             return Kind.DISAGREES
         if reading.speeds and reading.speeds.are_zero:
             return Kind.READS_ZERO

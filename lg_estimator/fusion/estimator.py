@@ -166,8 +166,12 @@ class Estimator:
             while events[0].stamp < horizon:
                 self._retire()
             index = len(events) if stamp > newest else bisect_left(events, event[:3])
-            if index < len(events) and events[index][:3] == event[:3]:
-                return "duplicate"
+            while index < len(events) and events[index][:3] == event[:3]:
+                if events[index].reading.channel == event.reading.channel:
+                    return "duplicate"
+                if events[index].reading.channel > event.reading.channel:
+                    break
+                index += 1
         events.insert(index, event)
         if event.rank == CONTROL and event.reading.control and event.reading.control.is_mean:
             # It tells how the robot moved through everything since the driver's last sample.

@@ -8,7 +8,7 @@ CONTROL, MEASUREMENT, SET_POSE, FRAME = range(4)  # the order of events that sha
 
 
 class Event(NamedTuple):
-    """The first three fields sort it, so the order never depends on when it arrived."""
+    """The first three fields sort it, and then the reading's channel, so the order never depends on when it arrived."""
 
     stamp: int
     rank: int

@@ -17,7 +17,8 @@ REMEDIES = {
     "undecodable": "its bytes do not match its type; the recording is damaged there.",
 }
 
-HARMLESS = frozenset({"before_start", "empty", "thinned"})  # drops that are no cause for a warning
+# Drops that are no cause for a warning.
+HARMLESS = frozenset({"before_start", "empty", "no_course", "other_joints", "thinned"})
 OF_FAULTS = frozenset({"doubted", "frozen", "interpolated"})  # drops whose fault has its own warning
 _COUNTS = ("used", "dropped", "partly_rejected", "recoveries", "innovations", "innovation_sum")
 

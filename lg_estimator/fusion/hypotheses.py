@@ -1,17 +1,18 @@
-"""Several beliefs that differ in heading, weighted by how well each has predicted the measurements."""
+"""Several beliefs that differ in heading or place, weighted by how well each has predicted the measurements."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Belief, Filter, Gaussian
 from lg_estimator.models import Model
 
 _HOPELESS = 15.0  # nats behind the best
 _LEAD = 1.0  # nats that it takes to become the published heading, so that it does not flicker
 _SAME_HEADING = np.radians(10)
+_SAME_PLACE = 4.0  # a squared distance
 
 
 class Hypothesis(NamedTuple):
@@ -67,6 +68,9 @@ def _merged(first: Hypothesis, second: Hypothesis, filter_: Filter, model: Model
     gap = model.group.minus(b.mean, a.mean)
     if gap @ np.linalg.solve(a.covariance + b.covariance, gap) > len(gap):
         return None
+    shift = (by_position := model.pose_jacobian(a.mean)[3:]) @ gap
+    if shift @ np.linalg.pinv(propagate(by_position, a.covariance + b.covariance)) @ shift > _SAME_PLACE:
+        return None  # mirror images differ in little else
     total = float(np.logaddexp(first.log_weight, second.log_weight))
     share = np.exp(second.log_weight - total)
     covariance = (1 - share) * a.covariance + share * b.covariance + share * (1 - share) * np.outer(gap, gap)

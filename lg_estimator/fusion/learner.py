@@ -17,11 +17,11 @@ from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.groups import SE3
 from lg_estimator.learning import wander
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.blocks import NOISE, OwnFrame, Wander, YawOffset
+from lg_estimator.learning.blocks import NOISE, HeightOffset, OwnFrame, Wander, YawOffset
 from lg_estimator.learning.excitation import Excitation
 from lg_estimator.learning.memory import Anchor
 from lg_estimator.learning.noise import Noise, SplitNoise
-from lg_estimator.learning.revisions import Ageing, Drift, Revision, Seating
+from lg_estimator.learning.revisions import Ageing, Drift, Loosening, Revision, Seating, Zeroing
 from lg_estimator.learning.sensed import Sensed, SensedPlainly
 from lg_estimator.learning.slots import Slot
 from lg_estimator.learning.views import Framed, Turned, Wandering
@@ -47,6 +47,8 @@ class Learner:
             {slot.sensor: index for index, slot in enumerate(self._slots) if isinstance(slot.block, kind)}
             for kind in (Wander, OwnFrame, YawOffset)
         )
+        learnt = ((index, slot) for index, slot in enumerate(self._slots) if slot.is_learnt)
+        self._heights = {slot.sensor: index for index, slot in learnt if isinstance(slot.block, HeightOffset)}
         self._unrevealed = cache(self._unrevealed_axes)
 
     def prepared(self, snapshot: Snapshot, sensor: str, reading: Reading) -> tuple[Snapshot, Reading]:
@@ -103,6 +105,8 @@ class Learner:
         model, source = self._model, (sensor, measurement.source_kind)
         noise = snapshot.memory.noises.get(source)
         factors: Array | float = noise.white**0.5 if noise else 1.0
+        if noise and (weighed := measurement.trusted_less(noise.white)):
+            measurement, factors = weighed, 1.0
         if not self._slots:
             return snapshot, measurement if factors == 1 else Sensed(measurement, model, factors)
         if sensor not in self._owners and model.is_plain:
@@ -118,6 +122,8 @@ class Learner:
             snapshot, is_own = self._anchored(snapshot, sensor, reading, measurement), True
             anchor = snapshot.memory.anchors.get(sensor)
             view = Framed(view, self._slots[self._frames[sensor]], anchor.pose if anchor else np.eye(4))
+        if sensor in self._heights:
+            snapshot, is_own = self._zeroed(snapshot, sensor, measurement), True
         if sensor in self._offsets:
             view = Turned(view, self._slots[self._offsets[sensor]])
             if _has_jumped(snapshot.standings.get(source)) and vouchers("xy", snapshot.stamp, snapshot.standings):
@@ -157,6 +163,18 @@ class Learner:
             snapshot = self._revised(snapshot, drift)
         anchors = {**memory.anchors, sensor: Anchor(pose, pose, snapshot.stamp, travel, turn)}
         return snapshot._replace(memory=memory._replace(anchors=anchors))
+
+    def _zeroed(self, snapshot: Snapshot, sensor: str, measurement: Measurement) -> Snapshot:
+        if not snapshot.hypotheses:
+            return snapshot
+        memory, index, travel = snapshot.memory, self._heights[sensor], snapshot.memory.excitation.travel
+        standing = snapshot.standings.get((sensor, measurement.source_kind))
+        block: Any = self._slots[index].block
+        if not standing or _has_jumped(standing):
+            snapshot = self._revised(snapshot, Zeroing(index, measurement, _LOOSE * measurement.covariance.item()))
+        elif variance := block.roughness**2 * (travel - memory.travels.get(sensor, travel)):
+            snapshot = self._revised(snapshot, Loosening(index, variance))
+        return snapshot._replace(memory=memory._replace(travels={**memory.travels, sensor: travel}))
 
     def _seated(self, snapshot: Snapshot, index: int, reading: Reading, measurement: Measurement) -> Snapshot:
         if reading.own_pose is None:

@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     status: int = 0  # of a fix. When it changes, so does the error that lasts
     own_pose: Array | None = None  # the base as the source has it, if that source's origin may be learnt
     recants: bool = False  # all that the sensor has said so far was wrong
+    channel: str = ""  # tells one sensor's readings of one stamp apart
 
 
 class Verdict(NamedTuple):

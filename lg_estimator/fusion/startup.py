@@ -1,6 +1,7 @@
 """From the first messages to the first beliefs, with no pose or heading given."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -144,14 +145,15 @@ class Startup:
         covariance[:3, :3] = np.diag([*np.minimum(tilt_stddev, _ANY_HEADING_STDDEV), heading_stddev]) ** 2
         covariance[3:, 3:] = position_covariance
         guesses = Guesses([], [])
-        for angle in (np.arange(count) * (2 * np.pi / count)).tolist():
+        choices = product(*([(age, own) for own in clue.choices(model)] for age, clue in aged))
+        for chosen, angle in product(choices, (np.arange(count) * (2 * np.pi / count)).tolist()):
             start = SE3.from_parts(SO3.about_z(angle) @ rotation, pose[:3, 3])
             belief = Gaussian(model.moved(initial[0], start), initial[1])
             belief = with_pose_noise(belief, model, propagate(fixed_from_body(start).T, covariance))
             # An IMU's yaw sets the heading, so these differ in its offset. The first believes the IMU.
             for offset in filter(None, offsets):
                 belief = with_offset(belief, offset, angle, heading_stddev if angle else None)
-            guesses.gaussians.append(self._placed(belief, aged))
+            guesses.gaussians.append(self._placed(belief, chosen))
             guesses.log_weights.append(_FALSE_YAW if angle and offsets else 0.0)
         return guesses
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE3, Product
-from lg_estimator.learning.blocks import Mount, OwnFrame, Scale, TimeOffset
+from lg_estimator.learning.blocks import HeightOffset, Mount, OwnFrame, Scale, TimeOffset
 from lg_estimator.learning.padded import Padded
 from lg_estimator.learning.slots import Slot, laid_out
 from lg_estimator.learning.tempering import Tempering
-from lg_estimator.learning.views import Delayed, Mounted, Named, Scaled
+from lg_estimator.learning.views import Delayed, DelayedTwist, Mounted, Named, Scaled
 from lg_estimator.models import Control, Feed, Model
+from lg_estimator.models.axes import TWIST
 from lg_estimator.models.block import Block
 from lg_estimator.models.model import FrameToFrame, Summary
 
@@ -21,7 +22,7 @@ from lg_estimator.models.model import FrameToFrame, Summary
 class Augmented(Padded):
     """If a driver's mount is learnt, the model moves that sensor, and the base is found from there.
 
-    A frame of a source's own goes along when the robot is put somewhere else.
+    A frame or a height of a source's own goes along when the robot is put somewhere else.
     """
 
     def __init__(self, model: Model, group: Product, slots: Sequence[Slot]) -> None:
@@ -32,8 +33,10 @@ class Augmented(Padded):
             self._base = Mounted(self._base, slot, is_reversed=True)
             self._mounts.append(self._base)
         self._clocks = self.slots_of(TimeOffset)
+        self._heights = [slot for slot in self.slots_of(HeightOffset) if slot.is_learnt]
         framed = {slot.sensor for slot in self.slots_of(OwnFrame)}
-        self.clock_axes = {slot.sensor: slot.axes.start for slot in self._clocks if slot.sensor not in framed}
+        of_fixes = (slot for slot in self._clocks if slot.sensor not in framed and not _is_of_twist(slot))
+        self.clock_axes = {slot.sensor: slot.axes.start for slot in of_fixes}
         self._timeless_views: dict[str, Named] = {}
         self.tempered = Tempering(group, slots)
         axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]
@@ -50,7 +53,7 @@ class Augmented(Padded):
         view: Any = self
         clocks = self.slots_of(TimeOffset, sensor)
         for slot in clocks:
-            view = Delayed(view, slot, control, rate)
+            view = (DelayedTwist if _is_of_twist(slot) else Delayed)(view, slot, control, rate)
         if (scales := self.slots_of(Scale, sensor)) and sensor not in self.drivers:
             view = Scaled(view, tuple(scales))
         for slot in self.slots_of(Mount, sensor):
@@ -84,6 +87,8 @@ class Augmented(Padded):
         after = self._put(state, pose)
         for slot in self.slots_of(OwnFrame):
             slot.value(after)[...] = self.pose(after) @ (SE3.inverse(self.pose(state)) @ slot.value(state))
+        for slot in self._heights:
+            slot.value(after)[...] -= self.pose(after)[2, 3] - self.pose(state)[2, 3]
         return after
 
     def pose(self, state: Array) -> Array:
@@ -99,6 +104,8 @@ class Augmented(Padded):
         for slot in self.slots_of(OwnFrame):
             possible = self.pose_jacobian(state) @ from_pose
             from_pose[slot.axes] = SE3.adjoint(SE3.inverse(slot.value(state)) @ self.pose(state)) @ possible
+        for slot in self._heights:
+            from_pose[slot.axes, 3:] = -self.pose(state)[2, :3]
         return from_pose
 
     def twist(self, state: Array, control: Control | None) -> Array:
@@ -127,6 +134,10 @@ class Augmented(Padded):
         state = self._put(state, np.eye(4))
         kept = np.eye(self.group.dim) - self.from_pose(state) @ self.pose_jacobian(state)
         return state, propagate(kept, covariance)
+
+
+def _is_of_twist(slot: Slot) -> bool:
+    return isinstance(slot.block, TimeOffset) and slot.block.axes[0] in TWIST
 
 
 class _WithFrames(Augmented, FrameToFrame):

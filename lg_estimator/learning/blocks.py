@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import radians
+from math import inf, radians
 
 import numpy as np
 
@@ -59,6 +59,14 @@ class Scale(Effect):
         return self.start == 1 or self.start == (1,)
 
 
+class Veer(Scale):
+    """The yaw rate that it reads for each m/s straight ahead, as from wheels of two sizes."""
+
+    @property
+    def is_neutral(self) -> bool:
+        return not self.starts.any()
+
+
 class TimeOffset(Effect):
     """What has to be added to the stamps, besides `start`, which is added already."""
 
@@ -101,6 +109,17 @@ class YawOffset(Effect):
 
 
 @dataclass(frozen=True)
+class HeightOffset(Effect):
+    """What a sensor reads more than the height. It is set from the first reading, and again after a step."""
+
+    roughness: float = 0.0  # m/sqrt(m): how it changes as the robot travels
+
+    @property
+    def is_neutral(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
 class OwnFrame(Effect):
     """Where in the world the source's last pose lies. Held there, a drift of yaw turns about the robot."""
 
@@ -128,8 +147,13 @@ def turn_scale(start: float) -> Effect:
     )
 
 
+def veer(stddev: float, start: float) -> Effect:
+    witnesses = _PLACE | {"yaw", "vyaw"}
+    return Veer("veer", stddev, start, (), "rad/m", stddev / 500, inf, Motion.TRAVEL, witnesses, 0.5, ("vyaw",))
+
+
 def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -> Effect:
-    witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if set(axes).isdisjoint(POSITION) else [])})
+    witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if set(axes).isdisjoint(POSITION + TWIST) else [])})
     return TimeOffset(
         "time_offset",
         0.15,
@@ -139,7 +163,7 @@ def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -
         revealed_by=Motion.CHANGE,
         witnesses=witnesses,
         doubt=doubt,
-        axes=tuple(axis for axis in POSE if axis in axes),
+        axes=tuple(axis for axis in POSE + TWIST if axis in axes),
     )
 
 
@@ -174,6 +198,10 @@ def wander(axes: Sequence[str], time_constant: float, white: float) -> Effect:
 
 def yaw_offset() -> Effect:
     return YawOffset("offset", radians(3), unit="rad", walk=1e-4, witnesses=_PLACE | {"yaw"}, doubt=0.5, axes=("yaw",))
+
+
+def height_offset(start: float, walk: float = 0.0, roughness: float = 0.0) -> Effect:
+    return HeightOffset("offset", 100.0, start, unit="m", walk=walk, axes=("z",), roughness=roughness)
 
 
 def own_frame(drift: tuple[float, float]) -> Effect:

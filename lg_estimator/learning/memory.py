@@ -26,3 +26,4 @@ class Memory(NamedTuple):
     noises: Mapping[tuple[str, type], Noise | SplitNoise] = {}  # by sensor and kind of measurement
     levels: Mapping[str, Level] = {}  # by sensor
     anchors: Mapping[str, Anchor] = {}
+    travels: Mapping[str, float] = {}  # the robot's, at the last reading of each sensor of height

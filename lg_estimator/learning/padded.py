@@ -13,8 +13,8 @@ from lg_estimator.arrays import Array, derivative_at_zero, floats, identity_of
 from lg_estimator.groups import Product
 from lg_estimator.kernels import fast
 from lg_estimator.learning.blocks import Scale
+from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
-from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control, Model
 
 _TRAITS = (
@@ -35,7 +35,7 @@ class Padded(Model):
             setattr(self, name, getattr(model, name))
         self._size, self._dim, self._is_flat = model.group.size, model.group.dim, len(model.group.shape) == 1
         scales = tuple(slot for slot in slots if isinstance(slot.block, Scale) and slot.sensor in model.drivers)
-        self._scales = spread(group, scales, model.control_axes, 1.0) if scales else None
+        self._scales = gains(group, scales, model.control_axes) if scales else None
         if scales:  # such a control is a twist, in which the model's velocity and twist are linear
             state, size = model.initial()[0], len(model.control_axes)
 
@@ -153,12 +153,12 @@ class Padded(Model):
     def _inside(self, state: Array, control: Control | None) -> tuple[Array, Control | None]:
         """The state and the control, as the model is to see them."""
         if control and self._scales:
-            control = Control(control.value / self._scales.at(state), *control[1:])
+            control = Control(self._scales.true(state, control.value), *control[1:])
         return self.own(state), control
 
     def _control_jacobian(self, state: Array, control: Control) -> Array:
         assert self._scales
-        return (-control.value / self._scales.at(state) ** 2)[:, None] * self._scales.jacobian
+        return self._scales.true_jacobian(state, control.value)
 
     def _linearised(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         """The next state, and the model's rows of F, up to their last column that is not zero."""

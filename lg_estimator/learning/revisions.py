@@ -12,6 +12,7 @@ from lg_estimator.groups import SE3, SO2, SO3
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import OwnFrame, Wander
 from lg_estimator.learning.slots import Slot
+from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.models import Control
 
 _LEAST_TRAVEL = 1e-3  # m/s that a frame's drift is reckoned with at rest
@@ -140,4 +141,32 @@ class Seating(NamedTuple):
             pose, by_state = SO2.exp(turn[None]), -pose[2:3, :3] @ by_state[:3]
         slot.value(link.mean)[...], link.transition[slot.axes] = pose, by_state
         link.noise[slot.axes, slot.axes] = self.variance * np.eye(slot.group.dim)
+        return link
+
+
+class Zeroing(NamedTuple):
+    """Sets an offset so that a measurement of one value agrees with the belief, but for noise of `variance`."""
+
+    slot: int
+    measurement: Measurement
+    variance: float
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        slot, link = model.slots[self.slot], Link.still(belief.mean, model.group.dim)
+        observation = Observation(self.measurement, model.seen_by(slot.sensor, None, np.zeros(6)))
+        jacobian = observation.jacobian(belief.mean)
+        slope = jacobian[0, slot.axes]
+        slot.value(link.mean)[...] += observation.residual(observation.predict(belief.mean)) / slope
+        link.transition[slot.axes] -= jacobian / slope
+        link.noise[slot.axes, slot.axes] = self.variance
+        return link
+
+
+class Loosening(NamedTuple):
+    slot: int
+    variance: float
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        axes, link = model.slots[self.slot].axes, Link.still(belief.mean, model.group.dim)
+        link.noise[axes, axes] = self.variance
         return link

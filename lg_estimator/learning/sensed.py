@@ -65,6 +65,9 @@ class Sensed(Measurement):
     def as_pose(self, model: Model) -> Measurement:
         return self._around(self.inner.as_pose(self._view))
 
+    def choices(self, model: Model) -> list[Measurement]:
+        return [self._around(pose) for pose in self.inner.choices(self._view)]
+
     def _around(self, other: Measurement) -> Measurement:
         if other is self.inner:
             return self

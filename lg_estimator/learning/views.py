@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, floats, propagate, transpose
+from lg_estimator.arrays import Array, apply, floats, identity_of, propagate, transpose
 from lg_estimator.groups import SE3, SO2, SO3
 from lg_estimator.kernels import fast
+from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
 from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control
@@ -49,6 +50,10 @@ class Named(View):
     def learnt(self, state: Array, name: str) -> Array:
         return self._slots[name].value(state)
 
+    def learnt_jacobian(self, name: str) -> Array:
+        size = self._slots[name].block.size
+        return self._slots[name].add_to(np.zeros((size, self.group.dim)), identity_of(size))
+
 
 class Altered(View):
     def __init__(self, base: Any, slot: Slot) -> None:
@@ -59,17 +64,17 @@ class Altered(View):
 class Scaled(View):
     def __init__(self, base: Any, slots: tuple[Slot, ...]) -> None:
         super().__init__(base)
-        self._factors = spread(base.group, slots, TWIST, 1.0)
+        self._gains = gains(base.group, slots, TWIST)
 
     def twist(self, state: Array, control: Control | None) -> Array:
-        return self.base.twist(state, control) * self._factors.at(state)
+        return self._gains.read(state, self.base.twist(state, control))
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
         return self.linearised_twist(state, control)[1]
 
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
-        (twist, jacobian), factors = self.base.linearised_twist(state, control), self._factors.at(state)
-        return twist * factors, factors[:, None] * jacobian + twist[:, None] * self._factors.jacobian
+        twist, jacobian = self.base.linearised_twist(state, control)
+        return self._gains.read(state, twist), self._gains.read_jacobian(state, twist, jacobian)
 
 
 class Mounted(View):
@@ -134,7 +139,7 @@ class Delayed(Altered):
         self._prior = None if prior is None else self._lead_and_twist(prior)
 
     def about(self, prior: Array) -> View:
-        return Delayed(self.base, self.slot, self._control, self._rate, prior)
+        return type(self)(self.base, self.slot, self._control, self._rate, prior)
 
     def pose(self, state: Array) -> Array:
         return SE3.plus(self.base.pose(state), self._step(*self._lead_and_twist(state)))
@@ -154,6 +159,19 @@ class Delayed(Altered):
 
     def _lead(self, state: Array) -> Array:
         return self.slot.value(state) - self.slot.start
+
+
+class DelayedTwist(Delayed):
+    """The twist a little later too."""
+
+    def twist(self, state: Array, control: Control | None) -> Array:
+        return self.base.twist(state, control) + self._rate * self._lead(state)
+
+    def twist_jacobian(self, state: Array, control: Control | None) -> Array:
+        return self.slot.add_to(self.base.twist_jacobian(state, control).copy(), self._rate[:, None])
+
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        return self.twist(state, control), self.twist_jacobian(state, control)
 
 
 class Wandering(View):

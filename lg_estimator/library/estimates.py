@@ -91,7 +91,7 @@ def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> 
     for topic, arrival, message in events:
         player.advance(arrival)
         player.receive(topic, message, arrival)
-    waiting_for, learnt = pipeline.estimator.waiting_for(), pipeline.estimator.learnt()
+    waiting_for, learnt = pipeline.estimator.waiting_for(), pipeline.learnt()
     pipeline.estimator.reset()
     warnings = [*settings.warnings, *pipeline.notices]
     if not len(log):

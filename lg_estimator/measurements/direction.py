@@ -47,17 +47,17 @@ class Gravity(Measurement):
 
 
 class Compass(Measurement):
-    """The bearing of the magnetic field, clockwise from north, which should be the declination.
+    """The bearing, clockwise from north, of the magnetic field or of a line between two antennas.
 
-    `direction` is the field's, a unit vector along the base's axes, and `direction_variance` is in rad^2.
+    `direction` is a unit vector along the base's axes, and `direction_variance` is in rad^2.
     """
 
-    def __init__(self, direction: Array, direction_variance: float, declination: float) -> None:
-        super().__init__(np.array([declination]), np.array([[direction_variance]]), ("yaw",))
-        self._direction = direction
+    def __init__(self, direction: Array, direction_variance: float, bearing: float, local_from_world: Array) -> None:
+        super().__init__(np.array([bearing]), np.array([[direction_variance]]), ("yaw",))
+        self._direction, self._local_from_world = direction, local_from_world
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
-        field = apply(model.pose(state)[..., :3, :3], self._direction)
+        field = apply(self._local_from_world[:3, :3] @ model.pose(state)[..., :3, :3], self._direction)
         return np.arctan2(field[..., :1], field[..., 1:2])
 
     def difference(self, value: Array, origin: Array) -> Array:
@@ -65,7 +65,7 @@ class Compass(Measurement):
 
     def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
         """A heading, levelled by the prior's tilt, so that a disturbed field cannot pull on roll and pitch."""
-        rotation = model.pose(mean)[:3, :3]
+        rotation = self._local_from_world[:3, :3] @ model.pose(mean)[:3, :3]
         east, north, up = rotation @ self._direction
         level = max(east**2 + north**2, _LEAST_LEVEL_SHARE**2)
         # A tilt about the field's level part swings its vertical part sideways.
@@ -74,4 +74,4 @@ class Compass(Measurement):
         # Successive samples share that error. A large one must not be averaged into a false heading and bias.
         variance = self.covariance / level + np.minimum(of_tilt * (1 + of_tilt / _SMALL_TILT_ERROR**2), np.pi**2)
         turned = SO3.about_z(np.arctan2(east, north) - self.value[0]) @ rotation
-        return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, np.eye(4), np.eye(4))
+        return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, self._local_from_world, np.eye(4))

@@ -48,6 +48,10 @@ class Measurement(ABC):
         """What to fuse into this prior. Override it where the prior decides how the value is read or weighted."""
         return self
 
+    def trusted_less(self, factor: float) -> "Measurement | None":
+        """With that factor on its variance, if `given` has to know of it. Otherwise it is applied afterwards."""
+        return None
+
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array] | None:
         """The gradient and Hessian by e of half the squared weighted misfit at X exp(e), if known in closed form."""
         return None
@@ -59,6 +63,10 @@ class Measurement(ABC):
     def as_pose(self, model: Model) -> "Measurement":
         """What to start from. Override it where pose axes are measured only indirectly."""
         return self
+
+    def choices(self, model: Model) -> list["Measurement"]:
+        """Of what `as_pose` gave: each pose that it may stand for."""
+        return [self]
 
 
 class Observation(NamedTuple):

@@ -52,6 +52,16 @@ class Feed:
     learns: frozenset[str] = frozenset()  # the names of those that are to be learnt, and perhaps "noise"
     is_learning_asked: bool = False  # by name, and not by default
 
+    @classmethod
+    def of_height(cls, name: str, is_relative: bool) -> "Feed":
+        """A height says too little to calibrate another sensor, or to take sides between two."""
+        nothing, height = frozenset[str](), frozenset("z")
+        return (
+            cls(name, nothing, own_axes=height, is_witness=False)
+            if is_relative
+            else cls(name, height, is_witness=False)
+        )
+
     @property
     def shown(self) -> frozenset[str]:
         return self.axes.union(rates_of(self.own_axes))
@@ -152,6 +162,10 @@ class Model(Plugin, ABC):
         """What `fusion.estimate` would make of a Gaussian, if the model has a faster way to it."""
         return None
 
+    def place_origin(self, latitude: float, altitude: float) -> bool:
+        """Told that the world frame is east, north and up there. Returns whether up now turns with the Earth."""
+        return False
+
     def twist_rate(self, state: Array) -> Array:
         """The derivative of the twist's six numbers, as far as the state knows it."""
         return np.zeros((*state.shape[: -len(self.group.shape)], 6))
@@ -165,6 +179,10 @@ class Model(Plugin, ABC):
 
     def learnt(self, state: Array, name: str) -> Array:
         """For a measurement: the named block of its own sensor, for a batch of states."""
+        raise KeyError(f"the sensor declares no block called '{name}'")
+
+    def learnt_jacobian(self, name: str) -> Array:
+        """Of such a block, if it is a vector."""
         raise KeyError(f"the sensor declares no block called '{name}'")
 
     def other_states(self, state: Array) -> dict[str, float]:

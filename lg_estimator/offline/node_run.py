@@ -79,12 +79,12 @@ class NodeRun:
             statuses = self._diagnostics.report(arrival)
             self.bag.write("/diagnostics", now, self._messages.diagnostics(now, self.node, statuses))
             if self._sensor_log:  # the diagnostics have just fused every reading, so this costs no rewind
-                self._sensor_log.record_learnt(now, self._pipeline.estimator.learnt())
+                self._sensor_log.record_learnt(now, self._pipeline.learnt())
 
     def close(self) -> None:
         """After the last message, while the files are still open."""
         self._waiting_for = self._pipeline.estimator.waiting_for()
-        self._learnt = self._pipeline.estimator.learnt()
+        self._learnt = self._pipeline.learnt()
         self._pipeline.estimator.reset()
         for output in self._smoothing.outputs() if self._smoothing else ():
             self._write(output)
@@ -119,8 +119,8 @@ class NodeRun:
                 summary["scores"] = {**scores(scored, settings.model.axes), "warm_up_s": warm_up}
             else:
                 pipeline.notify("No scores: the truth's stamps do not overlap the estimates' after the warm-up.")
-        if pipeline.context.datum:
-            summary["datum"] = list(pipeline.context.datum)
+        if pipeline.context.globe.datum:
+            summary["datum"] = list(pipeline.context.globe.datum)
         summary |= {"warnings": [*settings.warnings, *pipeline.notices], "parameters": settings.ros_values()}
         write_summary(self.folder, summary)
         if self._sensor_log:

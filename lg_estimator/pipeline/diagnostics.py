@@ -49,7 +49,7 @@ class Diagnostics:
         settings, is_waiting = self._pipeline.settings, self._pipeline.estimator.waiting_for()
         values = {"filter": settings.options.filter, "model": settings.options.model}
         statuses = [Status("estimator", *self._estimator(arrival, is_waiting, clock_trouble, values), values)]
-        learnt = self._pipeline.estimator.learnt()
+        learnt = self._pipeline.learnt()
         return statuses + [
             self._sensor(s.name, s.options.topic, arrival, bool(is_waiting), learnt.get(s.name, {}))
             for s in settings.sensors

@@ -11,12 +11,14 @@ from lg_estimator.fusion.faults import FaultLog
 from lg_estimator.fusion.health import HARMLESS, OF_FAULTS, REMEDIES
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.kernels import fast
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
 from lg_estimator.pipeline.clock import HeaderClock, Timing
 from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.pipeline.transform import Transform, TransformSource
 from lg_estimator.sensors import Context, DropError
 from lg_estimator.sensors.frames import FrameTree, stamp_of
+from lg_estimator.sensors.globe import Globe
 from lg_estimator.sensors.set_pose import read_set_pose
 from lg_estimator.settings.settings import Settings, with_filter
 
@@ -63,7 +65,7 @@ class Pipeline:
             history,
             self.notify,
             self._estimate_at,
-            options.datum,
+            Globe(settings.model, options.datum),
             self.faults,
         )
         feeds = [sensor.feed for sensor in settings.sensors]
@@ -78,7 +80,7 @@ class Pipeline:
         self._placed_at = 0
         for traffic in self.traffic.values():
             traffic.last_stamp = 0
-        self._accepted: dict[str, int] = {}  # each sensor's last stamp that gave a reading
+        self._accepted: dict[str, tuple[int, str]] = {}  # the stamp and channel of each sensor's last reading
         self.transforms = TransformSource(self.context, self._published_at)
         self._pending_pose: Measurement | None = None
         self._last_output = -1
@@ -106,7 +108,8 @@ class Pipeline:
             if (timing := self.clock.admit(name, stamp, arrival)) is not Timing.USABLE:
                 self._mistimed(timing, stamp)
                 sensor = self._sensors[name]
-            if self._accepted.get(name) == stamp:  # before a sensor that averages can count it twice
+            key = stamp, sensor.channel(message)
+            if self._accepted.get(name) == key:  # before a sensor that averages can count it twice
                 raise DropError("duplicate", REMEDIES["duplicate"])
             traffic.count(stamp, self.clock.delay(stamp, arrival - age))
             if self._pending_pose:
@@ -116,8 +119,8 @@ class Pipeline:
             self.remedies[name, error.reason] = error.remedy
             self.estimator.drop(name, stamp, error.reason)
             return
-        self._accepted[name] = stamp
-        self.estimator.add(name, reading, options.gate)
+        self._accepted[name] = key
+        self.estimator.add(name, reading._replace(channel=key[1]) if key[1] else reading, options.gate)
 
     def receive_transforms(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
@@ -151,6 +154,12 @@ class Pipeline:
             stamp = max(transform.stamp + nanoseconds(options.transform_time_offset), 0)
             transform = transform._replace(stamp=stamp, child=child)
         return Output(estimate, transform)
+
+    def learnt(self) -> dict[str, dict[str, Learnt]]:
+        """By sensor and state."""
+        found = self.estimator.learnt()
+        restated = {name: sensor.restated(found.get(name, {})) for name, sensor in self._sensors.items()}
+        return {name: own for name, own in restated.items() if own}
 
     def complaint(self, sensor: str) -> str:
         return self._sensors[sensor].complaint

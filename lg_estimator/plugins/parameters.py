@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, NewType, TypeVar, get_type_hints
 
-from lg_estimator.errors import InputError
+from lg_estimator.errors import InputError, suggest
 
 Numbers = tuple[float, ...]
 Words = tuple[str, ...]
+Name = NewType("Name", str)  # of a frame or a joint, whose letter case matters
+Names = tuple[Name, ...]
 
 _KIND_NAMES: dict[Any, str] = {
     bool: "true or false",
@@ -18,6 +20,7 @@ _KIND_NAMES: dict[Any, str] = {
     str: "text",
     Numbers: "a number or a list of numbers",
     Words: "names separated by spaces",
+    Names: "names separated by spaces",
 }
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -33,6 +36,14 @@ class Options:
 def parameter(default: Any, description: str, *, unit: str = "", low: float = -math.inf, high: float = math.inf) -> Any:
     """Declares a field of an `Options` class. Its type is the field's annotation; the range is inclusive."""
     return field(default=default, metadata={"description": description, "unit": unit, "low": low, "high": high})
+
+
+def check_choice(options: Options, name: str, choices: Collection[str]) -> None:
+    """For `__post_init__`. It also puts the word in lower case."""
+    word = getattr(options, name).lower()
+    if word not in choices:
+        raise InputError(f"{name}: there is no '{word}'; {suggest(word, choices)}")
+    object.__setattr__(options, name, word)
 
 
 @dataclass(frozen=True)
@@ -124,4 +135,5 @@ _CONVERTERS: dict[Any, Any] = {
     Numbers: lambda value: tuple(_number(item) for item in items_of(value)),
     # ROS 2 reads a bare y as a boolean.
     Words: lambda value: tuple("y" if item is True else _text(item).lower() for item in items_of(value)),
+    Names: lambda value: tuple(str(item) if type(item) is int else _text(item) for item in items_of(value)),
 }

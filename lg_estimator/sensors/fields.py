@@ -1,7 +1,7 @@
 """Reads numbers out of messages, and refuses those that cannot be right."""
 
 from collections.abc import Collection
-from math import isfinite
+from math import isfinite, isnan
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ LIMITS = {
     **dict.fromkeys(LINEAR_VELOCITY, 350.0),
     **dict.fromkeys(ACCELERATION, 400.0),
 }
+_FARTHEST = 1e6  # m
 
 
 def checked(value: float, axis: str, field: str) -> float:
@@ -37,6 +38,18 @@ def vector(xyz: Any, names: tuple[str, ...], used: Collection[str], field: str) 
         ],
         float,
     )
+
+
+def checked_range(message: Any) -> float:
+    """Of a Range. By REP 117 an infinite one is too near or too far. Limits that are both zero are not set."""
+    distance, low, high = float(message.range), message.min_range, message.max_range
+    if isnan(distance):
+        raise DropError("not_finite", "its range is NaN, which marks a failed measurement.")
+    if not (0 < distance < _FARTHEST and (low <= distance <= high or not low < high)):
+        raise DropError(
+            "out_of_range", f"{distance:g} m is outside its limits of {low:g} to {high:g} m, or is no distance."
+        )
+    return distance
 
 
 def rotation(quaternion: Any, needed: bool) -> Array | None:

@@ -52,6 +52,7 @@ class GnssSensor(LocatingSensor):
         datum = self._datum(latitude, longitude)
         altitude = datum[2] if self._altitude is None else self._altitude
         position = np.array(pymap3d.geodetic2enu(latitude, longitude, altitude, *datum), float)
+        self.context.globe.suggest(position)
 
         known = message.position_covariance_type != _COVARIANCE_UNKNOWN
         covariance = square(message.position_covariance, 3) if known else np.zeros((3, 3))
@@ -61,11 +62,11 @@ class GnssSensor(LocatingSensor):
 
     def _datum(self, latitude: float, longitude: float) -> tuple[float, ...]:
         """Whatever the parameters left open comes from the first fix that has it."""
-        given = self.context.datum
+        given = self.context.globe.datum
         datum = given or (latitude, longitude)
         if len(datum) == 2 and self._altitude is not None:
             datum = (*datum, self._altitude)
         if datum != given:
-            self.context.datum = datum
+            self.context.globe.place(datum)
             self.notify(f"the origin is its first fix. To keep it, set `datum: {[round(float(v), 9) for v in datum]}`.")
         return (*datum, 0.0)[:3]

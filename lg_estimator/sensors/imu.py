@@ -156,6 +156,9 @@ class ImuSensor(LocatingSensor):
         sample = inertial if rate or force else None
         return Reading(stamp, tuple(measurements), control, sample, levels, lacks=lacks, own_pose=pose)
 
+    def fixed_frame(self, sighting: Sighting) -> Array:
+        return self.context.local_from_world(sighting.stamp)
+
     def _screened(self, message: Any, stamp: int, mount: Array) -> tuple[tuple[float, ...], Array | None]:
         """Its six numbers; and if any is clipped, the covariance along the base's axes of what was cut off."""
         w, a, options = message.angular_velocity, message.linear_acceleration, self.options

@@ -188,12 +188,16 @@ class LocatingSensor(Sensor):
         if self.options.is_own_frame:
             frame_from_world = np.eye(4)
         elif not self.options.relative:
-            frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
+            frame_from_world = self.fixed_frame(sighting)
         elif self._frame_from_world is None:
             frame_from_world = self._frame_from_world = self._relative_frame(sighting)
         else:
             frame_from_world = self._frame_from_world
         return [pose_measurement(sighting.pose, covariance, axes, frame_from_world, sighting.mount)]
+
+    def fixed_frame(self, sighting: Sighting) -> Array:
+        """frame_from_world."""
+        return self.context.frame_from_world(sighting.frame_id, sighting.stamp)
 
     def forget_origin(self) -> None:
         self._frame_from_world = None

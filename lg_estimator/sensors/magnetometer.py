@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import atan2, hypot, isfinite, isinf, pi, sqrt
+from math import atan2, hypot, isfinite, isinf, isnan, pi, sqrt, tan
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.errors import DropError
+from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements.direction import Compass
 from lg_estimator.plugins import parameter
+from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.disturbance import FieldWatch
+from lg_estimator.sensors.hard_iron import HardIron
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 
 _LONGEST_PERIOD = 1.0  # s; a longer interval is a gap
@@ -24,22 +27,34 @@ _DISTURBANCE_TIME = 1.0  # s over which a disturbance stays the same
 _TURNING, _TRAVELLING = 0.15, 0.3  # rad/s and m/s
 _UNKNOWN_TURN = 0.3  # rad that the robot may have turned by the time the estimator starts from a sample
 _KNOWN_TILT = 0.05  # rad
+_UPRIGHT = 0.85  # the cosine of the most that an absent axis may lean
+_STEEP_FIELD = 3.0  # the tangent of a dip that is not given
 
 
 @dataclass(frozen=True)
 class MagnetometerOptions(SensorOptions):
     offered = usual = ("yaw",)
     learnt_on_request = ("noise",)  # it weighs its own disturbances
+    learnt_by_sensor = ("offset",)
 
     declination: float = parameter(0.0, "How far east of true north magnetic north lies.", unit="rad", low=-pi, high=pi)
     max_rate: float = parameter(
         20.0, "Messages that come faster are left out, as they say little more.", unit="Hz", low=0.1, high=1e4
     )
     reject_disturbances: bool = parameter(True, "Leaves out a field whose strength or dip is not the usual one.")
+    initial_offset: Numbers = parameter((), "x y z of the robot's own field, in the unit and frame of the message.")
+    dip: float = parameter(
+        0.0, "How far down the field points, for a sensor with two axes; 0 is unknown.", unit="rad", low=-1.5, high=1.5
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.initial_offset) not in (0, 3):
+            raise InputError(f"initial_offset: expected three values, for x y z; got {len(self.initial_offset)}.")
 
 
 class MagnetometerSensor(Sensor):
-    """The heading from a calibrated magnetic field; x is east and y north. `stddev` is of its direction, in rad."""
+    """The heading from the magnetic field; x is east and y north. `stddev` is of its direction, in rad."""
 
     options_type = MagnetometerOptions
     message_types = ("sensor_msgs/msg/MagneticField",)
@@ -49,6 +64,14 @@ class MagnetometerSensor(Sensor):
         super().__init__(name, options, context)
         self._last: int | None = None
         self._watch: FieldWatch | None = None
+        self._iron = HardIron(np.array(options.initial_offset or np.zeros(3)))
+        self._is_calibrated = bool(options.initial_offset) or "offset" not in options.learn
+
+    def restated(self, learnt: dict[str, Learnt]) -> dict[str, Learnt]:
+        if self._iron.stddevs is None:
+            return learnt
+        found = zip("xyz", self._iron.offset.tolist(), self._iron.stddevs.tolist(), strict=True)
+        return learnt | {f"offset_{axis}": Learnt(value, stddev) for axis, value, stddev in found}
 
     def read(self, message: Any, stamp: int) -> Reading:
         period = 1 / self.options.max_rate
@@ -57,33 +80,61 @@ class MagnetometerSensor(Sensor):
             raise DropError("duplicate", "its stamp equals the last message's; check that one node publishes it.")
         if abs(interval) < 0.95 * period:  # a sensor that runs at just `max_rate` jitters about it
             raise DropError("thinned", "it came sooner than `max_rate` allows, which is harmless.")
-        field = message.magnetic_field
-        strength = hypot(field.x, field.y, field.z)
-        if not isfinite(strength):
-            raise DropError("not_finite", "its field is not finite; mend the driver.")
-        if not 1e-30 < strength < 1e30:
-            raise DropError("implausible", f"its field has a strength of {strength:.3g}; mend the driver.")
-        direction = self.mount(message.header.frame_id, stamp)[:3, :3] @ [field.x, field.y, field.z] / strength
-        variance = self._variance(message, strength)
+        field, absent = _checked(message.magnetic_field)
+        to_base, estimate = self.mount(message.header.frame_id, stamp)[:3, :3], self.context.estimate_at(stamp)
+        up = (estimate.pose[2, :3] if estimate else np.eye(3)[2]) @ to_base
+        is_new_field = self._calibrate(field, up if absent is None else np.zeros(3), estimate)
+        field, variance = field - self._iron.offset, 0.0
+        if absent is not None:
+            field, variance = self._completed(field, absent, up)
+        strength = hypot(*field) or 1e-30
+        direction, variance = to_base @ field / strength, variance + self._variance(message, strength, absent)
 
         self._last, interval = stamp, min(abs(interval), _LONGEST_PERIOD)
-        if estimate := self.context.estimate_at(stamp):
+        if estimate:
             turn_rate = float(np.linalg.norm(estimate.twist[3:]))
             disturbance = self._disturbance(estimate, direction, strength, interval)
             variance += ((_LAG * turn_rate) ** 2 + disturbance**2 * _DISTURBANCE_TIME) / interval
         else:
             variance += _UNKNOWN_TURN**2
         # Fused as usual, the step to a new field's heading would pass for a gyro bias.
-        is_new_field = False
-        if self._watch:
-            is_new_field, self._watch.has_changed = self._watch.has_changed, False
-        return Reading(stamp, (Compass(direction, variance, self.options.declination),), relocates=is_new_field)
+        if self._watch and self._watch.has_changed:
+            is_new_field, self._watch.has_changed = True, False
+        compass = Compass(direction, variance, self.options.declination, self.context.local_from_world(stamp))
+        return Reading(stamp, (compass,), relocates=is_new_field)
 
-    def _variance(self, message: Any, strength: float) -> float:
+    def _calibrate(self, field: Array, up: Array, estimate: Estimate | None) -> bool:
+        """Whether what it has said so far no longer holds."""
+        has_leapt = False
+        if estimate and self.options.learns("offset"):
+            has_leapt = self._iron.has_leapt(field, up, estimate.pose[:3, :3])
+        if not self._is_calibrated and self._iron.stddevs is None:
+            raise DropError("uncalibrated", "its offset is not known until the robot has turned about once.")
+        if has_leapt or not self._is_calibrated:
+            self._watch, self._is_calibrated = None, True
+            return True
+        return False
+
+    def _completed(self, field: Array, absent: int, up: Array) -> tuple[Array, float]:
+        """The absent axis from the dip, and the variance that comes of not knowing that."""
+        if abs(up[absent]) < _UPRIGHT:
+            raise DropError("incomplete", f"its {'xyz'[absent]} axis is NaN, and the other two are not near level.")
+        field[absent] = 0.0
+        for _ in range(5):
+            vertical = field @ up
+            wanted = -tan(self.options.dip) * hypot(*(field - vertical * up))
+            field[absent] += (wanted - vertical) / up[absent]
+        # The error lasts for as long as the tilt does.
+        lasting = self.options.max_rate * _DISTURBANCE_TIME
+        return field, 0.0 if self.options.dip else _STEEP_FIELD**2 * (1 - up[absent] ** 2) * lasting
+
+    def _variance(self, message: Any, strength: float, absent: int | None) -> float:
         """Of the direction. A stated one leaves out what calibration missed, so it can only raise the default."""
         if self.stddev:
             return self.stddev["yaw"] ** 2
-        stated = float(np.max(np.asarray(message.magnetic_field_covariance)[::4]))
+        stated = float(
+            np.max(np.delete(np.asarray(message.magnetic_field_covariance)[::4], [] if absent is None else absent))
+        )
         if not isfinite(stated):
             raise DropError("not_finite", "its covariance is not finite; mend the driver or set `stddev`.")
         if stated > strength**2:
@@ -107,3 +158,16 @@ class MagnetometerSensor(Sensor):
                 "calibrate the magnetometer or move it.",
             )
         return disturbance
+
+
+def _checked(field: Any) -> tuple[Array, int | None]:
+    """With zero for an axis that the sensor lacks, which its message marks as NaN; and which axis that is."""
+    values = [field.x, field.y, field.z]
+    absent = next((axis for axis, value in enumerate(values) if isnan(value)), None)
+    if absent is not None:
+        values[absent] = 0.0
+    if not isfinite(strength := hypot(*values)):
+        raise DropError("not_finite", "its field is not finite; mend the driver.")
+    if not 1e-30 < strength < 1e30:
+        raise DropError("implausible", f"its field has a strength of {strength:.3g}; mend the driver.")
+    return np.array(values), absent

@@ -11,6 +11,7 @@ from lg_estimator.arrays import Array, symmetric
 from lg_estimator.errors import DropError, InputError, suggest
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.faults import Fault, Kind
+from lg_estimator.learning.learnt import Learnt
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
 from lg_estimator.models.block import Block
@@ -30,6 +31,7 @@ class SensorOptions(Options):
     offered: ClassVar[Words] = ()  # what `fuse` may name, in the order of ROS's messages
     usual: ClassVar[Words] = ()  # what is fused when it names nothing
     learnt_on_request: ClassVar[Words] = ()  # the rest of what it can learn is learnt by default
+    learnt_by_sensor: ClassVar[Words] = ()  # and not as a state of the filter
 
     topic: str = parameter("", "The topic to subscribe to. Required.")
     fuse: Words = parameter((), "The axes to use; by default the usual ones of the sensor's type.")
@@ -66,6 +68,9 @@ class SensorOptions(Options):
     @property
     def axes(self) -> Words:
         return self.fuse or self.usual
+
+    def learns(self, word: str) -> bool:
+        return word in self.learn or not (self.learn or word in self.learnt_on_request)
 
     @property
     def stddev_by_axis(self) -> dict[str, float]:
@@ -106,6 +111,14 @@ class Sensor(Plugin, ABC):
     def read(self, message: Any, stamp: int) -> Reading:
         """`stamp` includes the time offset. Raises DropError for a message that cannot be used."""
 
+    def channel(self, message: Any) -> str:
+        """Messages that share a stamp are duplicates only if they share this too."""
+        return ""
+
+    def restated(self, learnt: dict[str, Learnt]) -> dict[str, Learnt]:
+        """What the filter has learnt of it, and what follows from that or was learnt here."""
+        return learnt
+
     @property
     def complaint(self) -> str:
         """What is wrong with the sensor, though its messages are used."""
@@ -134,6 +147,13 @@ class Sensor(Plugin, ABC):
         if field not in self._last_noise or self._last_noise[field][0] != key:
             self._last_noise[field] = key, self._checked_noise(stated, names, axes, field)
         return self._last_noise[field][1]
+
+    def variance(self, stated: float, axis: str) -> float:
+        """The same for a message with one value."""
+        axes, covariance = self.noise(np.array([[stated]], float), (axis,), (axis,), axis)
+        if not axes:
+            raise DropError("nothing_to_fuse", "its variance marks it as not measured; set `stddev` to use it.")
+        return float(covariance[0, 0])
 
     def _checked_noise(self, stated: Array, names: Sequence[str], axes: list[str], field: str) -> Noise:
         if self.stddev:

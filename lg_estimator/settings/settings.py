@@ -41,14 +41,11 @@ class SensorSettings:
     @property
     def learnable(self) -> list[str]:
         blocks = [block for block in self.type.blocks(self.options) if not isinstance(block, OwnFrame)]
-        return [*dict.fromkeys(block.name for block in blocks), NOISE]
+        return [*dict.fromkeys(block.name for block in blocks), *self.options.learnt_by_sensor, NOISE]
 
     @property
     def learns(self) -> list[str]:
-        given = self.options.learn
-        return [
-            word for word in self.learnable if word in given or not (given or word in self.options.learnt_on_request)
-        ]
+        return [word for word in self.learnable if self.options.learns(word)]
 
     @property
     def is_built_in(self) -> bool:
@@ -135,7 +132,8 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     feeds = [sensor.feed for sensor in sensors]
     model = model_type(model_options, feeds)
     warnings += _coverage_warnings(model, feeds)
-    warnings += learning_warnings(model, feeds, [sensor.options.learn for sensor in sensors])
+    asked = [[word for word in own.options.learn if word not in own.options.learnt_by_sensor] for own in sensors]
+    warnings += learning_warnings(model, feeds, asked)
     spare = {key: value for key, value in own.items() if key not in known and elsewhere[key].startswith(Filter.kind)}
     return Settings(options, filter_type(filter_options), model, tuple(sensors), tuple(warnings), spare)
 
@@ -193,8 +191,8 @@ def _coverage_warnings(model: Model, feeds: list[Feed]) -> Iterator[str]:
         yield f"sensors.{feed.name}: no effect, since flow needs `model: ego_motion`."
     size = len(model.control_axes)
     sees_twist = model.twist_jacobian(model.initial()[0], Control(np.zeros(size), np.eye(size)) if size else None).any()
-    for feed in (feed for feed in feeds if feed.axes and feed.name not in model.drivers):
-        if feed.axes <= set(POSITION) - set(model.axes):
+    for feed in (feed for feed in feeds if feed.shown and feed.name not in model.drivers):
+        if feed.axes | feed.own_axes <= set(POSITION) - set(model.axes):
             yield f"sensors.{feed.name}: no effect, since the model has only {' '.join(model.axes)}."
         elif not sees_twist and (unused := [axis for axis in rates if axis in feed.axes]):
             yield f"sensors.{feed.name}: {' '.join(unused)} has no effect, since the twist is no state of this model."

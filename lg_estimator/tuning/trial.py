@@ -103,7 +103,7 @@ def _run(trial: Trial, recording: Recording) -> Result:
                 path.append(estimate)
                 next_second = now + SECOND
         player.receive(topic, message, arrival)
-    learnt = pipeline.estimator.learnt()
+    learnt = pipeline.learnt()
     pipeline.estimator.reset()
 
     outliers = {sensor.name: pipeline.estimator.tally(sensor.name).dropped["outlier"] for sensor in settings.sensors}
