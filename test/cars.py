@@ -10,7 +10,7 @@ from lg_estimator.simulation.motion import figure_eight, pose_from
 from support import CAR, GNSS, IMU, WHEELS, on, seconds, variant
 
 DATUM = tuple(CAR.parameters["datum"])
-CAR_IMU = Imu(topic="/imu", rate=20, frame="imu_link", mount=pose_from((1.0, 0, 0.4)))
+CAR_IMU = Imu(topic="/imu", rate=20, frame="imu_link", mount=pose_from((1.0, 0, 0.4)), datum=DATUM)
 CAR_WHEELS = Odometry(topic="/odom", rate=10, stddev=(0.05, 0.05, 0, 0, 0, 0.02), publishes_tf=False)
 RECEIVER = Gnss(topic="/fix", rate=5, datum=DATUM, stddev=(1.0, 1.0, 2.0))
 RTK = replace(RECEIVER, stddev=(0.03,) * 3, status=2)

@@ -13,7 +13,7 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.swing import swing_angles
 from lg_estimator.nodes.ros import message_class
 from lg_estimator.offline.simulated import START
-from lg_estimator.pipeline.messages import CLOUD, POSE, SWING
+from lg_estimator.pipeline.messages import CLOUD, JOINTS, POSE
 from lg_estimator.pipeline.wire_outputs import MARKER
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.simulation.scenarios import SCENARIOS
@@ -68,7 +68,7 @@ def exchange(tmp_path, scenario, duration, extras, answer, is_raw):
 @pytest.mark.parametrize("is_raw", [False, *slow(True)], ids=["jpeg", "raw"])
 def test_images_in_and_the_swing_out(tmp_path, is_raw):
     scenario = variant(scene(), frequency=0.0)
-    extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": SWING}
+    extras = {"/wire/line": POSE, "/wire/line/marker": MARKER, OVERLAY: COMPRESSED, "/swing": JOINTS}
     link = exchange(tmp_path, scenario, 3, extras, "/swing", is_raw)
     swings = link.heard["/swing"][-17:]
     times = np.array([(stamp_of(message.header) - START) / SECOND for message in swings])

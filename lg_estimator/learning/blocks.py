@@ -149,7 +149,7 @@ def turn_scale(start: float) -> Effect:
 
 def veer(stddev: float, start: float) -> Effect:
     witnesses = _PLACE | {"yaw", "vyaw"}
-    return Veer("veer", stddev, start, (), "rad/m", stddev / 500, inf, Motion.TRAVEL, witnesses, 0.5, ("vyaw",))
+    return Veer("veer", stddev, start, (), "rad/m", stddev / 500, inf, Motion.TRAVEL, witnesses, axes=("vyaw",))
 
 
 def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -> Effect:

@@ -9,6 +9,7 @@ from lg_estimator.measurements.pose import PartialPose
 from lg_estimator.models import Control, Model
 
 _LEAST_LEVEL_SHARE = 1e-3  # of the field; a vertical one shows no heading
+_SLIGHT = 1e-3
 _SMALL_TILT_ERROR = 0.05  # rad of heading
 
 
@@ -73,5 +74,9 @@ class Compass(Measurement):
         of_tilt = propagate(by_tilt, covariance)
         # Successive samples share that error. A large one must not be averaged into a false heading and bias.
         variance = self.covariance / level + np.minimum(of_tilt * (1 + of_tilt / _SMALL_TILT_ERROR**2), np.pi**2)
+        if "z" in model.axes:
+            # Beside an accelerometer's bias it lasts, so the heading is never made surer than that.
+            of_heading = propagate(rotation[2:] @ model.pose_jacobian(mean)[:3], covariance)
+            variance = np.maximum(variance, of_heading * of_tilt / np.maximum(of_heading - of_tilt, _SLIGHT * of_tilt + 1e-300))
         turned = SO3.about_z(np.arctan2(east, north) - self.value[0]) @ rotation
         return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, self._local_from_world, np.eye(4))

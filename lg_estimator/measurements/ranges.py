@@ -14,7 +14,7 @@ from lg_estimator.measurements.trilateration import trilaterate
 from lg_estimator.models import Control, Model
 
 SCALE_STDDEV, OFFSET_STDDEV = 0.05, 0.3  # before they are learnt; the second in m
-_IN_SIGHT = 2.0**2  # squared standard deviations: a range that is longer still has probably gone through a wall
+_IN_SIGHT = 2.5**2  # squared standard deviations: a range that is longer still has probably gone through a wall
 _FAR_OFF = 5.0**2
 _UNKNOWN_SPEED = 1.5  # m/s
 

@@ -1,6 +1,7 @@
 """Builds ROS messages, as rclpy's classes or as rosbags', from arrays."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ TF = "tf2_msgs/msg/TFMessage"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagnostics": DIAGNOSTICS}
 ACCELERATION = "geometry_msgs/msg/AccelWithCovarianceStamped"
-SWING = "sensor_msgs/msg/JointState"
+JOINTS = "sensor_msgs/msg/JointState"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 _FLOAT32 = 7
 
@@ -29,7 +30,7 @@ def output_types(settings: Settings) -> dict[str, str]:
     options = settings.options
     types = {topic: kind for topic, kind in OUTPUT_TYPES.items() if topic != "pose" or options.publish_pose}
     types |= {"accel/filtered": ACCELERATION} if options.publish_acceleration else {}
-    return types | ({"swing": SWING} if settings.model.hangs else {})
+    return types | ({"swing": JOINTS} if settings.model.hangs else {})
 
 
 def feedback_loops(settings: Settings, resolve: Callable[[str], str]) -> list[str]:
@@ -97,10 +98,31 @@ class Messages:
         return self.make(POSE, header=self.header(stamp, frame), pose=field)
 
     def odometry(self, pose_message: Any, child_frame: str, twist: Array, covariance: Array) -> Any:
-        bare = self.make("geometry_msgs/msg/Twist", linear=self.vector(twist[:3]), angular=self.vector(twist[3:]))
-        field = self.make("geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance))
-        header, pose = pose_message.header, pose_message.pose
+        header, pose, field = pose_message.header, pose_message.pose, self.twist(twist, covariance)
         return self.make(ODOMETRY, header=header, child_frame_id=child_frame, pose=pose, twist=field)
+
+    def twist(self, twist: Array, covariance: Array) -> Any:
+        """Without a header."""
+        bare = self.make("geometry_msgs/msg/Twist", linear=self.vector(twist[:3]), angular=self.vector(twist[3:]))
+        return self.make("geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance))
+
+    def range(self, stamp: int, frame: str, distance: float, variance: float) -> Any:
+        message = self.make("sensor_msgs/msg/Range", header=self.header(stamp, frame), range=float(distance))
+        with suppress(AttributeError):  # Humble's has no such field
+            message.variance = float(variance)
+        return message
+
+    def pressure(self, stamp: int, frame: str, pressure: float, variance: float) -> Any:
+        header, kind = self.header(stamp, frame), "sensor_msgs/msg/FluidPressure"
+        return self.make(kind, header=header, fluid_pressure=float(pressure), variance=float(variance))
+
+    def joints(self, stamp: int, frame: str, names: Sequence[str], positions: Any, velocities: Any) -> Any:
+        numbers = {
+            "position": self.numbers(positions),
+            "velocity": self.numbers(velocities),
+            "effort": self.numbers([]),
+        }
+        return self.make(JOINTS, header=self.header(stamp, frame), name=list(names), **numbers)
 
     def transforms(self, transforms: Iterable[Transform]) -> Any:
         stamped = [
@@ -135,14 +157,9 @@ class Messages:
     def swing(self, estimate: Estimate, frame: str) -> Any:
         rotation, (_, _, rising, about_x, about_y, _) = estimate.pose[:3, :3], estimate.twist
         direction, change = rotation[:, 2], rotation @ [about_y, -about_x, 0.0]
-        return self.make(
-            SWING,
-            header=self.header(estimate.stamp, frame),
-            name=["roll", "pitch", "length"],
-            position=self.numbers([*swing_angles(direction), np.linalg.norm(estimate.pose[:3, 3])]),
-            velocity=self.numbers([*swing_rates(direction, change), -rising]),
-            effort=self.numbers([]),
-        )
+        positions = [*swing_angles(direction), np.linalg.norm(estimate.pose[:3, 3])]
+        velocities = [*swing_rates(direction, change), -rising]
+        return self.joints(estimate.stamp, frame, ["roll", "pitch", "length"], positions, velocities)
 
     def acceleration(self, stamp: int, frame: str, value: Array, covariance: Array) -> Any:
         bare = self.make("geometry_msgs/msg/Accel", linear=self.vector(value[:3]), angular=self.vector(value[3:]))

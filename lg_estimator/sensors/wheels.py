@@ -1,9 +1,9 @@
 """The encoders of a wheeled base."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import isfinite, nan, pi, remainder, tau
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from math import isfinite, nan, pi, remainder, sqrt, tau
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from lg_estimator.sensors.sensor import Sensor
 from lg_estimator.sensors.twist import observable_axes, reading_of
 
 _AXES = ("vyaw", "vx", "vy")
+_SLIP = 0.03  # m/s, of one wheel
 _UNEQUAL = 0.02  # between the two sides' radii; and in rad, of the steering's zero
 _NEEDS = {"differential": ("track",), "ackermann": ("wheelbase",), "mecanum": ("track", "wheelbase")}
 
@@ -53,25 +54,30 @@ class WheelOptions(ScaleOptions):
             if self.drive == "mecanum" and len(getattr(self, side)) not in (0, 2):
                 raise InputError(f"{side}: expected two joints for a mecanum base, the front one first.")
 
+    @property
+    def span(self) -> float:
+        """The length over which it measures a turn."""
+        return self.wheelbase if self.drive == "ackermann" else self.track
+
 
 class WheelSensor(Sensor):
     """The twist of the base, or of `child_frame`, from its wheels' joints. A car's is that of its rear axle."""
 
     options_type = WheelOptions
     message_types = ("sensor_msgs/msg/JointState",)
-    default_stddev: ClassVar[Mapping[str, float]] = dict.fromkeys(_AXES, 0.05)
 
     def __init__(self, name: str, options: WheelOptions, context: Context) -> None:
         super().__init__(name, options, context)
         self._base = Base(options.drive, options.radius, options.track, options.wheelbase)
+        self.stddev = self.stddev or {"vx": _SLIP, "vy": _SLIP, "vyaw": sqrt(2) * _SLIP / options.span}
         self._joints: Joints | None = None
         self._last: tuple[int, Mapping[str, float]] | None = None
 
     @classmethod
     def blocks(cls, options: WheelOptions) -> Sequence[Block]:
-        span = options.wheelbase if options.drive == "ackermann" else options.track
-        veers = [veer(_UNEQUAL / span, options.initial_veer)] if {"vx", "vyaw"} <= set(options.axes) else []
-        return options.scales(options.axes) + veers
+        veers = [veer(_UNEQUAL / options.span, options.initial_veer)] if {"vx", "vyaw"} <= set(options.axes) else []
+        # Dimensions from a drawing are never quite those of tyres under load.
+        return [replace(block, doubt=1.0) for block in options.scales(options.axes) + veers]
 
     def channel(self, message: Any) -> str:
         """An arm's joints may come on the same topic."""

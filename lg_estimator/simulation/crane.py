@@ -8,7 +8,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.pipeline.messages import ODOMETRY, SWING, Messages
+from lg_estimator.pipeline.messages import JOINTS, ODOMETRY, Messages
 from lg_estimator.settings.cameras import SIDES
 from lg_estimator.simulation.cameras import LOOKING_ALONG_X, CameraPair, Painter
 from lg_estimator.simulation.devices import Device, Emitter
@@ -61,14 +61,14 @@ class StereoCamera(CameraPair):
 
 @dataclass(frozen=True, kw_only=True)
 class Winch(Device):
-    message_type = SWING
+    message_type = JOINTS
     stddev: float = 0.002  # m
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
             length = messages.numbers([random.normal(np.linalg.norm(truth.pose[:3, 3]), self.stddev)])
             return [
-                (self.topic, messages.make(SWING, header=messages.header(stamp, ""), name=["hoist"], position=length))
+                (self.topic, messages.make(JOINTS, header=messages.header(stamp, ""), name=["hoist"], position=length))
             ]
 
         return emit

@@ -13,7 +13,8 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.pipeline.messages import ODOMETRY, POSE, TF, Messages
 from lg_estimator.pipeline.transform import Transform
-from lg_estimator.simulation.motion import Truth
+from lg_estimator.simulation.globe import Datum, felt_on_earth
+from lg_estimator.simulation.motion import GRAVITY, Truth
 
 Emitter = Callable[[int, Truth], list[tuple[str, Any]]]  # a stamp and the truth to topics and messages
 BASE, ODOM, MAP = "base_link", "odom", "map"
@@ -43,6 +44,10 @@ class Device(ABC):
         """The static transforms that it needs, by parent and child."""
         return {} if self.frame == BASE else {(BASE, self.frame): self.mount}
 
+    def felt(self, truth: Truth) -> Truth:
+        """What it feels of the truth at many times, which is reckoned over a flat Earth."""
+        return truth
+
     @abstractmethod
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter: ...
 
@@ -56,6 +61,14 @@ class Imu(Device):
     bias_walk: tuple[float, float] = (2e-5, 2e-3)
     initial_bias: tuple[float, float] = (0.01, 0.1)
     yaw_error: tuple[float, float] | None = None  # at the start, and for each second; None gives no orientation
+    datum: Datum | None = None  # of the map, on a round Earth that turns
+
+    def felt(self, truth: Truth) -> Truth:
+        if self.datum is None:
+            return truth
+        rate, force = felt_on_earth(truth.pose, truth.twist[:, 3:], self.datum)
+        force += truth.specific_force - GRAVITY * truth.pose[:, 2, :3]
+        return truth._replace(twist=truth.twist + np.hstack([rate, 0 * rate]), specific_force=force)
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         stddev, walk = (np.repeat(self.noise, 3) * self.rate**0.5, np.repeat(self.bias_walk, 3) / self.rate**0.5)
@@ -152,7 +165,7 @@ class Localiser(Device):
 @dataclass(frozen=True, kw_only=True)
 class Gnss(Device):
     message_type = "sensor_msgs/msg/NavSatFix"
-    datum: tuple[float, float, float]
+    datum: Datum
     stddev: tuple[float, float, float] = (0.3, 0.3, 0.6)
     status: int = 0
     lasting: float = 0.0  # the share of its variance that wanders

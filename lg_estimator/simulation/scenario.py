@@ -86,5 +86,6 @@ class Scenario:
         for first in count(0, _BLOCK):
             times = np.arange(first, first + _BLOCK) / device.rate
             # Differentiated before it is moved to the origin, whose coordinates may swamp the differences.
-            poses, twists, forces, _ = truth_at(self.motion, times, device.mount @ device.askew)
-            yield from zip(times.tolist(), map(Truth, self.origin @ poses, twists, forces, times.tolist()), strict=True)
+            truth = truth_at(self.motion, times, device.mount @ device.askew)
+            poses, twists, forces, _ = device.felt(truth._replace(pose=self.origin @ truth.pose))
+            yield from zip(times.tolist(), map(Truth, poses, twists, forces, times.tolist()), strict=True)
