@@ -189,3 +189,19 @@ def cloud(stamp, frame, rows, names="xyz", kind="<f4"):
         is_dense=True,
         **layout,
     )
+
+
+def with_sensor(scenario, name, **options):
+    """The scenario with some of one sensor's options replaced, or with a sensor more."""
+    sensors = scenario.parameters["sensors"]
+    return variant(scenario, sensors=sensors | {name: sensors.get(name, {}) | options})
+
+
+def without(scenario, *names):
+    return variant(scenario, sensors={k: own for k, own in scenario.parameters["sensors"].items() if k not in names})
+
+
+def assert_learnt(learnt, **true):
+    """Each within three and a half standard deviations."""
+    for name, value in true.items():
+        assert abs(learnt[name].value - value) < 3.5 * learnt[name].stddev, (name, learnt[name])

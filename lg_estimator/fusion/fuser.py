@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from lg_estimator.arrays import propagate
 from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
 from lg_estimator.fusion.controls import Held, Step, steps
@@ -25,11 +26,12 @@ from lg_estimator.fusion.update import Updater
 from lg_estimator.learning.sensed import is_in_own_frame
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
-from lg_estimator.models import Feed, Model
+from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import TWIST
 from lg_estimator.models.model import FrameToFrame
 
 _BROKEN_VARIANCE = 1e30
+_UNSEEN_SLIDE = 0.5  # m/s
 _DOUBTED = Outcome("doubted")
 
 
@@ -98,7 +100,9 @@ class Fuser:
         if reading.inertial is not None and snapshot.hypotheses:
             snapshot = snapshot.with_sample(reading.inertial)
         if reading.recants and snapshot.hypotheses:
-            snapshot = snapshot._replace(is_misled=True)
+            snapshot = (
+                self._recovery.unsure_of_turns(snapshot) if reading.relocates else snapshot._replace(is_misled=True)
+            )
         if reading.speeds and snapshot.hypotheses:
             snapshot, reading = self._with_speed(snapshot, sensor, reading)
         if reading.measurements:
@@ -213,6 +217,14 @@ class Fuser:
                 snapshot = snapshot if snapshot.is_resting else self._recovery.while_parked(snapshot, measurement)
         return snapshot, Outcome(dropped, tuple(verdicts), bool(recovery), recovery, contradicts)
 
+    def _can_constrain(self, hypotheses: Hypotheses, control: Control | None) -> bool:
+        """An unknown speed times an unknown heading is a sideways motion that no linearisation sees."""
+        if len(hypotheses) == 1 or not self.model.gyro_drives:
+            return True
+        mean, covariance = hypotheses[0].belief.gaussian()
+        rows = np.array([self.model.pose_jacobian(mean)[2], self.model.twist_jacobian(mean, control)[3]])
+        return bool(propagate(rows, covariance).diagonal().prod() < _UNSEEN_SLIDE**2)
+
     def _next_block(self, snapshot: Snapshot) -> Snapshot:
         """What is done ten times a second."""
         snapshot = self._learner.reviewed(snapshot)
@@ -235,10 +247,15 @@ class Fuser:
         if level and mean is not None:
             level = level.averaged_with(mean[3:], stamp)
         if constraint := self._constraint:
-            hypotheses = self._updater.gated(hypotheses, conditions, constraint, inf, inf)[0]
+            if self._can_constrain(hypotheses, conditions.control):
+                hypotheses = self._updater.gated(hypotheses, conditions, constraint, inf, inf)[0]
             if snapshot.rivals:
                 snapshot = snapshot.with_rivals(
-                    lambda rival: self._updater.tried(rival, conditions, constraint, inf)[0]
+                    lambda rival: (
+                        self._updater.tried(rival, conditions, constraint, inf)[0]
+                        if self._can_constrain(rival, conditions.control)
+                        else rival
+                    )
                 )
         stillness = snapshot.stillness.next_block(stamp, mean)
         snapshot = snapshot._replace(hypotheses=hypotheses, samples=None, level=level, stillness=stillness)

@@ -53,7 +53,8 @@ class Judge:
         limit = chi_square_limit(gate, len(measurement.covariance))
         rivals = self._rivals_after(before, source, measurement, limit, standing.credit(stamp))
         backers = vouchers(axes, stamp, before.standings) if standing.rejections else []
-        widening = standing.widening(stamp) if standing.rejections and not backers else 1.0
+        is_partial = len(measurement.covariance) == 1 < len(axes)  # one range cannot move a lost estimate home
+        widening = standing.widening(stamp) if standing.rejections and not (backers or is_partial) else 1.0
         if widening > 1:
             widening = min(widening, _widest(before, sensor, rivals.own))
         hypotheses, verdict = self._updater.gated(

@@ -53,6 +53,15 @@ class Recovery:
         hypotheses = self._startup.restart(blank, snapshot.clues, snapshot.level, fix).hypotheses(self._filter, model)
         return snapshot.without("")._replace(hypotheses=hypotheses, standings={}, felt={}, rest=None, is_misled=False)
 
+    def unsure_of_turns(self, snapshot: Snapshot) -> Snapshot:
+        """After a false heading: what it has taught of the biases is in doubt again, but the speed is not."""
+        model, mean = self._model, snapshot.hypotheses[0].belief.gaussian().mean
+        is_spared = model.twist_jacobian(mean, snapshot.control)[3:].any(axis=0)
+        doubt = np.diag(np.where(is_spared, 0.0, model.initial()[1].diagonal()))
+        gaussians = [belief.gaussian() for belief, _ in snapshot.hypotheses]
+        doubted = [Gaussian(own.mean, own.covariance + doubt) for own in gaussians]
+        return snapshot._replace(hypotheses=from_gaussians(doubted, self._filter, model))
+
     def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
         """Spreads the hypotheses again whenever the robot has stood for a while with its heading still open.
 

@@ -77,6 +77,8 @@ class Compass(Measurement):
         if "z" in model.axes:
             # Beside an accelerometer's bias it lasts, so the heading is never made surer than that.
             of_heading = propagate(rotation[2:] @ model.pose_jacobian(mean)[:3], covariance)
-            variance = np.maximum(variance, of_heading * of_tilt / np.maximum(of_heading - of_tilt, _SLIGHT * of_tilt + 1e-300))
+            variance = np.maximum(
+                variance, of_heading * of_tilt / np.maximum(of_heading - of_tilt, _SLIGHT * of_tilt + 1e-300)
+            )
         turned = SO3.about_z(np.arctan2(east, north) - self.value[0]) @ rotation
         return PartialPose(SE3.from_parts(turned, np.zeros(3)), variance, self.axes, self._local_from_world, np.eye(4))

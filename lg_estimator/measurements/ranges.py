@@ -10,13 +10,14 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.measurements.pose import PartialPose
-from lg_estimator.measurements.trilateration import trilaterate
+from lg_estimator.measurements.trilateration import Solution, trilaterate
 from lg_estimator.models import Control, Model
 
 SCALE_STDDEV, OFFSET_STDDEV = 0.05, 0.3  # before they are learnt; the second in m
 _IN_SIGHT = 2.5**2  # squared standard deviations: a range that is longer still has probably gone through a wall
-_FAR_OFF = 5.0**2
-_UNKNOWN_SPEED = 1.5  # m/s
+_FALL, _IGNORED = 4, 30.0  # its weight falls by this power of the excess, up to that
+_FAR_OFF, _AGREED = 5.0**2, 2.0
+_UNKNOWN_SPEED, _ACCELERATION = 1.5, 0.5  # m/s and m/s^2
 
 
 class Echo(NamedTuple):
@@ -31,16 +32,23 @@ class Echo(NamedTuple):
 class Range(Measurement):
     """It reads `scale` times the distance, plus `offset` and its anchor's `wander`.
 
-    `others` are the latest of the other anchors. They are not fused again, but show where to start, and whether it
-    is this range or the estimate that is off. `axes` are of the position, if together they settle that.
+    `latest` has this range and then the last of each other anchor, and `earlier` this anchor's before. Those are not
+    fused again, but show where to start, and whether it is this range or the estimate that is off. `axes` are of the
+    position, if together they settle that.
     """
 
     def __init__(
-        self, own: Echo, variance: float, others: Sequence[Echo], axes: tuple[str, ...], tag: Array, side: float
+        self,
+        latest: Sequence[Echo],
+        earlier: Sequence[Echo],
+        variance: float,
+        axes: tuple[str, ...],
+        tag: Array,
+        side: float,
     ) -> None:
         """`side` is 1 or -1 for a tag that is known to be above or below the anchors, and else 0."""
-        super().__init__(np.array([own.distance]), np.array([[variance]]), axes)
-        self._own, self._others, self._tag, self._side = own, others, tag, side
+        super().__init__(np.array([latest[0].distance]), np.array([[variance]]), axes)
+        self._own, self._latest, self._earlier, self._tag, self._side = latest[0], latest, earlier, tag, side
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         distance = np.linalg.norm(self._tag_at(model, state) - self._own.anchor, axis=-1, keepdims=True)
@@ -54,36 +62,55 @@ class Range(Measurement):
         return self._with(self._own, self.covariance[0, 0] * factor)
 
     def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
-        echoes, tag = [self._own, *self._others], self._tag_at(model, mean)
+        echoes, tag = [*self._latest, *self._earlier], self._tag_at(model, mean)
         velocity = model.pose(mean)[:3, :3] @ model.twist(mean, control)[3:]
         ages = np.array([echo.age for echo in echoes])
         residuals, jacobian, towards = self._linearised(echoes, model, mean, tag - np.outer(ages, velocity))
         of_tag = propagate(self._tag_jacobian(model, mean), covariance)
-        noises = self.covariance[0, 0] + _of_curvature(towards, of_tag) + (_UNKNOWN_SPEED * ages**2) ** 2
+        noises = self.covariance[0, 0] + _of_curvature(towards, of_tag) + (_ACCELERATION / 2 * ages**2) ** 2
         spreads = noises + ((jacobian @ covariance) * jacobian).sum(axis=1)
         surprises = residuals**2 / spreads
 
-        # Walls only lengthen ranges, and few at a time. Otherwise the estimate is lost, which the gate is to see.
-        off = residuals[surprises > _FAR_OFF]
-        if len(echoes) > 1 and 2 * len(off) + (off < 0).any() > len(echoes):
-            worst = int(surprises.argmax())
+        count = len(self._latest)
+        if self._is_lost(model, mean, residuals[:count][surprises[:count] > _FAR_OFF]):
+            worst = int(surprises[:count].argmax())  # for the gate to see
             return self._with(echoes[worst], noises[worst])
-        if residuals[0] > 0 and surprises[0] > _IN_SIGHT:  # its weight falls as in dynamic covariance scaling
-            return self._with(self._own, noises[0] + spreads[0] * ((surprises[0] / _IN_SIGHT) ** 2 - 1))
-        return self._with(self._own, noises[0])
+
+        # A wall stays for a while, so a thin one shows in the mean of that anchor's last ranges.
+        rows = [0, *range(count, len(echoes))]
+        of_mean = 1 / (1 / noises[rows]).sum()
+        lately = max((residuals / noises)[rows].sum() * of_mean, 0.0) ** 2 / (spreads[0] - noises[0] + of_mean)
+        excess = max(surprises[0] * (residuals[0] > 0), lately, _IN_SIGHT) / _IN_SIGHT
+        return self._with(self._own, noises[0] + spreads[0] * (min(excess, _IGNORED) ** _FALL - 1))
 
     def as_pose(self, model: Model) -> Measurement:
-        anchors, distances, _, ages = map(np.array, zip(self._own, *self._others, strict=True))
-        variances = self.covariance[0, 0] + OFFSET_STDDEV**2 + (SCALE_STDDEV * distances) ** 2
-        size = len(self.axes)
-        if size == 2:  # the tag's height is known
-            distances = np.sqrt(np.maximum(distances**2 - (anchors[:, 2] - self._tag[2]) ** 2, 0.0))
-        solutions = trilaterate(anchors[:, :size], distances, np.sqrt(variances + (_UNKNOWN_SPEED * ages) ** 2))
-        if self._side and size == 3:
+        solutions = self._solutions(model, None)
+        if self._side and len(self.axes) == 3:
             solutions = [max(solutions, key=lambda solution: self._side * solution.position[2])]
         mount = SE3.from_parts(np.eye(3), self._tag)
         places = [(SE3.from_parts(np.eye(3), np.append(p, 0.0)[:3]), of_p) for p, of_p, _ in solutions]
         return _Either([PartialPose(*place, self.axes, np.eye(4), mount) for place in places])
+
+    def _is_lost(self, model: Model, state: Array, far_off: Array) -> bool:
+        """Walls only lengthen ranges, few at a time, and not so that they agree on another place."""
+        count, spare = len(self._latest), len(self._latest) - len(self.axes)
+        if count < 2 or 2 * len(far_off) < count:
+            return False
+        if 2 * len(far_off) > count or (far_off < 0).any():
+            return True
+        return len(self.axes) > 1 and spare > 1 and self._solutions(model, state)[0].misfit < _AGREED * spare
+
+    def _solutions(self, model: Model, state: Array | None) -> list[Solution]:
+        """With the scale and offset of that state; or without one, allowing for any."""
+        anchors, distances, _, ages = map(np.array, zip(*self._latest, strict=True))
+        variances, size = self.covariance[0, 0] + (_UNKNOWN_SPEED * ages) ** 2, len(self.axes)
+        if state is None:
+            variances += OFFSET_STDDEV**2 + (SCALE_STDDEV * distances) ** 2
+        else:
+            distances = (distances - model.learnt(state, "offset")) / model.learnt(state, "scale")
+        if size == 2:  # the tag's height is known
+            distances = np.sqrt(np.maximum(distances**2 - (anchors[:, 2] - self._tag[2]) ** 2, 0.0))
+        return trilaterate(anchors[:, :size], np.abs(distances), np.sqrt(variances))
 
     def _with(self, own: Echo, variance: float) -> "Range":
         other = copy(self)

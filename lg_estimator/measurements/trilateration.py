@@ -6,7 +6,6 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 
-_ITERATIONS = 15
 _AS_GOOD = 16.0  # of the squared misfit: a second solution that is no worse than this is kept
 _THIN = 0.02  # of the anchors' widest spread: less is no spread
 
@@ -37,11 +36,13 @@ def trilaterate(anchors: Array, ranges: Array, stddevs: Array) -> list[Solution]
     blind = np.sqrt(np.min(2 * ranges * stddevs + stddevs**2))  # so near the plane, a range hardly shows the distance
     sides = [_refined(np.append(within, side * max(across, blind)), local, ranges, stddevs, blind) for side in (1, -1)]
 
-    sides.sort(key=lambda solution: solution.misfit)
-    best, other = sides
-    if other.misfit > best.misfit + _AS_GOOD or abs(best.position[-1] - other.position[-1]) > 2 * blind:
-        sides = sides[: 1 + (other.misfit <= best.misfit + _AS_GOOD)]
-    elif abs(best.position[-1]) < blind:  # one Gaussian astride the plane would settle on either side by chance
+    best, other = sorted(sides, key=lambda solution: solution.misfit)
+    if other.misfit > best.misfit + _AS_GOOD:
+        sides = [best]
+    elif abs(best.position[-1] - other.position[-1]) > blind:
+        sides = [best, other]
+    elif abs(best.position[-1]) < blind and np.ptp(local[:, -1]) < blind / 2:
+        # One Gaussian astride the plane would settle on either side by chance.
         sides = [_beside(best, side * blind / 2) for side in (1, -1)]
     else:
         sides = [best]
@@ -49,14 +50,12 @@ def trilaterate(anchors: Array, ranges: Array, stddevs: Array) -> list[Solution]
 
 
 def _refined(position: Array, anchors: Array, ranges: Array, stddevs: Array, blind: float) -> Solution:
-    """By Gauss and Newton's method, with steps across the plane held to about `blind`."""
-    damping = np.diag([*np.full(len(position) - 1, 1e-2 / (ranges.max() + blind) ** 2), 1 / blind**2])
-    for _ in range(_ITERATIONS):
-        distances = np.maximum(np.linalg.norm(position - anchors, axis=1), 1e-9)
-        jacobian, residuals = (position - anchors) / (distances * stddevs)[:, None], (ranges - distances) / stddevs
-        covariance = np.linalg.inv(jacobian.T @ jacobian + damping)
-        position = position + covariance @ jacobian.T @ residuals
-    misfit = float(residuals @ residuals)
+    from scipy.optimize import least_squares  # which is slow to import, and seldom needed
+
+    fit = least_squares(lambda p: (np.linalg.norm(p - anchors, axis=1) - ranges) / stddevs, position, max_nfev=30)
+    # In the plane the Jacobian says nothing of the distance from it, which is still no more than about `blind`.
+    bounds = np.append(np.full(len(position) - 1, ranges.max() + blind), blind)
+    position, covariance, misfit = fit.x, np.linalg.inv(fit.jac.T @ fit.jac + np.diag(bounds**-2.0)), 2 * fit.cost
     return Solution(position, covariance * max(1.0, misfit / max(len(ranges) - len(position), 1)), misfit)
 
 

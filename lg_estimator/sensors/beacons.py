@@ -1,5 +1,6 @@
 """Ranges to radio or acoustic anchors."""
 
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -25,7 +26,7 @@ from lg_estimator.sensors.sensor import Sensor, SensorOptions
 _SIDES = {"either": 0.0, "above": 1.0, "below": -1.0}
 _WANDERS = 8  # states; further anchors share them
 _SHORTEST_ROUND, _LONGEST_ROUND = SECOND // 2, 20 * SECOND
-_MOST_OTHERS = 11
+_MOST_OTHERS, _MOST_EARLIER = 11, 3
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class BeaconSensor(Sensor):
         self._given = dict(zip(map(frame_name, options.names), np.reshape(options.positions, (-1, 3)), strict=True))
         self._indices = {anchor: index for index, anchor in enumerate(self._given)}
         self._latest = context.echoes.setdefault(frame_name(options.child_frame), {})
+        self._past: dict[str, deque[tuple[int, Echo]]] = defaultdict(lambda: deque(maxlen=_MOST_EARLIER))
         self._wanders = options.wanders
         self._axes = tuple(axis for axis in POSITION if axis in context.model.axes)
 
@@ -98,13 +100,16 @@ class BeaconSensor(Sensor):
         variance = self.variance(getattr(message, "variance", 0.0), "range")
         index = self._indices.setdefault(name, len(self._indices))
         own, last = Echo(anchor, distance, index % self._wanders), self._latest.get(name)
-        self._latest[name] = stamp, own
+        self._latest[name], past = (stamp, own), self._past[name]
 
         # Once an anchor is heard again, every other has had its turn.
         others = self._others(name, stamp, max(2 * (stamp - last[0]), _SHORTEST_ROUND)) if last else {}
         axes = self._axes if last and self._settle({name: own, **others}) else ("range",)
-        side = _SIDES[self.options.side]
-        return Reading(stamp, (Range(own, variance, list(others.values()), axes, tag, side),))
+        earlier = [echo._replace(age=(stamp - then) / SECOND) for then, echo in past if abs(stamp - then) < SECOND]
+        past.append((stamp, own))
+        return Reading(
+            stamp, (Range([own, *others.values()], earlier, variance, axes, tag, _SIDES[self.options.side]),)
+        )
 
     def _anchor(self, name: str, stamp: int) -> Array:
         if name in self._given:

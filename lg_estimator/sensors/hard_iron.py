@@ -5,13 +5,14 @@ the heading, so the fit cannot confirm an error that the compass has made, and b
 """
 
 from collections import deque
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 
 from lg_estimator.arrays import Array
 
 _APART = 2 * np.cos(0.15) + 1  # the trace of a turn between two samples
+_MOVED = 0.05  # of the field, which does as well
 _FEWEST, _MOST, _EVERY = 24, 400, 4  # samples
 _SPREAD = 10.0  # times the misfit: the samples reveal the offset along a direction in which they spread so far
 _FITS, _BETTER = 0.04, 1.5  # the misfit as a share of the field; and how many times larger it is with the old offset
@@ -30,7 +31,9 @@ class HardIron:
 
     def has_leapt(self, field: Array, up: Array, rotation: Array) -> bool:
         """Takes a sample. True if the offset changes by so much that the heading has to start again."""
-        if np.vdot(rotation, self._rotation) > _APART:  # on one spot, the noise alone would look like a sphere
+        # The estimate alone will not do to tell that it has turned, since a large offset holds its heading still.
+        has_moved = not self._samples or hypot(*(field - self._samples[-1][:3])) > _MOVED * hypot(*field)
+        if not has_moved and np.vdot(rotation, self._rotation) > _APART:
             return False
         self._samples.append(np.concatenate([field, up]))
         self._rotation, self._count = rotation, self._count + 1

@@ -83,7 +83,7 @@ class MagnetometerSensor(Sensor):
         field, absent = _checked(message.magnetic_field)
         to_base, estimate = self.mount(message.header.frame_id, stamp)[:3, :3], self.context.estimate_at(stamp)
         up = (estimate.pose[2, :3] if estimate else np.eye(3)[2]) @ to_base
-        is_new_field = self._calibrate(field, up if absent is None else np.zeros(3), estimate)
+        is_new_field = recants = self._calibrate(field, up if absent is None else np.zeros(3), estimate)
         field, variance = field - self._iron.offset, 0.0
         if absent is not None:
             field, variance = self._completed(field, absent, up)
@@ -101,7 +101,7 @@ class MagnetometerSensor(Sensor):
         if self._watch and self._watch.has_changed:
             is_new_field, self._watch.has_changed = True, False
         compass = Compass(direction, variance, self.options.declination, self.context.local_from_world(stamp))
-        return Reading(stamp, (compass,), relocates=is_new_field)
+        return Reading(stamp, (compass,), relocates=is_new_field, recants=recants)
 
     def _calibrate(self, field: Array, up: Array, estimate: Estimate | None) -> bool:
         """Whether what it has said so far no longer holds."""

@@ -6,7 +6,15 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError, suggest
 from lg_estimator.simulation.crane_scenario import crane
 from lg_estimator.simulation.devices import Gnss, GroundTruth, Imu, Localiser, Odometry
-from lg_estimator.simulation.instruments import Altimeter, Barometer, DepthGauge, Encoders, Magnetometer, Speedometer, Tag
+from lg_estimator.simulation.instruments import (
+    Altimeter,
+    Barometer,
+    DepthGauge,
+    Encoders,
+    Magnetometer,
+    Speedometer,
+    Tag,
+)
 from lg_estimator.simulation.motion import figure_eight, flight, pose_from
 from lg_estimator.simulation.scenario import TRUTH_TOPIC, Scenario
 from lg_estimator.simulation.stereo import stereo
