@@ -1,6 +1,7 @@
 """Whatever comes in, what goes out is an estimate."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from lg_estimator.pipeline.diagnostics import Diagnostics
 from lg_estimator.simulation.devices import Imu
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.simulation.tracks import FlowTracker
-from robots import FIXES, FLYER, ODOMETRY, POSES, ROVER, SLOW_CAR
+from robots import FIXES, FLYER, ODOMETRY, POSES, ROVER, SLOW_CAR, laden
 from support import FILTERS, FIX, FIX_XY, IMU, WHEELS, emit, play, slow, variant
 
 GYRO = Imu(topic="/imu", rate=25)
@@ -25,17 +26,19 @@ ROBOTS = {
     "rigid_body": variant(
         FLYER, GYRO, POSES, ODOMETRY, model="rigid_body", sensors={"imu": IMU, "fix": FIX, "wheels": WHEELS}
     ),
+    "laden": laden(heading_hypotheses=2),
     "attitude": variant(FLYER, GYRO, model="attitude", sensors={"imu": IMU}),
     "ego_motion": replace(
         variant(SCENARIOS["stereo"], FlowTracker(topic="/flow", rate=10, points=40), order=2), camera_node=None
     ),
 }
+PAIRS = list(product(ROBOTS, FILTERS))
+USUAL = [pair for index, pair in enumerate(PAIRS) if pair[1] == "ekf" or index % 4 == 1]
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", [0, *slow(*range(1, 12))])
-@pytest.mark.parametrize("name", FILTERS)
-@pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.parametrize(("robot", "name"), [*USUAL, *slow(*(pair for pair in PAIRS if pair not in USUAL))])
 def test_any_mix_of_valid_and_broken_messages(robot, name, seed):
     seed = [seed, FILTERS.index(name), list(ROBOTS).index(robot)]
     random = np.random.default_rng(seed)

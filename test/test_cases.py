@@ -4,6 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
@@ -23,8 +24,12 @@ TARGETS = {
     "attitude_magnet": (None, 3.3),
     "highway": (1.2, None),
     "visual_odometry": (0.22, None),
+    "highway_doppler": (1.05, None),
+    "plaza2": (0.42, None),
+    "labyrinth": (0.085, None),
 }
-ALIKE = ("attitude_fast", "wifibot2", "flight_leica")  # to attitude_magnet, wifibot3 and flight_position
+# To attitude_magnet, wifibot3, flight_position, highway_doppler, labyrinth and test_landmarks.
+ALIKE = ("attitude_fast", "wifibot2", "flight_leica", "highway", "plaza2", "woods")
 # The same for simulated runs, each with one thing wrong.
 MISHAPS = {
     "wheel_radius": 0.05,
@@ -81,12 +86,25 @@ def assert_on_target(case, found):
         assert found["attitude_deg"] <= attitude
     if position is not None and case not in ("flight_leica", "woods"):  # their errors are near the truth's own
         assert found["nees"] <= 4
-        assert found["nees"] >= 0.25 or case == "highway"  # whose fixes state no covariance
+        assert found["nees"] >= 0.25 or case.startswith("highway")  # whose fixes state no covariance
 
 
 @pytest.mark.parametrize("case", [*(case for case in TARGETS if case not in ALIKE), *slow(*ALIKE)])
 def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
+    if case == "highway_doppler":
+        assert np.abs(course_errors(case, tmp_path, 2.0)).max() < np.radians(2)
+
+
+def course_errors(case, output, start):
+    """Of the heading, from the truth's direction of travel."""
+    truth, track = np.loadtxt(shared_data("cases", case, "truth.tum")), read_estimates(output).track
+    steps, times = truth[10:, 1:3] - truth[:-10, 1:3], truth[5:-5, 0]
+    forward = Rotation.from_quat(track.quaternions).apply([1, 0, 0])
+    headings = np.interp(times, track.times, np.unwrap(np.arctan2(forward[:, 1], forward[:, 0])))
+    errors = np.angle(np.exp(1j * (headings - np.arctan2(steps[:, 1], steps[:, 0]))))[times > truth[0, 0] + start]
+    print("heading", np.degrees(errors[0]), np.degrees(np.abs(errors).max()))
+    return errors
 
 
 @pytest.mark.parametrize(

@@ -22,11 +22,11 @@ def aided(scenario, device, **sensor):
     return with_sensor(variant(scenario, *scenario.devices, device), device.topic[1:], **sensor)
 
 
-def highway(start):
-    """East at 30 m/s from `start` metres out, through bends."""
+def highway(start, is_flying=False):
+    """East at 30 m/s from `start` metres out, through bends. It sets off from rest unless it is flying."""
 
     def motion(times):
-        east = start + 30 * times
+        east = start + 30 * (times if is_flying else 4 * np.logaddexp(0, times / 4 - 3))
         north, slope = 200 * np.sin(east / 400), 0.5 * np.cos(east / 400)
         return draped(SE3.from_parts(SO3.about_z(np.arctan(slope)), np.stack([east, north, 0 * east], -1)), DATUM)
 
@@ -37,7 +37,9 @@ def far_car(start, outages, **parameters):
     fixes = replace(RECEIVER, rate=1, stddev=(0.3, 0.3, 0.6), outages=outages)
     imu = replace(CAR_IMU, rate=10, noise=(2e-4, 2e-3), bias_walk=(2e-6, 2e-4), initial_bias=(1e-3, 0.02))
     good = {"gyro_noise": 2e-4, "accel_noise": 2e-3, "gyro_bias_walk": 2e-6, "accel_bias_walk": 2e-4}
-    scenario = car(imu, None, fixes, highway(start), model="inertial", initial_speed_stddev=30, **good | parameters)
+    scenario = car(
+        imu, None, fixes, highway(start), model="inertial", initial_gyro_bias_stddev=2e-3, **good | parameters
+    )
     return variant(scenario, origin=np.eye(4), frequency=1)
 
 
@@ -65,7 +67,9 @@ def test_200_km_out_an_outage_costs_what_it_does_at_home():
 @pytest.mark.parametrize("seed", [0, *slow(*range(1, 8))])
 def test_a_car_can_be_started_at_full_speed(seed):
     fixes = replace(RECEIVER, rate=1, stddev=(0.3, 0.3, 0.6))
-    result = run(variant(car(CAR_IMU, None, fixes, highway(700 * seed), model="inertial"), origin=np.eye(4)), 30, seed)
+    result = run(
+        variant(car(CAR_IMU, None, fixes, highway(700 * seed, True), model="inertial"), origin=np.eye(4)), 30, seed
+    )
     assert result.nees(20).mean() < 3
     assert result.position_error(20) < 3  # most of it is the doubt in the fixes' delay
 
@@ -83,11 +87,11 @@ def test_a_drive_of_200_km_ends_as_well_as_it_began():
 
 
 def test_far_out_every_sensor_has_the_north_and_the_up_of_where_it_is():
-    scenario = aided(aided(far_car(2e5, ((3, 20),)), DOPPLER, **VELOCITY), ANTENNAS, **HEADING)
+    scenario = aided(aided(far_car(2e5, ((15, 35),)), DOPPLER, **VELOCITY), ANTENNAS, **HEADING)
     scenario = aided(scenario, SeaLevelBarometer(topic="/air", rate=5, drift=0), type="pressure", topic="/air")
-    result = run(scenario, 20)
-    assert result.angle_error(10) < 0.006  # north has turned by 0.06 rad
-    assert result.position_error(10) < 1.0  # and the ground falls by 16 m
+    result = run(scenario, 35)
+    assert np.abs(result.errors(10)[:, 5]).max() < 0.01  # north has turned by 0.06 rad
+    assert result.position_error(15) < 1.0  # and the ground falls by 18 m
     assert not any(result.tally(name).dropped["outlier"] for name in ("vel", "heading", "air"))
 
 

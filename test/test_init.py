@@ -8,12 +8,15 @@ import numpy as np
 import pytest
 from test_settings import ros_parses
 
+from cars import DATUM, RTK, car
 from drives import parameters_in, restamp
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.offline.truth import read_truth
 from lg_estimator.simulation.devices import Imu, Odometry
+from lg_estimator.simulation.instruments import Altimeter, Antennas, Speedometer
 from lg_estimator.simulation.motion import pose_from
+from lg_estimator.simulation.scenarios import SCENARIOS
 from support import CAR, DRONE, MESSAGES, WHEELED, emit, on, shared_data, slow, summary_in, variant, write_emissions
 
 SPARSE = variant(WHEELED, *(replace(device, rate=min(device.rate, 20)) for device in WHEELED.devices))
@@ -231,4 +234,58 @@ def test_a_case_meets_its_target_from_its_bag_alone(init, replayed, tmp_path, ca
     found = runpy.run_path(str(shared_data("cases", "score.py")))["score"](folder, tmp_path / "out")
     print(case, found)
     assert found["position_m"] <= {"wifibot3": 0.058, "drive_rtk": 3.5}[case]
+    assert ros_parses(tmp_path / "robot.yaml")
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "sensors"),
+    [
+        ("uwb", "planar", {"wheels": {"radius": 0.08, "track": 0.4}, "beacons": {"child_frame": "tag"}}),
+        ("outdoor_drone", "inertial", {"imu": {}, "gnss": {}, "pressure": {}, "altimeter": {}}),
+        ("underwater", "inertial", {"imu": {}, "twist": {}, "pressure": {"medium": "water"}}),
+    ],
+)
+def test_ranges_heights_and_wheels_are_found(init, replayed, name, model, sensors):
+    found = init(emit(SCENARIOS[name], 4))[1]
+    assert (found["model"], set(found["sensors"])) == (model, set(sensors))
+    for kind, own in replayed("--set", "frequency=1")["sensors"].items():
+        assert found["sensors"][kind].items() >= (sensors[kind] | {"type": kind}).items()
+        assert own["used"] > 0.7 * own["received"]
+
+
+def test_a_receivers_conventions_are_found_from_its_fixes(init):
+    antenna = {"rate": 2, "datum": DATUM, "frame": "gps"}
+    devices = (
+        replace(RTK, rate=2, frame="gps"),
+        Speedometer(topic="/receiver/a", **antenna),
+        Antennas(topic="/receiver/b", as_sent=lambda yaw: np.pi / 2 - yaw, **antenna),
+        Speedometer(topic="/speed", rate=2),
+    )
+    emissions = emit(variant(car(), *devices), 12)
+    for velocity in (message.twist.twist.linear for message in on(emissions, "/receiver/a")):
+        velocity.x, velocity.y = velocity.y, -velocity.x
+    sensors = {own["topic"]: own for own in init(emissions)[1]["sensors"].values()}
+    assert sensors["/receiver/a"].items() >= {("type", "gnss_velocity"), ("convention", "nwu")}
+    assert sensors["/receiver/b"].items() >= {("type", "gnss_heading"), ("convention", "ned")}
+    assert sensors["/speed"]["type"] == "twist"
+
+
+def test_ranges_and_joints_that_cannot_be_used_say_why(init, drive):
+    sonar = Altimeter(
+        topic="/sonar", rate=5, frame="sonar", mount=pose_from((0, 0, 0), (0, 0.1, 0)), ground=lambda p: -1
+    )
+    extras = emit(variant(SPARSE, sonar, *SCENARIOS["uwb"].devices[:2]), 8)
+    extras[0].message.transforms[:] = extras[0].message.transforms[:1]
+    said, found = init(sorted(drive() + extras, key=lambda emission: emission.arrival))
+    assert {own["type"] for own in found["sensors"].values()} == {"odometry", "imu", "pose"}
+    for why in ("does not look down", "TF lacks its frames (anchor_a anchor_b", "from the same encoders"):
+        assert why in " ".join(said.split())
+
+
+@pytest.mark.parametrize(("name", "sensor"), [("stereo", "flow"), ("stereo", "camera"), ("crane", "wire")])
+def test_a_stereo_pair_is_set_up(command, replayed, tmp_path, name, sensor):
+    wheels = [Odometry(topic="/odom", rate=20)] * (sensor == "camera")
+    bag = write_emissions(tmp_path / "bag", emit(variant(SCENARIOS[name], *SCENARIOS[name].devices, *wheels), 0.7))
+    assert command("init", bag, "-o", tmp_path / "robot.yaml")[0] == 0
+    assert replayed()["sensors"][sensor]["used"] > 2
     assert ros_parses(tmp_path / "robot.yaml")

@@ -127,3 +127,31 @@ def test_arrays_need_neither_ros_nor_bags_nor_plots():
     code = f"import sys; from lg_estimator.library import estimate; estimate({{'s': {POINTS}}}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"rclpy", "rosbags", "matplotlib"} & set(modules)
+
+
+def test_ranges_heights_courses_and_wheels_as_arrays():
+    """Straight north at 1 m/s, 2 m above the floor."""
+    anchors, times = np.array([[0, 0, 0], [9, 0, 0], [0, 9, 0], [9, 9, 6]]), np.repeat(TIMES[::2], 4)
+    ids = np.tile(np.arange(4), len(TIMES[::2]))
+    ranges = np.linalg.norm(np.column_stack([0 * times + 3, 1 + times, 0 * times + 2]) - anchors[ids], axis=1)
+    sensors = {
+        "beacons": {"names": [7, 8, 9, 10], "positions": anchors, "data": np.column_stack([times, 7 + ids, ranges])},
+        "gnss_velocity": {"data": steady(0, 1)},
+        "gnss_heading": {"convention": "ned", "data": steady(0)},
+        "pressure": {"data": steady(1e5)},
+        "altimeter": {"learn": "none", "data": steady(2)},
+        "wheels": {"drive": "ackermann", "radius": 0.1, "wheelbase": 1, "data": steady(10, 10, 0)},
+        "imu": {"data": steady(0, 0, 0, 0, 0, 9.80665)},
+    }
+    found = estimate({kind: own | {"type": kind} for kind, own in sensors.items()}, model="inertial", frequency=5)
+    np.testing.assert_allclose(found.positions[-1], [3, 1 + found.times[-1], 2], atol=0.03)
+    assert min(found.used.values()) > 50
+
+
+@pytest.mark.parametrize(
+    ("options", "rates", "twist"),
+    [({}, (8, 12), (1, 0, 0.8)), ({"drive": "mecanum", "wheelbase": 0.3}, (-5, 5, 5, -5), (0, 0.5, 0))],
+)
+def test_wheels_as_arrays_give_their_rates(options, rates, twist):
+    wheels = {"type": "wheels", "radius": 0.1, "track": 0.5, "data": steady(*rates)} | options
+    np.testing.assert_allclose(estimate({"wheels": wheels}, model="planar").twists[-1, [0, 1, 5]], twist, atol=1e-9)

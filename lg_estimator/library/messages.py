@@ -19,9 +19,23 @@ from lg_estimator.settings.settings import SensorSettings
 Event = tuple[str, int, Any]  # topic, arrival and message
 
 _MESSAGES = Messages(lambda type_name: SimpleNamespace)
-_BY_FUSE = ("odometry", "twist", "imu", "pose", "point")
+_BY_FUSE = ("odometry", "twist", "imu", "pose", "point", "gnss_velocity")
 _CLOUDS = {"landmarks": ("x", "y", "z", "id"), "flow": ("x", "y", "z", "u", "v")}
-_COLUMNS = {"gnss": ("latitude", "longitude", "altitude"), "magnetometer": ("x", "y", "z"), **_CLOUDS}
+_COLUMNS = {
+    "gnss": ("latitude", "longitude", "altitude"),
+    "magnetometer": ("x", "y", "z"),
+    "beacons": ("anchor", "range"),
+    "gnss_heading": ("yaw",),
+    "pressure": ("pressure",),
+    "altimeter": ("range",),
+    "wheels": ("left", "right"),
+    **_CLOUDS,
+}
+_WHEELS = {
+    "ackermann": ("left", "right", "steering"),
+    "mecanum": ("front_left", "front_right", "rear_left", "rear_right"),
+}
+_LOOKING_DOWN = SE3.exp(np.array([0, np.pi / 2, 0, 0, 0, 0]))
 _UNKNOWN, _ABSENT = np.zeros((6, 6)), np.diag([-1.0, 0, 0])
 _LONGEST_SPAN = 1e9  # s
 
@@ -30,10 +44,13 @@ class Samples:
     """One sensor's checked data."""
 
     def __init__(self, sensor: SensorSettings, given: Mapping[str, Any]) -> None:
-        self._kind, self._options, where = sensor.type_name.lower(), sensor.options, f"sensors.{sensor.name}"
+        self._options: Any = sensor.options
+        self._kind, where = sensor.type_name.lower(), f"sensors.{sensor.name}"
         if self._kind not in (*_BY_FUSE, *_COLUMNS):
             raise InputError(f"{where}.type: arrays can stand for {', '.join((*_BY_FUSE, *_COLUMNS))}; use a bag.")
         self._columns = _COLUMNS.get(self._kind, sensor.options.axes)
+        if self._kind == "wheels":
+            self._columns = _WHEELS.get(vars(self._options)["drive"], self._columns)
         self._rows = _numbers(given.get("data"), f"{where}.data")
         if self._rows.ndim != 2 or self._rows.shape[1] != 1 + len(self._columns) or not len(self._rows):
             raise InputError(
@@ -45,7 +62,8 @@ class Samples:
         self._rows = self._rows[np.argsort(times, kind="stable")]
         self.start = float(times.min()) + sensor.options.time_offset
 
-        self.frame, self.mount = sensor.options.child_frame, _numbers(given.get("mount", np.eye(4)), f"{where}.mount")
+        usual = _LOOKING_DOWN if self._kind == "altimeter" else np.eye(4)
+        self.frame, self.mount = sensor.options.child_frame, _numbers(given.get("mount", usual), f"{where}.mount")
         if self.mount.shape != (4, 4) or not _is_rigid(self.mount):
             raise InputError(f"{where}.mount: expected base_from_sensor, a 4x4 rotation and translation.")
 
@@ -65,6 +83,12 @@ class Samples:
         if self._kind == "gnss":
             stated = {"position_covariance": _UNKNOWN[:3, :3], "position_covariance_type": 0}
             return SimpleNamespace(header=header, status=SimpleNamespace(status=0), **values, **stated)
+        if self._kind in ("beacons", "altimeter"):
+            return _MESSAGES.range(stamp, f"{values.get('anchor', 0):.15g}", values["range"], 0.0)
+        if self._kind == "pressure":
+            return _MESSAGES.pressure(stamp, "", values["pressure"], 0.0)
+        if self._kind == "wheels":
+            return self._joints(stamp, values)
 
         def vector(axes: Sequence[str]) -> Array:
             return np.array([values.get(axis, 0.0) for axis in axes])
@@ -74,6 +98,8 @@ class Samples:
             return SimpleNamespace(header=header, point=xyz, magnetic_field=xyz, magnetic_field_covariance=stated_field)
         angles = vector(ORIENTATION)
         rotation = Rotation.from_euler("xyz", angles).as_matrix() if angles.any() else np.eye(3)
+        if self._kind == "gnss_heading":
+            return SimpleNamespace(header=header, quaternion=_MESSAGES.quaternion(rotation))
         if self._kind == "imu":
             fields = {"header": header, "orientation": _MESSAGES.quaternion(rotation)}
             parts = {
@@ -88,6 +114,12 @@ class Samples:
         pose = _MESSAGES.pose(stamp, "", SE3.from_parts(rotation, vector(POSITION)), _UNKNOWN)
         # An Odometry has the fields of a pose and of a twist too.
         return _MESSAGES.odometry(pose, "", vector(LINEAR_VELOCITY + ANGULAR_VELOCITY), _UNKNOWN)
+
+    def _joints(self, stamp: int, values: Mapping[str, float]) -> Any:
+        """The wheels give their rates, and the steering its angle."""
+        names = [name if name == "steering" else f"{name}_wheel" for name in values]
+        angles = [value if name == "steering" else np.nan for name, value in values.items()]
+        return _MESSAGES.joints(stamp, "", names, angles, list(values.values()))
 
 
 def mounts_message(samples: Sequence[Samples], base: str) -> Event:

@@ -107,7 +107,8 @@ class Messages:
         return self.make("geometry_msgs/msg/TwistWithCovariance", twist=bare, covariance=np.ravel(covariance))
 
     def range(self, stamp: int, frame: str, distance: float, variance: float) -> Any:
-        message = self.make("sensor_msgs/msg/Range", header=self.header(stamp, frame), range=float(distance))
+        limits = {"min_range": 0.0, "max_range": 0.0}  # which is none
+        message = self.make("sensor_msgs/msg/Range", header=self.header(stamp, frame), range=float(distance), **limits)
         with suppress(AttributeError):  # Humble's has no such field
             message.variance = float(variance)
         return message

@@ -11,7 +11,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.pipeline.messages import Messages
-from lg_estimator.simulation.devices import MAP, Device, Emitter
+from lg_estimator.simulation.devices import BASE, MAP, Device, Emitter
 from lg_estimator.simulation.globe import Datum, local_axes
 from lg_estimator.simulation.motion import GRAVITY, Truth, pose_from
 
@@ -146,7 +146,7 @@ class Antennas(Device):
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         def emit(stamp: int, truth: Truth) -> list[tuple[str, Any]]:
             yaw = SO3.heading(local_axes(truth.pose[:3, 3], self.datum).T @ truth.pose[:3, :3])
-            quaternion = messages.quaternion(SO3.about_z(self.as_sent(random.normal(yaw, self.stddev))))
+            quaternion = messages.quaternion(SO3.about_z(self.as_sent(random.normal(float(yaw), self.stddev))))
             return [
                 (
                     self.topic,
@@ -184,6 +184,11 @@ class Encoders(Device):
     wheelbase: float = 0.0  # if it has a steering joint
     steering_offset: float = 0.0
     stddev: float = 0.03  # m/s by which each wheel slips
+    drawn: Mapping[str, tuple[float, float, float]] | None = None  # where TF has each wheel's frame
+
+    @property
+    def mounts(self) -> dict[tuple[str, str], Array]:
+        return {(BASE, name): pose_from(position) for name, position in (self.drawn or {}).items()}
 
     def switch_on(self, messages: Messages, random: np.random.Generator) -> Emitter:
         x, y, radii, rollers = np.array(list(self.wheels.values())).T

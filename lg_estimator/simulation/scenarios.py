@@ -23,6 +23,7 @@ _TRUTH = GroundTruth(topic=TRUTH_TOPIC, rate=20)
 _DATUM = (63.4184, 10.4028, 85.0)
 _IMU = {"type": "imu", "topic": "/imu"}
 _LOOKING_DOWN = pose_from((0.1, 0, -0.1), (0, np.pi / 2, 0))
+_DRAWN_WHEELS = {"wheel_left_link": (0.0, 0.2, 0.08), "wheel_right_link": (0.0, -0.2, 0.08)}
 _WORN_WHEELS = {"wheel_left_joint": (0.0, 0.21, 0.078, 0.0), "wheel_right_joint": (0.0, -0.21, 0.079, 0.0)}
 
 
@@ -94,7 +95,7 @@ SCENARIOS = {
         figure_eight(radius=5, speed=0.8),
         pose_from((9, 6, 0), (0, 0, 0.4)),
         (
-            Encoders(topic="/joint_states", rate=25, wheels=_WORN_WHEELS),
+            Encoders(topic="/joint_states", rate=25, wheels=_WORN_WHEELS, drawn=_DRAWN_WHEELS),
             Tag(
                 topic="/ranges",
                 rate=20,

@@ -65,14 +65,18 @@ def is_in_degrees(imu: Stream, others: Sequence[Stream]) -> bool:
     return False
 
 
-def corners_like_a_car(fixes: Stream, imu: Stream, mount: Array) -> bool:
-    """A vehicle that goes where its x axis points, and does not bank, feels speed times yaw rate sideways."""
+def velocities_of(fixes: Stream) -> Series:
+    """Along x and y."""
     stamps, positions = fixes.series("position")
-    if len(stamps) < _FEWEST:
-        return False
     stride = max(1, round(fixes.rate))  # a second, over which the fixes' noise adds little speed
     steps, spans = (values[stride:] - values[:-stride] for values in (positions, stamps))
-    speeds = (stamps[stride:] - spans / 2)[spans < 3], (np.linalg.norm(steps[:, :2], axis=1) / spans)[spans < 3]
+    return (stamps[stride:] - spans / 2)[spans < 3], (steps[:, :2] / spans[:, None])[spans < 3]
+
+
+def corners_like_a_car(fixes: Stream, imu: Stream, mount: Array) -> bool:
+    """A vehicle that goes where its x axis points, and does not bank, feels speed times yaw rate sideways."""
+    times, velocities = velocities_of(fixes)
+    speeds = times, np.hypot(*velocities.T)
     (rate_stamps, rates), (force_stamps, forces) = imu.series("angular"), imu.series("force")
     speed, rate, felt = _binned(speeds, (rate_stamps, rates @ mount[2, :3]), (force_stamps, forces @ mount[1, :3]))
     expected, felt = (speed * rate)[speed > _DRIVING], felt[speed > _DRIVING]

@@ -75,7 +75,7 @@ def _on_timing(stream: Stream) -> Iterator[str]:
     if len(stamps) < 2:
         return
     steps = np.diff(stamps)
-    if repeated := len(stamps) - len(np.unique(stamps)):
+    if stream.kind not in ("beacons", "wheels") and (repeated := len(stamps) - len(np.unique(stamps))):
         yield f"{repeated} of its stamps are duplicates; check that only one node publishes it."
     if backward := int((steps < 0).sum()):
         yield f"{backward} of its messages are out of order, by up to {-steps.min():.3g} s."

@@ -11,9 +11,8 @@ from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTAT
 from lg_estimator.settings.options import EstimatorOptions
 from lg_estimator.survey import agreement, faults, health
 from lg_estimator.survey.selection import Selection, own_frame
-from lg_estimator.survey.streams import Stream
+from lg_estimator.survey.streams import ASSUMED, Stream
 
-ASSUMED = "Assumed: "
 _SLOWEST_DRIVER = 15.0  # Hz: a slower IMU misses too much to be integrated
 _SKIDDING = 0.8  # of the wheels' yaw rate
 _PLANAR_AXES = ("x", "y", "yaw", "vx", "vy", "vyaw")
@@ -26,7 +25,15 @@ _MODELS = {
     "ego_motion": "from one camera frame to the next",
 }
 _SCALES = {"force": ("linear_acceleration_scale", "g"), "angular": ("angular_velocity_scale", "deg/s")}
-_NAMES = {"imu": "imu", "gnss": "gnss", "magnetometer": "compass", "flow": "flow", "twist": "twist"}
+_NAMES = {
+    "imu": "imu",
+    "gnss": "gnss",
+    "magnetometer": "compass",
+    "gnss_velocity": "doppler",
+    "gnss_heading": "heading",
+}
+_AS_THEY_ARE = ("beacons", "gnss_velocity", "gnss_heading", "pressure", "altimeter", "wheels")  # with their own axes
+_NAMES |= {kind: kind for kind in ("flow", "twist", "beacons", "pressure", "altimeter", "wheels")}
 
 
 @dataclass
@@ -46,7 +53,9 @@ def propose(selection: Selection) -> Proposal:
     _check_gyros(selection)
     model = _model(selection)
     for stream in selection.of("magnetometer") if model != "attitude" else ():
-        selection.leave_out(stream, "a compass misleads until it is calibrated. If it is, add `type: magnetometer`.")
+        selection.leave_out(stream, "a compass misleads near steel. Away from that, add `type: magnetometer`.")
+    for stream in selection.of("pressure", "altimeter") if model in ("planar", "attitude") else ():
+        selection.leave_out(stream, f"the model {model} has no height.")
     for stream in selection.of("imu")[1:] if model in ("inertial", "attitude") else ():
         selection.leave_out(stream, f"one IMU drives the model, and that is {selection.of('imu')[0].topic}.")
 
@@ -138,7 +147,9 @@ def _set_sensor(proposal: Proposal, selection: Selection, stream: Stream, model:
     is_differential = is_differential and (
         faults.has_wrong_speed(stream) or not health.measured(stream, "linear", LINEAR_VELOCITY)
     )
-    axes, why = _axes(selection, stream, model, is_fix or is_differential)
+    axes, why = ([], "") if stream.kind in _AS_THEY_ARE else _axes(selection, stream, model, is_fix or is_differential)
+    for parameter, (value, reason) in stream.settings.items():
+        proposal.set(f"{key}.{parameter}", value, reason)
     if axes:
         proposal.set(f"{key}.fuse", " ".join(axes), why)
     if is_differential:

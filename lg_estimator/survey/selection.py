@@ -1,6 +1,7 @@
 """Which topics to fuse, and between which frames."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import radians
 
@@ -45,18 +46,22 @@ class Selection:
     @property
     def fixes(self) -> list[Stream]:
         """Those that say where the robot is in the world."""
-        located = self.of("pose", "point", "gnss", "odometry")
+        located = self.of("pose", "point", "gnss", "odometry", "beacons")
         return [s for s in located if s.kind != "odometry" or (_last_name(s.frame) in _WORLDS and s.varies("position"))]
 
     @property
     def movers(self) -> list[Stream]:
         """Those that say how fast it goes."""
         fixes = {stream.topic for stream in self.fixes}
-        return [stream for stream in self.of("odometry", "twist") if stream.topic not in fixes]
+        return [stream for stream in self.of("odometry", "twist", "wheels") if stream.topic not in fixes]
 
     def leave_out(self, stream: Stream, why: str) -> None:
         self.used = [other for other in self.used if other is not stream]
         self.left_out[stream.topic] = why
+
+    def rides_along(self, frame: str) -> bool:
+        """Whether it is on the robot. A footprint may be the base's parent."""
+        return any(own == self.base or _last_name(own) in _BASES for own in self.contents.lineage(frame))
 
     def mount(self, stream: Stream) -> Array | None:
         """base_from_sensor, if the bag has it."""
@@ -69,10 +74,10 @@ class Selection:
 
 def own_frame(stream: Stream) -> str:
     """The frame on the robot that its messages name, if they do."""
-    return stream.child_frame if stream.kind in ("odometry", "pose", "point") else stream.frame
+    return stream.child_frame if stream.kind in ("odometry", "pose", "point", "beacons") else stream.frame
 
 
-def select(contents: Contents) -> Selection:
+def select(contents: Contents, assign_roles: Callable[[Selection], None]) -> Selection:
     selection = Selection(contents, list(contents.streams))
     for stream in contents.streams:
         if why := _unfit(stream):
@@ -83,6 +88,7 @@ def select(contents: Contents) -> Selection:
     _mend_units(selection)
     _drop_repeats(selection)
     _choose_robot_frames(selection)
+    assign_roles(selection)
     _choose_world(selection)
     return selection
 
@@ -150,7 +156,7 @@ def _choose_robot_frames(selection: Selection) -> None:
 def _choose_world(selection: Selection) -> None:
     """The frame of the best fixes. Others can be fused only if the bag relates their frame to it."""
     for stream in selection.fixes:
-        if stream.kind != "gnss" and _rides_along(selection, stream.frame):
+        if stream.kind != "gnss" and selection.rides_along(stream.frame):
             selection.leave_out(stream, f"it is in '{stream.frame}', which moves with the robot.")
     fixes = sorted(selection.fixes, key=lambda s: (s.frame == selection.odom, s.kind != "gnss", -len(s.stamps)))
     if not fixes:
@@ -164,14 +170,6 @@ def _choose_world(selection: Selection) -> None:
             is_related = selection.contents.lookup(selection.world, stream.frame) is not None
             if stream.frame == selection.odom or not is_related:
                 selection.leave_out(stream, f"its frame '{stream.frame}' is not fixed in '{selection.world}'.")
-
-
-def _rides_along(selection: Selection, frame: str) -> bool:
-    for _ in range(len(selection.contents.parents) + 1):  # TF may hold a loop
-        if frame == selection.base:
-            return True
-        frame = selection.contents.parents.get(frame, "")
-    return False
 
 
 def _last_name(frame: str) -> str:

@@ -17,7 +17,11 @@ from lg_estimator.sensors import Sensor
 from lg_estimator.sensors.frames import FrameTree, frame_name, stamp_of
 
 LONGEST_LOOK = 600  # s of a bag
-_KINDS = ("odometry", "twist", "imu", "pose", "point", "gnss", "magnetometer")
+ASSUMED = "Assumed: "
+# Of two that take one message type the later is the first guess, which `roles` corrects.
+_AIDS = ("gnss_velocity", "gnss_heading", "beacons", "pressure", "wheels")
+_KINDS = (*_AIDS, "odometry", "twist", "imu", "pose", "point", "gnss", "magnetometer")
+_CAMERA = "camera"
 _CLOUD_KINDS = {"flow": {"x", "y", "z", "u", "v"}, "landmarks": {"x", "y", "z", "id"}}
 _ABSENT, _NO_FIX, _COVARIANCE_UNKNOWN = -1, -1, 0
 
@@ -26,7 +30,7 @@ _ABSENT, _NO_FIX, _COVARIANCE_UNKNOWN = -1, -1, 0
 class Stream:
     """`parts` has a row a message, with NaN where the message has no value.
 
-    Its names are position, orientation, linear, angular, force and field, each also with `_variance`.
+    Its names are position, orientation, linear, angular, force, field and pressure, each also with `_variance`.
     """
 
     topic: str
@@ -40,6 +44,8 @@ class Stream:
     no_fix: int = 0
     is_unstamped: bool = False  # so the record times stand in
     scales: dict[str, float] = field(default_factory=dict)  # by which parts were brought to SI units
+    labels: set[str] = field(default_factory=set)  # every joint that it names, or else every frame
+    settings: dict[str, tuple[Any, str]] = field(default_factory=dict)  # parameters that it needs, each with why
 
     @property
     def rate(self) -> float:
@@ -78,6 +84,14 @@ class Contents:
     types: dict[str, str]  # of every topic that has messages
     duration: float  # s that were read
     is_cut: bool
+    cameras: list[Stream] = field(default_factory=list)  # the CameraInfo topics
+
+    def lineage(self, frame: str) -> list[str]:
+        """The frame, and those above it."""
+        frames = [frame]
+        while (parent := self.parents.get(frames[-1])) and parent not in frames:  # TF may hold a loop
+            frames.append(parent)
+        return frames
 
     def lookup(self, target: str, source: str) -> Array | None:
         return self.frames.lookup(target, source, 0)
@@ -86,12 +100,14 @@ class Contents:
 def read_contents(bag: BagReader, progress: Callable[[float, float], None]) -> Contents:
     base: Any = Sensor
     kinds = {type_name: kind for kind in _KINDS for type_name in load_plugin(base, kind).message_types}
+    kinds["sensor_msgs/msg/CameraInfo"] = _CAMERA
     types = {topic: type_name for topic, type_name in sorted(bag.types.items()) if bag.counts[topic]}
     streams = {topic: Stream(topic, kinds[type_name]) for topic, type_name in types.items() if type_name in kinds}
     streams |= {topic: Stream(topic, kind) for topic, kind in _clouds(bag, types)}
     topics = [*streams, *(topic for topic in ("/tf", "/tf_static") if types.get(topic) == TF)]
 
-    contents = Contents(list(streams.values()), FrameTree(), {}, types, 0.0, is_cut=False)
+    sensors, cameras = ([s for s in streams.values() if (s.kind == _CAMERA) == wanted] for wanted in (False, True))
+    contents = Contents(sensors, FrameTree(), {}, types, 0.0, False, cameras)
     rows: dict[str, dict[str, list[Any]]] = {topic: defaultdict(list) for topic in streams}
     first, total = None, sum(bag.counts[topic] for topic in topics)
     for done, (topic, arrival, message) in enumerate(bag.messages(topics, quick=topics)):
@@ -112,6 +128,7 @@ def read_contents(bag: BagReader, progress: Callable[[float, float], None]) -> C
             stamp = stamp_of(message.header)
             rows[topic]["times"].append((stamp / SECOND, (arrival - stamp) / SECOND))
             rows[topic]["frames"].append((message.header.frame_id, getattr(message, "child_frame_id", "")))
+            streams[topic].labels.update(getattr(message, "name", None) or [frame_name(message.header.frame_id)])
             for part, values in _parts(streams[topic].kind, message):
                 rows[topic][part].append(values)
     for topic, own in rows.items():
@@ -139,6 +156,8 @@ def _fill(stream: Stream, rows: dict[str, list[Any]]) -> None:
     stream.is_unstamped = bool(np.mean(stream.stamps == 0) > 0.5)
     stream.frame, stream.child_frame = map(frame_name, Counter(rows.pop("frames")).most_common(1)[0][0])
     stream.parts = {part: np.array(values, float) for part, values in rows.items()}
+    if stream.kind == "imu" and len(stream.values("orientation")) and not len(stream.values("angular")):
+        stream.kind = "imu" if len(stream.values("force")) else "gnss_heading"
     if stream.kind == "gnss":
         fixes = stream.parts["position"]
         is_fix = (np.abs(fixes[:, :2]) <= [90, 360]).all(axis=1)
@@ -175,6 +194,12 @@ def _parts(kind: str, message: Any) -> Iterator[tuple[str, Any]]:
         yield "position", _xyz(message.point)
     elif kind == "magnetometer":
         yield "field", _xyz(message.magnetic_field)
+    elif kind == "gnss_velocity":
+        yield "linear", _xyz(message.vector)
+    elif kind == "gnss_heading":
+        yield "orientation", _xyzw(message.quaternion)
+    elif kind == "pressure":
+        yield "pressure", (message.fluid_pressure,)
 
 
 def _halves(holder: Any, **parts: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
