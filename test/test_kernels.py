@@ -29,7 +29,12 @@ pytestmark = pytest.mark.skipif(os.environ.get(SWITCH) == "0", reason=f"{SWITCH}
 ROBOTS = {
     "planar": variant(ROVER, heading_hypotheses=2),
     "inertial": variant(
-        FLYER, replace(FLYER.devices[0], outages=((1.5, 1.9),)), POSES, nonholonomic=True, nonholonomic_stddev=9.0
+        FLYER,
+        replace(FLYER.devices[0], outages=((1.5, 1.9),)),
+        POSES,
+        nonholonomic=True,
+        nonholonomic_stddev=9.0,
+        datum=[47.0, 8.0, 400.0],
     ),
     "unlearning": unlearning(FLYER),
     "ego_motion": replace(

@@ -20,6 +20,7 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import POSE
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.simulation.motion import pose_from
+from robots import laden
 from support import (
     CAR,
     DRONE,
@@ -98,9 +99,10 @@ def set_clock(link, stamp):
         *slow((DEAD_RECKONING, ("odom", "base_link"))),
         (WHEELED, ("map", "odom")),
         *slow((variant(DRONE, filter="ukf_right"), ("map", "base_link"))),
-        (CAR, ("map", "base_link")),
+        *slow((CAR, ("map", "base_link"))),
+        (laden(), ("map", "base_link")),
     ],
-    ids=["odom", "map", "late poses", "gnss"],
+    ids=["odom", "map", "late poses", "gnss", "ranges, heights, courses and wheels"],
 )
 def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, transform):
     """Simulated time moves one tick only when the last has been answered, so the load cannot matter."""
