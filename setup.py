@@ -25,6 +25,7 @@ setup(
         "scipy>=1.8",
         "PyYAML>=5.4",
         "pymap3d>=2.5",
+        "pyproj>=3.3",
         "opencv-python-headless>=4.5",
         "matplotlib>=3.5",
         "jinja2>=3.0",

@@ -1,7 +1,12 @@
 """Errors that a user can mend."""
 
+import shlex
+import sys
+import sysconfig
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.metadata import version
+from pathlib import Path
 
 
 class InputError(Exception):
@@ -28,3 +33,13 @@ def suggest(wrong: str, valid: Iterable[str]) -> str:
     if nearest := completions or transposed or get_close_matches(wrong.lower(), names, n=1):
         return f"did you mean {' or '.join(map(repr, nearest))}?"
     return f"choose from {', '.join(names)}."
+
+
+def missing_library(purpose: str, requirement: str) -> InputError:
+    """With the command that installs it for this very Python."""
+    is_system = sys.prefix == sys.base_prefix
+    is_guarded = is_system and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()  # PEP 668
+    # ROS 2's modules are built against the NumPy that is there, so pip must not replace it.
+    words = [sys.executable, "-m", "pip", "install", *["--user"] * is_system, *["--break-system-packages"] * is_guarded]
+    command = shlex.join([*words, requirement, f"numpy=={version('numpy')}"])
+    return InputError(f"{purpose} needs a library that is not installed. Run:\n  {command}")

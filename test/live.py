@@ -13,6 +13,7 @@ from support import require_ros
 rclpy = require_ros()
 
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.qos import qos_profile_sensor_data  # noqa: E402
 
 from lg_estimator.nodes.ros import LATCHED, message_class, messages  # noqa: E402
@@ -77,12 +78,24 @@ class Peer:
         reports = len(self.heard["/diagnostics"])
         self.wait_until(lambda: len(self.heard["/diagnostics"]) > reports, meanwhile)  # a second for the other topics
 
+    def idle(self, seconds, meanwhile=lambda: None):
+        end = time.monotonic() + seconds
+        self.wait_until(lambda: time.monotonic() > end, meanwhile)
+
+    def now(self):
+        return self.node.get_clock().now().nanoseconds
+
+    def set_parameter(self, name, value, node="/estimator_node"):
+        request = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call("rcl_interfaces/srv/SetParameters", f"{node}/set_parameters", parameters=request).results[0]
+
     def call(self, kind, name, **fields):
         service = message_class(kind)
         client = self.node.create_client(service, name)
         assert client.wait_for_service(TIMEOUT)
         future = client.call_async(service.Request(**fields))
         self.wait_until(future.done)
+        self.node.destroy_client(client)
         return future.result()
 
 
@@ -101,14 +114,14 @@ def peer():
 
 
 @contextmanager
-def node_process(log, *arguments, node="estimator", ended_by=signal.SIGINT):
+def node_process(log, *arguments, node="estimator", ended_by=signal.SIGINT, **options):
     """Also checks that it ends cleanly."""
     with log.open("w") as file:
-        process = subprocess.Popen(node_command(*arguments, node=node), stdout=file, stderr=file)
+        process = subprocess.Popen(node_command(*arguments, node=node), stdout=file, stderr=file, **options)
     try:
-        yield
+        yield process
         process.send_signal(ended_by)
-        assert process.wait(TIMEOUT) == 0
+        assert process.wait(TIMEOUT) == (-signal.SIGKILL if ended_by == signal.SIGKILL else 0)
         assert "Traceback" not in log.read_text()
     finally:
         process.kill()

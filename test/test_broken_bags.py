@@ -1,11 +1,13 @@
 """Bags that were cut short or are odd, and the limits on what is read."""
 
 import shutil
+import sqlite3
 import struct
 import zlib
 
 import numpy as np
 import pytest
+import yaml
 from rosbags.rosbag1 import Writer as Ros1Writer
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
@@ -109,6 +111,73 @@ def test_a_split_bag_with_broken_metadata_is_read_in_order(command, tmp_path, od
     (tmp_path / "split" / "metadata.yaml").write_text("rosbag2_bagfile_information:\n  vers")
     text, rows = replayed(command, tmp_path, tmp_path / "split")
     assert (rows, "read one by one" in text) == (whole, True)
+
+
+def edit_metadata(bag, edit):
+    content = yaml.safe_load((bag / "metadata.yaml").read_text())
+    edit(content["rosbag2_bagfile_information"]["topics_with_message_count"][0])
+    (bag / "metadata.yaml").write_text(yaml.safe_dump(content))
+
+
+def with_other_qos(bag, file):
+    qos = dict.fromkeys(("deadline", "lifespan", "liveliness_lease_duration"), None)
+    qos = {name: {"sec": 0, "nsec": 0} for name in qos} | {"depth": 3, "avoid_ros_namespace_conventions": False}
+    qos |= {"history": "keep_last", "reliability": "reliable", "durability": "volatile", "liveliness": "automatic"}
+    edit_metadata(bag, lambda topic: topic["topic_metadata"].update(offered_qos_profiles=[qos]))
+    return bag
+
+
+def with_an_unused_type_that_cannot_be_parsed(bag, file):
+    with sqlite3.connect(file) as database:
+        database.execute("INSERT INTO topics VALUES (9, '/odd', 'odd/msg/Odd', 'cdr', '', '')")
+        database.execute("INSERT INTO message_definitions VALUES (9, 'odd/msg/Odd', 'ros2msg', '!? [', '')")
+    database.close()
+    return file
+
+
+def without_metadata(bag, file):
+    (bag / "metadata.yaml").unlink()
+    return bag
+
+
+ODD = {
+    "other QoS in its metadata": ("mcap", with_other_qos),
+    "an unused type that cannot be parsed": ("sqlite3", with_an_unused_type_that_cannot_be_parsed),
+    "a lone zstd file": ("zstd file", lambda bag, file: file),
+    "odd characters in its path": ("sqlite3", lambda bag, file: bag.rename(bag.with_name("run #2? 100%25"))),
+    "no suffix": ("mcap", lambda bag, file: file.rename(bag / "recording")),
+    "compressed messages and no metadata": ("zstd messages", without_metadata),
+}
+
+
+def xs_and_damage(path):
+    with read_bag(path) as bag:
+        return [message.pose.pose.position.x for _, _, message in bag.messages(["/odom"])], bag.damage
+
+
+@pytest.mark.parametrize(("writer", "change"), ODD.values(), ids=ODD)
+def test_an_intact_bag_is_read_whole_and_not_called_damaged(tmp_path, odometry, writer, change):
+    path = change(tmp_path / "bag", WRITERS[writer](tmp_path / "bag", odometry[:50]))
+    assert xs_and_damage(path) == ([ROS_2.deserialize_cdr(d, KIND).pose.pose.position.x for _, d in odometry[:50]], [])
+
+
+def test_a_bag_with_fewer_messages_than_its_metadata_lists_says_so(tmp_path, odometry):
+    WRITERS["mcap"](tmp_path / "bag", odometry[:50])
+    edit_metadata(tmp_path / "bag", lambda topic: topic.update(message_count=60))
+    assert "50 of 60 on /odom" in xs_and_damage(tmp_path / "bag")[1][0]
+
+
+def test_the_messages_in_a_write_ahead_log_are_read_and_the_files_stay_as_they_are(tmp_path, odometry):
+    database = sqlite3.connect(WRITERS["sqlite3"](tmp_path / "recording", odometry[:30]))
+    database.execute("PRAGMA journal_mode = WAL")
+    with database:
+        rows = [(time, bytes(data)) for time, data in odometry[30:50]]
+        database.executemany("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, ?, ?)", rows)
+    shutil.copytree(tmp_path / "recording", bag := tmp_path / "crashed", ignore=shutil.ignore_patterns("*.yaml"))
+    database.close()
+    before = {file: file.read_bytes() for file in bag.iterdir()}
+    assert len(xs_and_damage(bag)[0]) == 50
+    assert {file: file.read_bytes() for file in bag.iterdir()} == before
 
 
 def test_a_message_that_cannot_be_decoded_is_counted(command, tmp_path, odometry):

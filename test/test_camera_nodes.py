@@ -16,8 +16,8 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import CLOUD, JOINTS, POSE
 from lg_estimator.pipeline.wire_outputs import MARKER
 from lg_estimator.sensors.frames import stamp_of
+from lg_estimator.settings.cameras import COMPRESSED, IMAGE
 from lg_estimator.simulation.scenarios import SCENARIOS
-from lg_estimator.vision.images import COMPRESSED, IMAGE
 from support import ROOT, slow, thorough, variant, write_parameters
 
 OVERLAY = "/wire/line/overlay/compressed"

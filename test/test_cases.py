@@ -27,6 +27,7 @@ TARGETS = {
     "highway_doppler": (1.05, None),
     "plaza2": (0.42, None),
     "labyrinth": (0.085, None),
+    "rl_differential": (0.3, 1.0),
 }
 # To attitude_magnet, wifibot3, flight_position, highway_doppler, labyrinth and test_landmarks.
 ALIKE = ("attitude_fast", "wifibot2", "flight_leica", "highway", "plaza2", "woods")
@@ -84,7 +85,7 @@ def assert_on_target(case, found):
         assert found["position_m"] <= position
     if attitude is not None:
         assert found["attitude_deg"] <= attitude
-    if position is not None and case not in ("flight_leica", "woods"):  # their errors are near the truth's own
+    if position is not None and case not in ("flight_leica", "woods", "rl_differential"):  # no NEES is asked of these
         assert found["nees"] <= 4
         assert found["nees"] >= 0.25 or case.startswith("highway")  # whose fixes state no covariance
 

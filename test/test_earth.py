@@ -45,7 +45,7 @@ def far_car(start, outages, **parameters):
 
 @pytest.mark.parametrize("datum", [DATUM, (0.0, -70.0, 2500.0), (-41.0, 174.0, 0.0), (89.0, 0.0, 0.0)])
 def test_the_models_earth_is_the_geodetic_one(datum):
-    random, earth = np.random.default_rng(0), round_earth(datum[0], datum[2])
+    random, earth = np.random.default_rng(0), round_earth(datum[0], datum[2], 0.0)
     flat = SE3.from_parts(np.tile(np.eye(3), (50, 1, 1)), random.uniform(-1, 1, (50, 3)) * [2e5, 2e5, 3e3])
     poses, velocities = draped(flat, datum) @ pose_from((0, 0, 0), (0.3, -1, 2)), random.normal(0, 50, (50, 3))
     rotations = poses[:, :3, :3]

@@ -380,7 +380,7 @@ def test_a_switch_of_filter_carries_the_estimate_over():
     pipeline, now = result.pipeline, result.pipeline.clock.newest + SECOND // 100
     for name in [*FILTERS, "fpf", "ekf"]:
         before = pipeline.estimator.estimate(now)
-        pipeline.switch_filter(name)
+        pipeline.change({"filter": name})
         after, stddev = pipeline.estimator.estimate(now), np.sqrt(before.pose_covariance.diagonal())
         assert np.abs(SE3.minus(after.pose, before.pose)).max() < 0.01 * stddev.min()
         assert_allclose(np.sqrt(after.pose_covariance.diagonal()), stddev, rtol=0.01)
@@ -393,7 +393,7 @@ def test_late_messages_rewind_across_a_switch():
     player = Player("/estimator_node", pipeline, outputs.append)
     for index, (arrival, topic, message) in enumerate(emissions):
         if index % 30 == 29:
-            pipeline.switch_filter(FILTERS[index // 30 % len(FILTERS)])
+            pipeline.change({"filter": FILTERS[index // 30 % len(FILTERS)]})
         player.advance(arrival)
         player.receive(topic, message, arrival)
     switched, steady = Run(FLYER, pipeline, outputs, []), play(FLYER, emissions)
@@ -406,5 +406,5 @@ def test_a_refused_switch_changes_nothing(name, cause):
     pipeline = Pipeline(build_settings(flatten(ROVER.parameters) | {"particles": 3}), print)
     settings = pipeline.settings
     with pytest.raises(InputError, match=cause):
-        pipeline.switch_filter(name)
+        pipeline.change({"filter": name})
     assert pipeline.settings is settings

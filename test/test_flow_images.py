@@ -15,6 +15,7 @@ from lg_estimator.groups import SE3
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.camera_run import CameraRun
 from lg_estimator.sensors.cloud import cloud_columns
+from lg_estimator.settings.cameras import COMPRESSED, IMAGE
 from lg_estimator.settings.flow import FlowSettings
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.simulation.cameras import camera_parameters
@@ -24,7 +25,7 @@ from lg_estimator.simulation.scenario import Emission
 from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.simulation.stereo import HALL_FROM_WORLD, HallCamera
 from lg_estimator.vision.camera import Calibration
-from lg_estimator.vision.images import COMPRESSED, IMAGE, compressed, depth_image
+from lg_estimator.vision.images import compressed, depth_image
 from support import MESSAGES, ROOT, emit, on, play, seconds, summary_in, variant
 
 STEREO, CAMERA = SCENARIOS["stereo"], HallCamera(rate=10)

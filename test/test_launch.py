@@ -41,7 +41,11 @@ def parameters_of(node, context):
 @pytest.fixture
 def params_file(tmp_path):
     sensors = {"wheels": WHEELS | {"stddev": [1, 0.5, 0.5]}, "fix": FIX_XY | {"child_frame": "123"}}
-    return write_parameters(tmp_path / "p.yaml", {"model": "planar", "sensors": sensors}, node="estimator_node")
+    return write_parameters(
+        tmp_path / "p.yaml",
+        {"model": "planar", "sensors": sensors, "qos_overrides./pose.publisher.depth": 3},
+        node="estimator_node",
+    )
 
 
 def test_estimator_takes_a_filter_and_a_namespace(params_file):
@@ -49,6 +53,7 @@ def test_estimator_takes_a_filter_and_a_namespace(params_file):
     name, parameters = parameters_of(node, context)
     assert name == "/rover/estimator_node"
     assert parameters["use_sim_time"] is False
+    assert parameters["qos_overrides./pose.publisher.depth"] == 3
     settings = build_settings(parameters)
     assert (settings.options.filter, settings.options.model) == ("ukf_left", "planar")
     options = {sensor.name: sensor.options for sensor in settings.sensors}

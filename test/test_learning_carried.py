@@ -85,7 +85,7 @@ def test_a_switch_of_filter_keeps_what_was_learnt():
         player.advance(arrival)
         player.receive(topic, message, arrival)
         if waiting and (arrival - START) / 1e9 > 29.5 - len(waiting):
-            pipeline.switch_filter(waiting.pop())
+            pipeline.change({"filter": waiting.pop()})
     assert not waiting
     assert_knows_the_scale(Run(scenario, pipeline, outputs, []))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from nav2 import config
 from numpy.testing import assert_allclose
 
 from lg_estimator.errors import InputError
@@ -15,18 +16,12 @@ from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.simulated import START
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.settings.localization import translate
-from lg_estimator.settings.localization_sensors import STATE
 from lg_estimator.settings.parameter_file import read_parameter_file
 from lg_estimator.simulation.devices import Imu
 from lg_estimator.simulation.motion import figure_eight, pose_from
 from lg_estimator.simulation.scenario import Emission
 from robots import FIXES, FLYER, ODOMETRY, ROVER
 from support import MESSAGES, emit, on, play, run, shared_data, slow, summary_in, variant, write_emissions
-
-
-def config(axes):
-    return [axis in axes.split() for axis in STATE]
-
 
 WHEELS = {"odom0": "/odom", "odom0_config": config("vx vy vyaw")}
 FLAT = {"two_d_mode": True, **WHEELS}

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from live import ROS_MESSAGES, TIMEOUT, node_command, node_process, peer
 from numpy.testing import assert_allclose
-from rclpy.parameter import Parameter
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.nodes.inbox import Inbox
@@ -180,7 +179,7 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
         link.wait_until(lambda: link.statuses()["sensor wheels"]["message"].startswith("Silent"))
 
 
-def test_the_filter_can_be_set_while_it_runs(tmp_path):
+def test_the_filter_and_a_sensor_can_be_set_while_it_runs(tmp_path):
     sensors = {"wheels": {"type": "twist", "topic": "/speed", "fuse": "vx vy vyaw", "stddev": 0.01}}
     parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "particles": 200, "sensors": sensors})
     kind = "geometry_msgs/msg/TwistStamped"
@@ -193,11 +192,6 @@ def test_the_filter_can_be_set_while_it_runs(tmp_path):
             header = ROS_MESSAGES.header(link.node.get_clock().now().nanoseconds, "base_link")
             link.publish("/speed", message_class(kind)(header=header))
 
-        def set_parameter(name, value):
-            request = [Parameter(name, value=value).to_parameter_msg()]
-            service = "rcl_interfaces/srv/SetParameters", "/estimator_node/set_parameters"
-            return link.call(*service, parameters=request).results[0]
-
         def values_of(*names):
             return link.call("rcl_interfaces/srv/GetParameters", "/estimator_node/get_parameters", names=names).values
 
@@ -208,17 +202,24 @@ def test_the_filter_can_be_set_while_it_runs(tmp_path):
         )
         placed = len(link.heard["pose"])
         for name in ("fpf", "ukf_left", "fpf"):
-            assert set_parameter("filter", name).successful
+            assert link.set_parameter("filter", name).successful
             link.wait_until(lambda name=name: link.statuses().get("estimator", {}).get("filter") == name, stand_still)
         for bad, cause in (("efk", "did you mean 'ekf'?"), ("os:system", "only be given at the start"), (3, "type")):
-            result = set_parameter("filter", bad)
+            result = link.set_parameter("filter", bad)
             assert not result.successful
             assert cause in result.reason
-        assert not set_parameter("particles", 300).successful
+        assert not link.set_parameter("particles", 300).successful
+        for name, value in (("stddev", 0.02), ("stddev", [0.1, 0.1, 0.2]), ("gate", 4), ("time_offset", -0.01)):
+            assert link.set_parameter(f"sensors.wheels.{name}", value).successful
+        assert "expected one value, or 3" in link.set_parameter("sensors.wheels.stddev", [0.1, 0.2]).reason
+        assert list(values_of("sensors.wheels.stddev")[0].double_array_value) == [0.1, 0.1, 0.2]
         filter_, particles, alpha = values_of("filter", "particles", "alpha")
         assert (filter_.string_value, particles.integer_value, alpha.double_value) == ("fpf", 200, 0.3)
+        heard = list(link.heard["pose"][placed:])
+        assert link.set_parameter("sensors.wheels.enabled", False).successful
+        link.wait_until(lambda: "dropped.switched_off" in link.statuses()["sensor wheels"], stand_still)
     # The robot stands still, so only the sampling noise of the particles can move it.
-    for message in link.heard["pose"][placed:]:
+    for message in heard:
         assert abs(message.pose.pose.position.x - 7) < 0.25 * message.pose.covariance[0] ** 0.5
         assert message.pose.covariance[0] > 0.008
 

@@ -19,14 +19,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(20_000)  # little that it makes is cyclic, and collections took a twentieth of a replay
     # Importing them all would take longer than most of them run.
     names = [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS
-    commands = {name: import_module(f"lg_estimator.cli.{name}") for name in names}
     parser = argparse.ArgumentParser(prog="lg-estimator", description="State estimation on Lie groups.")
     subparsers = parser.add_subparsers(dest="command", required=True)
-    for name, command in commands.items():
-        command.declare(subparsers.add_parser(name, help=command.__doc__, description=command.__doc__))
-    parsed = parser.parse_args(arguments)
     try:
-        commands[parsed.command].run(parsed)
+        for name in names:
+            try:
+                command = import_module(f"lg_estimator.cli.{name}")
+            except InputError:  # a library is missing, which must not keep --help from listing the others
+                if len(names) == 1:
+                    raise
+                subparsers.add_parser(name, help="Needs a library that is not installed; run it to see which.")
+                continue
+            own = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
+            own.set_defaults(run=command.run)
+            command.declare(own)
+        parsed = parser.parse_args(arguments)
+        parsed.run(parsed)
         sys.stdout.flush()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -29,7 +29,7 @@ def declare_bags(parser: ArgumentParser, truth_help: str) -> None:
         action="append",
         default=[],
         metavar="FILE_OR_TOPIC",
-        help=f"{truth_help}: a topic, a TUM file, or a file's name beside each bag; or give it once for each bag",
+        help=f"{truth_help}: a topic, a TF frame, a file, or a file's name beside each bag; or one for each bag",
     )
     parser.add_argument("--warm-up", type=float, default=0.0, metavar="SECONDS", help="leave the start unscored")
 

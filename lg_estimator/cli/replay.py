@@ -23,7 +23,9 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override a parameter, as sensors.gnss.gate=4"
     )
-    parser.add_argument("--truth", metavar="FILE_OR_TOPIC", help="score against a TUM file or a topic of the bag")
+    parser.add_argument(
+        "--truth", metavar="FILE_OR_TOPIC", help="score against a file, or a topic or TF frame of the bag"
+    )
     parser.add_argument("--warm-up", type=float, default=0.0, metavar="SECONDS", help="leave the start unscored")
     parser.add_argument("--smooth", action="store_true", help="let every estimate use the messages after it too")
     parser.add_argument("--no-report", action="store_true", help="leave out report.html and the output bag")

@@ -9,6 +9,7 @@ from lg_estimator.comparison.table import COLUMNS, COST, Row, as_csv, ranked_row
 from lg_estimator.errors import InputError
 from lg_estimator.offline import plots
 from lg_estimator.offline.folder import staged
+from lg_estimator.offline.navsat import file_for
 from lg_estimator.offline.recording import Source
 from lg_estimator.offline.report import render
 from lg_estimator.offline.seal import is_sealed, sealed
@@ -35,7 +36,8 @@ def compare(
     progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> Comparison:
     """`bags` come with their truths. After Ctrl-C the rows that were done are written."""
-    tasks = [Task(Source(bag.resolve(), file, truth), name, warm_up) for bag, truth in bags for name in filters]
+    sources = [Source(bag.resolve(), file_for(bag, file), truth) for bag, truth in bags]
+    tasks = [Task(source, name, warm_up) for source in sources for name in filters]
     inputs = [file.path, *(bag for bag, _ in bags), *(Path(truth) for _, truth in bags if truth)]
     entries: list[Entry] = []
     with staged(

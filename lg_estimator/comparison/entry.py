@@ -78,13 +78,17 @@ def _run(task: Task) -> Entry:
         outliers=sum(tally.dropped["outlier"] for tally in tallies),
         warnings=[*recording.warnings, *silent],
         cost=spent / max(1, sum(tally.received for tally in tallies)),
-        track=Track(*map(thinned, found.track)),
+        track=_thinned(found.track),
     )
     if recording.truth is not None:
         errors = errors_against(recording.truth, found.track, found.covariances)
         scored = errors.after(errors.times[0] + task.warm_up) if errors else None
         if not (scored and len(scored.times)):
             raise InputError("The truth's stamps do not overlap the estimates' after the warm-up.")
-        entry.scores, entry.truth = scores(scored, settings.model.axes), Track(*map(thinned, recording.truth))
+        entry.scores, entry.truth = scores(scored, settings.model.axes), _thinned(recording.truth)
         entry.errors = scored.where(thinned(np.arange(len(scored.times))))
     return entry
+
+
+def _thinned(track: Track) -> Track:
+    return track.at(thinned(np.arange(len(track.times))))

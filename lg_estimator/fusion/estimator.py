@@ -23,6 +23,7 @@ from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.fusion.startup import Clues
 from lg_estimator.fusion.trust import Dispute
 from lg_estimator.learning.augmented import augmented
 from lg_estimator.learning.learnt import Learnt, learnt_from
@@ -74,11 +75,11 @@ class Estimator:
         """Counts a message that gave no reading."""
         self._settle(sensor, stamp, Outcome(reason))
 
-    def set_pose(self, stamp: int, measurement: Measurement) -> int:
-        """Takes effect at `stamp` or after the newest reading, and returns when."""
+    def set_pose(self, stamp: int, measurement: Measurement, stops: bool = False) -> int:
+        """Takes effect at `stamp` or after the newest reading, and returns when. `stops` forgets the velocity."""
         if self._events:
             stamp = max(stamp, self._events[-1].stamp + 1)
-        self._insert(Event(stamp, SET_POSE, "", Reading(stamp, (measurement,)), 0.0))
+        self._insert(Event(stamp, SET_POSE, "", Reading(stamp, (measurement,), recants=stops), 0.0))
         return stamp
 
     def switch(self, filter_: Filter) -> None:
@@ -86,11 +87,11 @@ class Estimator:
         self._snapshot(len(self._events))
         self._use(filter_)
 
-    def reset(self) -> None:
-        """Forgets the estimate, and settles every reading still in the history."""
+    def reset(self, clues: Clues | None = None) -> None:
+        """Forgets the estimate, and settles every reading still in the history. The next start has these clues."""
         while self._events:
             self._retire()
-        self._oldest = self._coasted = None
+        self._oldest, self._coasted = Snapshot(0, clues=clues) if clues else None, None
         self._retired.clear()
         if self.on_knot:
             self.on_knot(None)

@@ -103,6 +103,8 @@ class Fuser:
             snapshot = (
                 self._recovery.unsure_of_turns(snapshot) if reading.relocates else snapshot._replace(is_misled=True)
             )
+        if reading.is_retimed:
+            snapshot = self._recovery.retimed(snapshot, sensor)
         if reading.speeds and snapshot.hypotheses:
             snapshot, reading = self._with_speed(snapshot, sensor, reading)
         if reading.measurements:
@@ -133,6 +135,8 @@ class Fuser:
         if not snapshot.hypotheses:
             return self._try_start(snapshot, "", reading)
         (measurement,) = reading.measurements
+        if reading.recants and not reading.relocates:
+            return self._recovery.stopped(snapshot, measurement)
         candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
         placed = [place(belief.gaussian(), self.model, measurement) for belief, _ in candidates]
         return snapshot._replace(hypotheses=from_gaussians(placed, self.filter, self.model), rivals=(), rest=None)

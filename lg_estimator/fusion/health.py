@@ -18,7 +18,7 @@ REMEDIES = {
 }
 
 # Drops that are no cause for a warning.
-HARMLESS = frozenset({"before_start", "empty", "no_course", "other_joints", "thinned"})
+HARMLESS = frozenset({"before_start", "empty", "no_course", "other_joints", "switched_off", "thinned"})
 OF_FAULTS = frozenset({"doubted", "frozen", "interpolated"})  # drops whose fault has its own warning
 _COUNTS = ("used", "dropped", "partly_rejected", "recoveries", "innovations", "innovation_sum")
 

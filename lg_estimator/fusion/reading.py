@@ -41,6 +41,7 @@ class Reading(NamedTuple):
     own_pose: Array | None = None  # the base as the source has it, if that source's origin may be learnt
     recants: bool = False  # all that the sensor has said so far was wrong
     channel: str = ""  # tells one sensor's readings of one stamp apart
+    is_retimed: bool = False  # the user has changed its time offset, so what was learnt of that is void
 
 
 class Verdict(NamedTuple):

@@ -9,6 +9,8 @@ from lg_estimator.fusion.placement import fixes_position, locates, place, with_p
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.startup import Startup
+from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.blocks import TimeOffset
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.measurements.pose import fixed_from_body
@@ -61,6 +63,23 @@ class Recovery:
         gaussians = [belief.gaussian() for belief, _ in snapshot.hypotheses]
         doubted = [Gaussian(own.mean, own.covariance + doubt) for own in gaussians]
         return snapshot._replace(hypotheses=from_gaussians(doubted, self._filter, model))
+
+    def stopped(self, snapshot: Snapshot, pose: Measurement) -> Snapshot:
+        """Starts again at a pose, with the velocity at zero and unknown."""
+        leader = snapshot.hypotheses[0].belief.gaussian()
+        hypotheses = self._startup.restart(leader, snapshot.clues, None, pose).hypotheses(self._filter, self._model)
+        return snapshot._replace(hypotheses=hypotheses[:1], rivals=(), frames={}, felt={}, rest=None)
+
+    def retimed(self, snapshot: Snapshot, sensor: str) -> Snapshot:
+        """Learns the sensor's time offset afresh."""
+        model, hypotheses = self._model, []
+        for belief, weight in snapshot.hypotheses:
+            mean, covariance = (own.copy() for own in belief.gaussian())
+            for slot in model.slots_of(TimeOffset, sensor) if isinstance(model, Augmented) else ():
+                slot.value(mean)[...], covariance[slot.axes], covariance[:, slot.axes] = slot.start, 0.0, 0.0
+                covariance[slot.axes, slot.axes] = slot.block.variances
+            hypotheses.append(Hypothesis(self._filter.belief_from(Gaussian(mean, covariance), model), weight))
+        return snapshot._replace(hypotheses=tuple(hypotheses), rivals=(), rest=None)
 
     def while_parked(self, snapshot: Snapshot, fix: Measurement) -> Snapshot:
         """Spreads the hypotheses again whenever the robot has stood for a while with its heading still open.

@@ -11,9 +11,11 @@ from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Guesses
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import locates, place, with_pose_noise
+from lg_estimator.fusion.prior import Prior
 from lg_estimator.fusion.reading import SECOND, Reading, nanoseconds
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.learnt import recalled
 from lg_estimator.learning.sensed import yaw_offset_of
 from lg_estimator.learning.yaw import with_offset, yaws_read
 from lg_estimator.measurements import Measurement
@@ -29,6 +31,7 @@ _DEFINED_STDDEV = 1e-3  # m and rad, of an axis that nothing measures: the start
 _TILT_STDDEV = 0.15  # rad: the robot may be accelerating while it levels
 _UNSEEN_POSITION_STDDEV = 100.0  # m
 _ANY_HEADING_STDDEV = np.pi / np.sqrt(3)
+_KNOWN_HEADING_STDDEV = 0.5  # rad, which one hypothesis can take
 _FALSE_YAW = -6.0  # nats
 _TILT = frozenset({"roll", "pitch"})
 
@@ -52,6 +55,8 @@ class Clues(NamedTuple):
     poses: tuple[tuple[int, Measurement], ...] = ()
     ready_since: int | None = None
     lacking: Mapping[str, frozenset[str]] = {}  # by sensor: what its messages mark as absent
+    prior: Prior = Prior()
+    switched_off: frozenset[str] = frozenset()  # the sensors that are not waited for
 
     def spent(self) -> "Clues":
         return Clues(lacking=self.lacking)
@@ -85,7 +90,8 @@ class Startup:
 
     def missing(self, clues: Clues, level: Level | None) -> str:
         """What it cannot start without."""
-        if (self._expected(clues) & self._essential) - clues.axes:
+        coming = self._offered(clues, clues.switched_off).intersection(self._model.axes)
+        if (coming & self._essential) - clues.axes and not clues.prior.last_seen:
             return "a first sight of the wire from both cameras" if self._model.hangs else "a first position"
         if self._model.needs_level and self._expects_level(clues) and not self._is_level(clues, level):
             return "IMU samples to level from"
@@ -101,25 +107,40 @@ class Startup:
         expected = self._expected(clues)
         stddev = np.where([axis in expected for axis in POSITION], _UNSEEN_POSITION_STDDEV, self._stddev[3:])
         aged = [((stamp - then) / SECOND, measurement) for then, measurement in clues.poses]
-        return self._beliefs(self._model.initial(), self._pose, np.diag(stddev) ** 2, level, aged, expected)
+        model, (seen, learnt) = self._model, clues.prior
+        initial = recalled(model, learnt)
+        if seen:
+            axes = set(model.axes) - clues.axes - (_TILT if level else set())
+            if self._motion_reveals_heading and seen.covariance_at(stamp)[2, 2] > _KNOWN_HEADING_STDDEV**2:
+                axes.discard("yaw")
+            known = [(0.0, seen.measurement(stamp, axes))] if axes else []
+            guesses = self._beliefs(initial, seen.pose, np.diag(stddev) ** 2, level, known + aged, expected)
+            if not seen.is_contradicted(stamp, *self._position(guesses.gaussians[0])):
+                return guesses
+        return self._beliefs(initial, self._pose, np.diag(stddev) ** 2, level, aged, expected)
 
     def restart(self, old: Gaussian, clues: Clues, level: Level | None, measurement: Measurement) -> Guesses:
         """Starts again from one measurement, keeping of the old belief only the pose axes that it lacks."""
         model, pose = self._model, self._model.pose(old.mean)
-        position = propagate(pose[:3, :3] @ model.pose_jacobian(old.mean)[3:], old.covariance)
-        initial, known = model.initial(), [measurement.as_pose(model)]
+        position, initial, known = self._position(old)[1], model.initial(), [measurement.as_pose(model)]
         if isinstance(model, Augmented):
             initial, known = model.initial_after(old.mean), [*yaws_read(model, old), *known]
         return self._beliefs(initial, pose, position, level, [(0.0, clue) for clue in known], self._expected(clues))
 
-    def _offered(self, clues: Clues) -> set[str]:
-        return {axis for feed in self._feeds for axis in feed.axes - clues.lacking.get(feed.name, frozenset())}
+    def _position(self, belief: Gaussian) -> tuple[Array, Array]:
+        """With its covariance."""
+        pose = self._model.pose(belief.mean)
+        return pose[:3, 3], propagate(pose[:3, :3] @ self._model.pose_jacobian(belief.mean)[3:], belief.covariance)
+
+    def _offered(self, clues: Clues, without: frozenset[str] = frozenset()) -> set[str]:
+        feeds = (feed for feed in self._feeds if feed.name not in without)
+        return {axis for feed in feeds for axis in feed.axes - clues.lacking.get(feed.name, frozenset())}
 
     def _expected(self, clues: Clues) -> set[str]:
         return self._offered(clues) & set(self._model.axes)
 
     def _expects_level(self, clues: Clues) -> bool:
-        return self._offered(clues).issuperset(ACCELERATION) and _TILT.issubset(self._model.axes)
+        return self._offered(clues, clues.switched_off).issuperset(ACCELERATION) and _TILT.issubset(self._model.axes)
 
     def _beliefs(
         self,

@@ -1,6 +1,6 @@
 """The model that the filter runs: the user's, with the sensors' blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -78,9 +78,16 @@ class Augmented(Padded):
 
     def initial_after(self, old: Array) -> tuple[Array, Array]:
         """The same for a new start, which doubts what was learnt but begins from it. What decays is forgotten."""
-        (state, covariance), old = super().initial(), self.moved(old, np.eye(4))
-        for slot in (slot for slot in self.slots if slot.is_learnt and slot.block.time_constant == inf):
-            slot.value(state)[...] = slot.value(old)
+        old, lasting = self.moved(old, np.eye(4)), (s for s in self.slots if s.block.time_constant == inf)
+        return self.initial_with({slot: (slot.value(old), None) for slot in lasting if slot.is_learnt})
+
+    def initial_with(self, known: Mapping[Slot, tuple[Array, Array | None]]) -> tuple[Array, Array]:
+        """The same from some blocks' values, and perhaps their variances."""
+        state, covariance = super().initial()
+        for slot, (value, variances) in known.items():
+            slot.value(state)[...] = value
+            if variances is not None:
+                covariance[slot.axes, slot.axes] = np.diag(variances)
         return self._at_identity(state, covariance)
 
     def moved(self, state: Array, pose: Array) -> Array:

@@ -133,6 +133,11 @@ class OwnFrame(Effect):
         return self
 
 
+def outlasts_a_run(block: Block) -> bool:
+    """Whether it describes the sensor, and not only one run."""
+    return block.time_constant == inf and not isinstance(block, HeightOffset | OwnFrame)
+
+
 def scale(axes: Sequence[str], start: float) -> Effect:
     linear = tuple(axis for axis in TWIST[3:] if axis in axes)
     return Scale(

@@ -1,6 +1,7 @@
 """What has been learnt, in the user's units."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.blocks import NOISE, OwnFrame, Wander
+from lg_estimator.learning.blocks import NOISE, OwnFrame, Wander, YawOffset, outlasts_a_run
 from lg_estimator.learning.memory import Memory
 from lg_estimator.learning.slots import Slot
 from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Model
 from lg_estimator.models.axes import POSITION
+
+_PAUSE = 600.0  # s of its random walk that a state is given between two runs
 
 
 class Learnt(NamedTuple):
@@ -41,6 +44,19 @@ def learnt_from(model: Model, belief: Gaussian, memory: Memory) -> dict[str, dic
         if factor >= found[sensor].get(NOISE, (0.0,))[0]:  # of its worst kind of measurement
             found[sensor][NOISE] = Learnt(factor, factor * noise.jitter.uncertainty)
     return dict(found)
+
+
+def recalled(model: Model, learnt: Mapping[str, Mapping[str, Learnt]]) -> tuple[Array, Array]:
+    """The initial state and covariance, with the errors that an earlier run found and that a restart leaves alone."""
+    if not (learnt and isinstance(model, Augmented)):
+        return model.initial()
+    known: dict[Slot, tuple[Array, Array | None]] = {}
+    for slot in (slot for slot in model.slots if slot.is_learnt and not isinstance(slot.block, YawOffset)):
+        block, own = slot.block, learnt.get(slot.sensor, {})
+        if outlasts_a_run(block) and own.keys() >= set(block.names):
+            values, stddevs = np.array([own[name][:2] for name in block.names]).T
+            known[slot] = slot.group.exp(values), np.minimum(stddevs**2 + block.walk**2 * _PAUSE, block.variances)
+    return model.initial_with(known)
 
 
 def _origin(slot: Slot, anchor_in_world: Array, covariance: Array, memory: Memory) -> dict[str, Learnt]:

@@ -66,13 +66,14 @@ def estimate(sensors: Mapping[str, Mapping[str, Any]], **parameters: Any) -> Est
 
 def estimate_bag(bag: str | PathLike[str], parameter_file: str | PathLike[str], **overrides: Any) -> Estimates:
     """What `lg-estimator replay` writes, as arrays. `overrides` are nested as in the file."""
-    from lg_estimator.offline.recording import Source, with_parameters  # arrays need no rosbags
+    from lg_estimator.offline.navsat import file_for  # arrays need no rosbags
+    from lg_estimator.offline.recording import Source, with_parameters
 
     file = read_parameter_file(Path(parameter_file))
     if not file.estimators:
         raise InputError(f"{parameter_file}: has no estimator; add a section with `sensors`.")
     node = list(file.estimators)[-1]
-    file = with_parameters(file, node, flatten(_plain(overrides)) if overrides else {})
+    file = file_for(Path(bag), with_parameters(file, node, flatten(_plain(overrides)) if overrides else {}))
     settings, recording = file.settings().estimators[node], Source(Path(bag).resolve(), file).load()
     found = _run(node, settings, recording.events, 0)
     return replace(found, warnings=[*file.warnings, *recording.warnings, *found.warnings])
@@ -105,5 +106,5 @@ def _run(node: str, settings: Settings, events: Iterable[Event], epoch: int) -> 
     )
     learnt = {name: learnt.get(name, {}) for name in tallies}
     faults = {name: [fault.as_dict(epoch) for fault in pipeline.faults.of(name)] for name in tallies}
-    states = *found.track, found.twists, found.covariances, found.other_states
+    states = *found.track[:3], found.twists, found.covariances, found.other_states
     return Estimates(*states, used, dropped, warnings, learnt, faults)

@@ -8,6 +8,7 @@ from math import cos, radians, sin, sqrt
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.groups import SO3
 
 # WGS 84.
 _SPIN = 7.292115e-5  # rad/s
@@ -20,10 +21,11 @@ def flat_earth(gravity: float) -> Array:
     return np.array([gravity])
 
 
-def round_earth(latitude: float, altitude: float, gravity: float | None = None) -> Array:
+def round_earth(latitude: float, altitude: float, heading: float, gravity: float | None = None) -> Array:
     """Gravity at the origin, the two radii of curvature, the Earth's rate (3), and gravity's growth with latitude.
 
-    Without `gravity` it is the normal gravity there, which includes the centrifugal force.
+    `heading` is the angle from east to the x axis. Without `gravity` it is the normal gravity there, which
+    includes the centrifugal force.
     """
     sine, cosine = sin(radians(latitude)), cos(radians(latitude))
     squeeze = 1 - _ECCENTRICITY_SQUARED * sine**2
@@ -31,8 +33,10 @@ def round_earth(latitude: float, altitude: float, gravity: float | None = None) 
     northward = eastward * (1 - _ECCENTRICITY_SQUARED) / squeeze
     if gravity is None:
         gravity = _AT_EQUATOR * (1 + sine**2 * (_TOWARD_POLE - _BETWEEN * cosine**2)) / (1 + altitude / _RADIUS) ** 2
-    radii = eastward + altitude, northward + altitude
-    return np.array([gravity, *radii, 0.0, _SPIN * cosine, _SPIN * sine, _TOWARD_POLE / _SPIN**2])
+    north = sin(heading), cos(heading)
+    radii = [1 / (share**2 / northward + (1 - share**2) / eastward) + altitude for share in north]  # Euler's theorem
+    spin = _SPIN * np.array([cosine * north[0], cosine * north[1], sine])
+    return np.array([gravity, *radii, *spin, _TOWARD_POLE / _SPIN**2])
 
 
 def gravity_at(earth: Array, position: Array) -> Array:
@@ -48,6 +52,6 @@ def gravity_at(earth: Array, position: Array) -> Array:
 def felt_besides_motion(earth: Array, rotation: Array, position: Array, velocity: Array) -> Array:
     """The rate and the specific force that an IMU feels on a round Earth, and would not on a flat one."""
     spin = earth[3:6]
-    force = 2 * velocity @ np.array([[0, spin[2], -spin[1]], [-spin[2], 0, 0], [spin[1], 0, 0]])  # Coriolis
+    force = -2 * velocity @ SO3.hat(spin)  # Coriolis
     force -= gravity_at(earth, position) + np.array([0.0, 0.0, earth[0]])
     return np.concatenate([spin @ rotation, (force[..., None, :] @ rotation)[..., 0, :]], axis=-1)

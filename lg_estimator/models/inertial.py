@@ -69,10 +69,10 @@ class Inertial(Vehicle):
         unknown, walks = [UNKNOWN_TURN_DENSITY, _UNKNOWN_ACCELERATION_DENSITY], self._bias_density.diagonal()[9:]
         self._constants = np.concatenate([self._least_density, self._vibration_share, unknown, walks])
 
-    def place_origin(self, latitude: float, altitude: float) -> bool:
+    def place_origin(self, latitude: float, altitude: float, heading: float) -> bool:
         if self.options.round_earth:
             is_given = self.gravity != InertialOptions.gravity
-            self._earth = round_earth(latitude, altitude, self.gravity if is_given else None)
+            self._earth = round_earth(latitude, altitude, heading, self.gravity if is_given else None)
             self._down = np.array([0.0, 0.0, -self._earth[0]])
         return bool(self.options.round_earth)
 

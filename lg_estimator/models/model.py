@@ -162,8 +162,8 @@ class Model(Plugin, ABC):
         """What `fusion.estimate` would make of a Gaussian, if the model has a faster way to it."""
         return None
 
-    def place_origin(self, latitude: float, altitude: float) -> bool:
-        """Told that the world frame is east, north and up there. Returns whether up now turns with the Earth."""
+    def place_origin(self, latitude: float, altitude: float, heading: float) -> bool:
+        """Told where the world is, and how far x lies from east. Returns whether up now turns with the Earth."""
         return False
 
     def twist_rate(self, state: Array) -> Array:

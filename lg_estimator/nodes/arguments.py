@@ -40,4 +40,6 @@ def read_arguments(arguments: Sequence[str]) -> Arguments:
         own_namespace, _, own_name = fitting[0].rpartition("/")
         name, namespace = name or own_name, namespace or own_namespace
         parameters |= sections[fitting[0]]
+        if (is_simulated := str(parameters.pop("use_sim_time", "")).lower()) in ("true", "false"):
+            kept += ["-p", f"use_sim_time:={is_simulated}"]  # in the file's place, so that a later argument wins
     return Arguments(kept, name or DEFAULT_NODE[1:], namespace or "", parameters)

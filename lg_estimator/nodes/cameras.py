@@ -1,5 +1,6 @@
 """A node that reads two streams of frames."""
 
+from functools import partial
 from itertools import count
 
 from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is missing
@@ -9,68 +10,67 @@ from rclpy.node import Node
 
 from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inbox import Inbox
-from lg_estimator.nodes.parameters import declare, given_parameters
+from lg_estimator.nodes.listener import Listener, settle
+from lg_estimator.nodes.parameters import declare
+from lg_estimator.nodes.patience import Patience
+from lg_estimator.nodes.qos import best_qos, publisher, unmatched_overrides
 from lg_estimator.pipeline.camera_nodes import camera_node
 from lg_estimator.pipeline.cameras import CAMERA_INFO
 from lg_estimator.pipeline.diagnostics import OK
 from lg_estimator.pipeline.messages import DIAGNOSTICS, TF
 from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.cameras import CameraSettings
+from lg_estimator.settings.checks import stated_types
+from lg_estimator.settings.qos import qos_overrides
 from lg_estimator.vision.images import use_one_thread
 
 _CAMERA_DEPTH = 5  # enough to find the newest pair after a stall, and no more, since images are large
 _CHORES_PER_SECOND = 5
-_SETTLING_CHORES = 5 * _CHORES_PER_SECOND  # for the cameras to start, before their absence is logged
 
 
 class CameraNode:
     def __init__(self, node: Node, kind: type[CameraSettings]) -> None:
         self._node = node
-        self._settings = settings = kind.build(given_parameters(node))
+        self._settings = settings = kind.build(ros.given_parameters(node))
         declare(node, settings.ros_values(), settings.parameters())
         self._messages = ros.messages()
         self._outputs = camera_node(settings, self._messages, node.get_logger().warning)
         self._pipeline = self._outputs.pipeline
         self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, 20)
+            topic: publisher(node, topic, kind, 20)
             for topic, kind in (self._outputs.types | {"/diagnostics": DIAGNOSTICS}).items()
         }
         self._static_tf = Inbox(node, ros.message_class(TF), "/tf_static", ros.LATCHED)
         self._tf = Inbox(node, ros.message_class(TF), "/tf", ros.SENSOR_QOS, quick=True)
         self._clock = NodeClock(node)  # which spares the executor a turn for every /clock
-        self._infos: dict[int, Inbox] = {}
-        self._frames: dict[int, Inbox] = {}
+        qos, stated = partial(best_qos, depth=_CAMERA_DEPTH), {own.topic: own.message_type for own in settings.cameras}
+        self._infos = [
+            Listener(node, own.camera_info, [CAMERA_INFO], partial(qos, may_latch=True)) for own in settings.cameras
+        ]
+        self._frames = [
+            Listener(node, topic, stated_types(stated.get(topic, ""), self._pipeline.input_types), qos, wake=self._work)
+            for topic in settings.sources.values()
+        ]
         self._chores_done = count(1)
         self._logged: set[str] = set()
-        self._subscribe()
+        settle(self._infos + self._frames)
         ros.steady_timer(node, 1 / _CHORES_PER_SECOND, self._chores)
         topics = " and ".join(map(node.resolve_topic_name, settings.sources.values()))
         node.get_logger().info(f"Reading {topics}.")
-
-    def _subscribe(self) -> None:
-        """Each topic waits for its publisher, to learn the image's type and the quality of service."""
-        node = self._node
-        for side, camera in enumerate(self._settings.cameras):
-            if side not in self._infos and (publishers := ros.publishers_of(node, camera.camera_info)):
-                qos = ros.best_qos(publishers, _CAMERA_DEPTH, may_latch=True)
-                self._infos[side] = Inbox(node, ros.message_class(CAMERA_INFO), camera.camera_info, qos)
-        for side, (key, topic) in enumerate(self._settings.sources.items()):
-            if side not in self._frames and (publishers := ros.publishers_of(node, topic)):
-                if (kind := publishers[0].topic_type) in self._pipeline.input_types:
-                    qos = ros.best_qos(publishers, _CAMERA_DEPTH)
-                    self._frames[side] = Inbox(node, ros.message_class(kind), topic, qos, wake=self._work)
-                else:
-                    expected = " or ".join(self._pipeline.input_types)
-                    self._log_once(f"{key}: {topic} is {kind}; expected {expected}.")
+        self._patience = Patience(topics, node.get_logger().info)
+        read = ["/tf", "/tf_static", *(own.topic for own in self._infos + self._frames)]
+        unmatched = unmatched_overrides(node, {"publisher": list(self._publishers), "subscription": read})
+        for warning in qos_overrides(ros.given_parameters(node))[1] + unmatched:
+            self._log_once(warning)
 
     def _work(self) -> None:
         pipeline = self._pipeline
         for inbox in (self._static_tf, self._tf):
             for message in filter(None, inbox.take()):
                 pipeline.receive_transforms(message, static=inbox is self._static_tf)
-        batch = [(side, message) for side, inbox in self._frames.items() for message in inbox.take()]
-        for side, inbox in self._infos.items():
-            for message in inbox.take():
+        batch = [(side, message) for side, own in enumerate(self._frames) for message in own.take()]
+        for side, listener in enumerate(self._infos):
+            for message in listener.take():
                 pipeline.rig.receive_info(side, message)
         for side, message in sorted(batch, key=lambda entry: stamp_of(entry[1].header)):
             pipeline.receive(side, message)
@@ -82,14 +82,19 @@ class CameraNode:
         return bool(self._publishers[topic].get_subscription_count())
 
     def _chores(self) -> None:
-        self._subscribe()
+        settle(self._infos + self._frames)
         self._work()
-        if (done := next(self._chores_done)) % _CHORES_PER_SECOND:
+        if next(self._chores_done) % _CHORES_PER_SECOND:
             return
         statuses, now = self._outputs.report(), self._node.get_clock().now().nanoseconds
         name = self._node.get_fully_qualified_name()
         self._publishers["/diagnostics"].publish(self._messages.diagnostics(now, name, statuses))
-        if done >= _SETTLING_CHORES and statuses[0].level != OK:
+        for key, listener in zip(self._settings.sources, self._frames, strict=True):
+            for kind in () if listener.is_settled else listener.wrong_types():
+                self._log_once(
+                    f"{key}: {listener.topic} is {kind}; expected {' or '.join(self._pipeline.input_types)}."
+                )
+        if self._patience.is_over(any(self._pipeline.received)) and statuses[0].level != OK:
             self._log_once(statuses[0].message)
 
     def _log_once(self, text: str) -> None:

@@ -32,7 +32,7 @@ class NodeClock:
     def now(self) -> int:
         if self._subscription is not None and self._subscription not in self._node.subscriptions:
             self.follow_parameter()
-        for _, message in take_waiting(self._subscription, 1) if self._subscription else ():
+        for message, _ in take_waiting(self._subscription, 1) if self._subscription else ():
             self._subscription.callback(message)  # rclpy's own, which keeps only the newest
         if not self.is_simulated:
             return time.time_ns()  # which is what rclpy would read, at many times the cost

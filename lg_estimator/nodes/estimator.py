@@ -1,4 +1,4 @@
-"""The estimator as a ROS 2 node.
+"""The estimator as a ROS 2 lifecycle node.
 
 Its ticks are a loop of its own, since a turn of rclpy's executor costs as much as all the work of one. The executor
 runs in a second thread, for services, parameters and `set_pose`, and with `frequency: 0` for the sensors.
@@ -6,143 +6,174 @@ runs in a second thread, for services, parameters and `set_pose`, and with `freq
 
 import sys
 import time
-from threading import Lock
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from threading import RLock
 from typing import Any
 
 from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is missing
 
 # isort: split
 
-from rclpy.node import Node
-from std_srvs.srv import Empty
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.nodes.arguments import read_arguments
+from lg_estimator.nodes.bond import Bond
 from lg_estimator.nodes.clock import NodeClock
-from lg_estimator.nodes.inputs import Inputs
-from lg_estimator.nodes.parameters import on_filter_change, settings_of
-from lg_estimator.pipeline import diagnostics
-from lg_estimator.pipeline.encoding import encoded_outputs
-from lg_estimator.pipeline.messages import POSE, feedback_loops, output_types
-from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.settings.settings import Settings
+from lg_estimator.nodes.configured import Configured
+from lg_estimator.nodes.parameters import on_change, settings_of
+from lg_estimator.pipeline.messages import feedback_loops
+from lg_estimator.settings.navsat import left_to_navsat
+from lg_estimator.settings.settings import Settings, build_settings, with_changes
 
 _CHORES_PER_SECOND = 5
 _CHORE_PERIOD = SECOND // _CHORES_PER_SECOND
-_SETTLING_CHORES = 5 * _CHORES_PER_SECOND  # for other nodes to start, before their absence is logged
-_DIAGNOSTICS = "/diagnostics"
 
 
-class EstimatorNode:
-    def __init__(self, node: Node, localization: dict[str, Any]) -> None:
-        self._node = node
-        settings = settings_of(node, localization)
-        if loops := feedback_loops(settings, node.resolve_topic_name):
+class EstimatorNode(LifecycleNode):
+    def start(self, localization: dict[str, Any]) -> None:
+        self._settings = settings = settings_of(self, localization)
+        if loops := feedback_loops(settings, self.resolve_topic_name):
             raise InputError(*loops)
-        options = settings.options
-        self._period = round(SECOND / options.frequency) if options.frequency else 0
-        self._pipeline = Pipeline(settings, node.get_logger().warning)
-        for warning in settings.warnings:
-            self._pipeline.notify(warning)
-        self._diagnostics = diagnostics.Diagnostics(self._pipeline)
-        self._messages = ros.messages()
-        self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, 100)
-            for topic, kind in output_types(settings).items()
-        }
-        self._diagnostics_publisher = self._publishers.pop(_DIAGNOSTICS)
-        self._lock = Lock()  # of all of the above
-        self._clock = NodeClock(node)
-        self._inputs = Inputs(node, self._pipeline, self._clock, None if self._period else self._on_message)
-        node.create_subscription(ros.message_class(POSE), "set_pose", self._set_pose, 10)
-        node.create_service(Empty, "reset", self._reset)
-        on_filter_change(node, self._switch_filter)
+        self._lock, self._time, self._ends = RLock(), NodeClock(self), ExitStack()
+        self._configured: Configured | None = None
+        self._bond = None if settings.options.autostart else Bond(self, _CHORE_PERIOD / SECOND)
+        self._served: set[str] = set()  # topics on which a navsat_transform_node has been seen
         self._next_tick = self._next_chores = self._chores_done = 0
-        self._logged: set[str] = set()
-        topics = ", ".join(node.resolve_topic_name(sensor.options.topic) for sensor in settings.sensors)
-        kernels = "compiled kernels" if self._pipeline.is_compiled else "plain NumPy"
-        node.get_logger().info(f"Running {options.filter} with the {options.model} model on {topics}, in {kernels}.")
+        self._rewiring = self.create_guard_condition(self._rewire)
+        on_change(self, self._change)
+        for service in (service for service in self.services if service.srv_type.__name__ == "ChangeState"):
+            service.callback = partial(_refusing, service.callback)
+        if settings.options.autostart:
+            self._configure()  # here a mistake ends the node, where a transition would only fail
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def stop(self) -> None:
+        self._set_active(False)
+        self._clean_up()
 
     def turn(self) -> float:
         """Does what is due, and returns for how many seconds nothing will be."""
         with self._lock:
-            if self._period:
-                self._tick_if_due()
-            if (real := time.monotonic_ns()) >= self._next_chores:
+            configured = self._configured
+            if configured and (period := configured.period):
+                now = self._time.now()
+                if not 0 < self._next_tick - now <= period:  # which is also so after a jump back
+                    self._next_tick = (now // period + 1) * period
+                    configured.tick()
+            if configured and (real := time.monotonic_ns()) >= self._next_chores:
                 self._next_chores = real + _CHORE_PERIOD
-                self._chores()
-            if not self._period:
+                self._chores(configured)
+            if not (configured and configured.period):
                 return _CHORE_PERIOD / SECOND
-            wait = max(self._next_tick - self._clock.now(), 0)
-            return self._clock.real_duration(wait, min(self._period, _CHORE_PERIOD)) / SECOND
+            wait = max(self._next_tick - self._time.now(), 0)
+            return self._time.real_duration(wait, min(configured.period, _CHORE_PERIOD)) / SECOND
 
-    def _tick_if_due(self) -> None:
-        now, period = self._clock.now(), self._period
-        if not 0 < self._next_tick - now <= period:  # which is also so after a jump back
-            self._next_tick = (now // period + 1) * period
-            self._publish(self._pipeline.clock.now(self._inputs.hand_over()))
+    def on_configure(self, state: Any) -> Any:
+        try:
+            self._configure()
+        except InputError as error:
+            self.get_logger().error(str(error))
+            self._clean_up()
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
 
-    def _on_message(self) -> None:
+    def on_activate(self, state: Any) -> Any:
+        self._set_active(True)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._set_active(False)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self.stop()
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def _configure(self) -> None:
         with self._lock:
-            self._inputs.hand_over()
-            self._publish(self._pipeline.clock.newest)
+            if not self._configured:
+                settings = left_to_navsat(self._settings, lambda fixes, odometry: odometry in self._served)
+                self._configured = Configured(self, settings, self._time, self._lock, self._ends)
 
-    def _publish(self, stamp: int | None) -> None:
-        if output := self._pipeline.output(stamp):
-            wanted = [topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()]
-            for topic, message in encoded_outputs(output, self._pipeline.settings, self._messages, wanted):
-                self._publishers[topic].publish(message)
-                if topic == "/tf":
-                    self._inputs.tf.echo = message
-
-    def _set_pose(self, message: Any) -> None:
+    def _set_active(self, is_active: bool) -> None:
         with self._lock:
-            self._pipeline.set_pose(message, self._inputs.hand_over())
+            if self._configured:
+                self._configured.is_active = is_active
+            if self._bond:
+                self._bond.beat(is_active)
 
-    def _reset(self, request: Any, response: Any) -> Any:
+    def _clean_up(self) -> None:
         with self._lock:
-            self._inputs.hand_over()
-            self._pipeline.reset()
+            if self._configured:  # whose model has been told of a datum
+                self._settings = build_settings(self._settings.given())
+            self._ends.close()
+            self._configured = None
+
+    def _change(self, changes: dict[str, Any]) -> Settings:
+        with self._lock:
+            settings = with_changes(self._settings, changes)
+            if self._configured:
+                self._configured.inputs.hand_over()
+                self._configured.pipeline.change(changes)
+            self._settings = settings
+        self.get_logger().info(f"Set {', '.join(f'{name} to {value}' for name, value in changes.items())}.")
+        return settings
+
+    def _chores(self, configured: Configured) -> None:
+        self._chores_done += 1
+        if configured.period:
+            configured.inputs.hand_over()
+        else:
+            configured.tick()
+        if self._bond:
+            self._bond.beat(configured.is_active)
+        is_due = not self._chores_done % _CHORES_PER_SECOND
+        if is_due:
+            self._time.follow_parameter()
+            configured.report()
+        if not configured.inputs.is_settled or (is_due and self._newly_served()):
+            self._rewiring.trigger()
+
+    def _newly_served(self) -> set[str]:
+        """A publisher of this node's name is its own, or is left over from a run that was killed."""
+        topics = {getattr(sensor.options, "navsat_topic", "") for sensor in self._settings.sensors}
+        ours = self.get_name(), "_NODE_NAME_UNKNOWN_"
+        return {
+            topic
+            for topic in topics - {"", *self._served}
+            if any(publisher.node_name not in ours for publisher in ros.publishers_of(self, topic))
+        }
+
+    def _rewire(self) -> None:
+        """In the executor's thread, since a subscription cannot go while that waits on it."""
+        with self._lock:
+            if not (configured := self._configured):
+                return
+            configured.inputs.subscribe()
+            if served := self._newly_served():
+                self.get_logger().warning(
+                    f"Another node publishes {' and '.join(served)}, so GNSS is left to it. It is not needed: "
+                    "without it, this node fuses the fixes itself."
+                )
+                self._served |= served
+                self._clean_up()
+                self._configure()
+                self._set_active(configured.is_active)
+
+
+def _refusing(change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+    """Before Kilted, rclpy raises at a transition that does not start from the node's state."""
+    try:
+        return change_state(request, response)
+    except RuntimeError:
         return response
-
-    def _switch_filter(self, name: str) -> Settings:
-        with self._lock:
-            self._inputs.hand_over()
-            self._pipeline.switch_filter(name)
-        self._node.get_logger().info(f"Switched to {name}.")
-        return self._pipeline.settings
-
-    def _chores(self) -> None:
-        self._inputs.subscribe()
-        self._chores_done, arrival = self._chores_done + 1, self._inputs.hand_over()
-        if not self._period:
-            self._publish(self._pipeline.clock.newest)
-        if self._chores_done % _CHORES_PER_SECOND:
-            return
-        self._clock.follow_parameter()
-        trouble = self._clock_trouble(arrival)
-        statuses = self._diagnostics.report(arrival, trouble)
-        if self._diagnostics_publisher.get_subscription_count():
-            name = self._node.get_fully_qualified_name()
-            self._diagnostics_publisher.publish(self._messages.diagnostics(arrival, name, statuses))
-        if self._chores_done < _SETTLING_CHORES:
-            return
-        for status in statuses:
-            if status.level != diagnostics.OK and status.name not in self._logged and status.message != trouble:
-                self._logged.add(status.name)
-                self._pipeline.notify(f"{status.name}: {status.message}")
-        for text in filter(None, (trouble, *self._inputs.wrong_types())):
-            self._pipeline.notify(text)
-
-    def _clock_trouble(self, now: int) -> str:
-        if now == 0:
-            return "`use_sim_time` is true, but nothing publishes /clock; play the bag with --clock."
-        if self._clock.is_paused:
-            return "/clock stands still: the simulator or the bag is paused, and the estimate with it."
-        if self._pipeline.clock.newest and not self._pipeline.clock.is_shared:
-            return "The stamps are not on this node's clock. For a bag or a simulator, set `use_sim_time`."
-        return ""
 
 
 def main() -> int:
@@ -151,7 +182,7 @@ def main() -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    return ros.run_loop(arguments, lambda node: EstimatorNode(node, arguments.localization).turn)
+    return ros.run_loop(arguments, EstimatorNode)
 
 
 if __name__ == "__main__":

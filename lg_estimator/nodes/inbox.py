@@ -7,10 +7,14 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import HistoryPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
+from lg_estimator.nodes.qos import overridden
 from lg_estimator.pipeline.cdr import has_reader, read_message
+from lg_estimator.pipeline.receptions import Receptions
+
+_ALL = 100_000  # messages at a time, of a history without a depth
 
 
 class _NeverExecuted(MutuallyExclusiveCallbackGroup):
@@ -33,14 +37,14 @@ def withdraw(subscription: Any) -> bool:
     return subscription.callback_group is _NEVER_EXECUTED
 
 
-def take_waiting(subscription: Any, most: int) -> list[tuple[int, Any]]:
-    """Each message, after the system time at which it was received or else 0. Not public API, and used only here."""
+def take_waiting(subscription: Any, most: int) -> list[tuple[Any, dict[str, Any]]]:
+    """Each message, and what the middleware says of it. Not public API, and used only here."""
     handle, taken = subscription.handle, []
     with handle:
         for _ in range(most):  # bounded, in case the publisher is faster than this loop
             if (entry := handle.take_message(subscription.msg_type, subscription.raw)) is None:
                 break
-            taken.append((entry[1].get("received_timestamp") or 0, entry[0]))
+            taken.append(entry)
     return taken
 
 
@@ -60,16 +64,20 @@ class Inbox:
         With `wake`, the executor does wait for the first message, and then calls that. With `quick`, a message may
         come as a read-only tuple with the same fields.
         """
-        self._wake = wake
+        self._node, self._wake, qos = node, wake, overridden(node, topic, "subscription", qos)
+        self._receptions = Receptions(time.time_ns())
         self.echo: Any = None  # the bytes that this node last published there, which it need not read
-        self._class, self._depth = message_class, qos.depth
+        self._class, self._depth = message_class, (qos.history == HistoryPolicy.KEEP_LAST and qos.depth) or _ALL
         self._type_name = f"{message_class.__module__.partition('.')[0]}/msg/{message_class.__name__}"
         self._is_raw = quick and has_reader(self._type_name)
-        self._queue: deque[tuple[int, Any]] = deque(maxlen=qos.depth)  # the executor may fill it from its thread
+        self._queue: deque[tuple[int, Any]] = deque(maxlen=self._depth)  # the executor may fill it from its thread
         self._subscription = node.create_subscription(message_class, topic, self._enqueue, qos, raw=self._is_raw)
         self._is_batched = batched and hasattr(self._subscription.handle, "take_message")
         if self._is_batched and not wake:
             withdraw(self._subscription)
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
 
     def take(self) -> list[Any]:
         """What has come since the last call, oldest first."""
@@ -79,7 +87,9 @@ class Inbox:
         """The same, each after the system time of its reception, or 0 where the middleware does not say."""
         taken = [self._queue.popleft() for _ in range(len(self._queue))]
         if self._is_batched:
-            taken += take_waiting(self._subscription, self._depth)
+            start, waiting = time.time_ns(), take_waiting(self._subscription, self._depth)
+            stamps = [(info.get("received_timestamp") or 0, info.get("source_timestamp") or 0) for _, info in waiting]
+            taken += zip(self._receptions.of(stamps, start, time.time_ns()), (own for own, _ in waiting), strict=True)
         if not self._is_raw:
             return taken
         return [(received, self._decoded(data)) for received, data in taken if data != self.echo]

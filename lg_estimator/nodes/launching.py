@@ -1,5 +1,6 @@
 """What the launch files share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from lg_estimator.errors import InputError
 from lg_estimator.kernels import fast
 from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.parameter_file import read_parameter_file
+from lg_estimator.settings.qos import qos_parameters
 from lg_estimator.settings.settings import Settings
 
 
@@ -67,12 +69,18 @@ def nodes_of_file(context: LaunchContext) -> list[Node]:
         namespace = own if own == outer else f"{outer}/{own}".strip("/")
         # robot_localization's pair of filters leaves it to the launch file to keep their topics apart.
         peers = [node for node in estimators if node in file.translated and node.rpartition("/")[0] == own_namespace]
-        nodes.append(node_for(settings, name, namespace, simulated, is_private=full_name in peers[:-1]))
+        qos = qos_parameters(given[full_name])
+        nodes.append(node_for(settings, name, namespace, simulated, full_name in peers[:-1], qos))
     return nodes
 
 
 def node_for(
-    settings: Settings | CameraSettings, name: str, namespace: str, use_sim_time: bool, is_private: bool = False
+    settings: Settings | CameraSettings,
+    name: str,
+    namespace: str,
+    use_sim_time: bool,
+    is_private: bool = False,
+    qos: Mapping[str, Any] = {},
 ) -> Node:
     executable, spare = (
         ("estimator_node", settings.spare) if isinstance(settings, Settings) else (settings.executable, {})
@@ -80,7 +88,7 @@ def node_for(
     # Without ParameterValue, launch would read a string such as "1" or "on" as YAML once more.
     parameters: dict[str, Any] = {
         key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for key, value in (settings.ros_values() | dict(spare)).items()
+        for key, value in (settings.ros_values() | dict(spare) | dict(qos)).items()
         if value != ""
     }
     return Node(

@@ -1,5 +1,6 @@
 """A node's ROS parameters, read as settings and declared again with their descriptions."""
 
+from array import array
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,21 +8,18 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
 from lg_estimator.errors import InputError
+from lg_estimator.nodes import ros
 from lg_estimator.plugins.parameters import Declaration
 from lg_estimator.settings.localization import is_localization, translate
-from lg_estimator.settings.settings import Settings, build_settings
+from lg_estimator.settings.qos import qos_parameters
+from lg_estimator.settings.settings import Settings, build_settings, is_changeable
 
 _FILTER = "filter"
 
 
-def given_parameters(node: Node) -> dict[str, Any]:
-    entries = node.get_parameters_by_prefix("").items()
-    return {name: parameter.value for name, parameter in entries if parameter.value is not None}
-
-
 def settings_of(node: Node, localization: Mapping[str, Any]) -> Settings:
     """`localization` has the parameters of a robot_localization file that ROS 2 has not been shown."""
-    given = dict(localization) | given_parameters(node)
+    given = dict(localization) | ros.given_parameters(node)
     if is_localization(given):
         given, notes = translate(given, node.get_fully_qualified_name())
         for note in notes:
@@ -32,17 +30,23 @@ def settings_of(node: Node, localization: Mapping[str, Any]) -> Settings:
             "first key is that name or `/**`; `lg-estimator check FILE` shows the names in a file."
         )
     settings = build_settings(given)
-    declare(node, settings.ros_values(), settings.parameters())
+    unset = dict.fromkeys(filter(is_changeable, settings.parameters()), "")  # ROS 2 has no empty list
+    declare(node, unset | settings.ros_values(), settings.parameters())
+    for name, value in qos_parameters(given).items():
+        if not node.has_parameter(name):
+            node.declare_parameter(name, value if isinstance(value, int) else str(value))
     return settings
 
 
 def declare(node: Node, values: Mapping[str, Any], declared: Mapping[str, tuple[Declaration, Any]]) -> None:
-    """All but `filter` become read-only. One that is so already stays as it is."""
+    """Those that cannot change become read-only. One that is so already stays as it is."""
     for name, value in values.items():
         declaration = declared[name][0]
-        constraints = f"{declaration.range} {declaration.unit}".strip()
         descriptor = ParameterDescriptor(
-            description=declaration.description, additional_constraints=constraints, read_only=name != _FILTER
+            description=declaration.description,
+            additional_constraints=f"{declaration.range} {declaration.unit}".strip(),
+            read_only=not is_changeable(name),
+            dynamic_typing=is_changeable(name) and name != _FILTER,  # so that 1 does for 1.0, and 0.1 for [0.1]
         )
         if node.has_parameter(name):
             if node.describe_parameter(name).read_only:
@@ -51,26 +55,27 @@ def declare(node: Node, values: Mapping[str, Any], declared: Mapping[str, tuple[
         node.declare_parameter(name, value, descriptor, ignore_override=True)
 
 
-def on_filter_change(node: Node, switch: Callable[[str], Settings]) -> None:
-    """Has `switch` called when `filter` is set. Its InputError refuses the change."""
+def on_change(node: Node, apply: Callable[[dict[str, Any]], Settings]) -> None:
+    """Has `apply` called when changeable parameters are set. Its InputError refuses them."""
     first = node.get_parameter(_FILTER).value
 
-    def change(name: Any) -> None:
-        if not isinstance(name, str):
+    def change(changes: dict[str, Any]) -> None:
+        if not isinstance(name := changes.get(_FILTER, first), str):
             raise InputError(f"filter: expected a name, got {name!r}.")
         if ":" in name and name != first:  # or anyone on the network could have the node import any module
             raise InputError("filter: `module:Class` can only be given at the start; register it as an entry point.")
-        settings = switch(name)
-        values = {key: value for key, value in settings.ros_values().items() if key != _FILTER}
-        declare(node, values, settings.parameters())
+        settings = apply(changes)
+        if _FILTER in changes:
+            values = {key: value for key, value in settings.ros_values().items() if not is_changeable(key)}
+            declare(node, values, settings.parameters())
 
     def on_set(parameters: list[Any]) -> SetParametersResult:
+        values = {own.name: list(own.value) if isinstance(own.value, array) else own.value for own in parameters}
         try:
-            for parameter in parameters:
-                if parameter.name == _FILTER:
-                    change(parameter.value)
+            if changes := {name: value for name, value in values.items() if is_changeable(name)}:
+                change(changes)
         except InputError as error:
-            node.get_logger().warning(f"The filter stays as it is. {error}")
+            node.get_logger().warning(f"The parameters stay as they are. {error}")
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 

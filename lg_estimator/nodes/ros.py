@@ -41,6 +41,14 @@ def message_class(type_name: str) -> Any:
         raise InputError(f"The message type {type_name} is not installed; run `rosdep install`.") from None
 
 
+def optional_class(type_name: str) -> Any:
+    """None if its package is not installed."""
+    try:
+        return message_class(type_name)
+    except InputError:
+        return None
+
+
 def message_constructor(type_name: str) -> Callable[..., Any]:
     constructor = message_class(type_name)
     if type_name == "diagnostic_msgs/msg/DiagnosticStatus":  # rclpy wants a `byte` field as bytes
@@ -56,14 +64,9 @@ def publishers_of(node: Node, topic: str) -> list[Any]:
     return list(node.get_publishers_info_by_topic(node.resolve_topic_name(topic)))
 
 
-def best_qos(publishers: list[Any], depth: int, may_latch: bool = False) -> QoSProfile:
-    """The most that all of them offer. With best effort, one lost fragment loses a whole image."""
-    offers, qos = [publisher.qos_profile for publisher in publishers], QoSProfile(depth=depth)
-    if any(offer.reliability != ReliabilityPolicy.RELIABLE for offer in offers):
-        qos.reliability = ReliabilityPolicy.BEST_EFFORT
-    elif may_latch and all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
-        qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
-    return qos
+def given_parameters(node: Node) -> dict[str, Any]:
+    entries = node.get_parameters_by_prefix("").items()
+    return {name: parameter.value for name, parameter in entries if parameter.value is not None}
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
@@ -86,31 +89,34 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
     return _session(Arguments(sys.argv, name, "", {}), spin)
 
 
-def run_loop(arguments: Arguments, start: Callable[[Node], Callable[[], float]]) -> int:
-    """As `run`, with the executor in a thread. `start` returns a function to call, which says how long to sleep."""
+def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
+    """As `run`, with the executor in a thread. The node has `start`, `stop`, and `turn`, which gives the sleep."""
 
     def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
         def serve() -> None:
             while not stops:
                 executor.spin_once()
 
-        turn = start(node)
+        node.start(arguments.localization)
         bell = node.create_guard_condition(lambda: None)  # a bare wake-up would not end `spin_once`
         gc.freeze()  # or a full collection would walk all of numba's objects, and stall a tick
         with ThreadPoolExecutor(1) as pool:
             served = pool.submit(serve)
             try:
                 while not (stops or served.done()):
-                    time.sleep(turn())
+                    time.sleep(node.turn())
             finally:
                 stops.append(None)
                 bell.trigger()
+        node.stop()
         served.result()
 
-    return _session(arguments, spin)
+    return _session(arguments, spin, node_type)
 
 
-def _session(arguments: Arguments, spin: Callable[[Node, SingleThreadedExecutor, list[Any]], None]) -> int:
+def _session(
+    arguments: Arguments, spin: Callable[[Node, SingleThreadedExecutor, list[Any]], None], node_type: type[Node] = Node
+) -> int:
     # rclpy's own handlers end the context at once, in the middle of whatever is being published.
     stops: list[Any] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -120,7 +126,9 @@ def _session(arguments: Arguments, spin: Callable[[Node, SingleThreadedExecutor,
     except RuntimeError as error:
         print(f"error: ROS 2 refused the arguments: {error}\nTry `lg-estimator check` on the file.", file=sys.stderr)
         return 2
-    node = Node(arguments.name, namespace=arguments.namespace, automatically_declare_parameters_from_overrides=True)
+    node = node_type(
+        arguments.name, namespace=arguments.namespace, automatically_declare_parameters_from_overrides=True
+    )
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

@@ -11,7 +11,7 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 
 from rclpy.node import Node
 
-from lg_estimator.nodes.parameters import given_parameters
+from lg_estimator.nodes.qos import publisher
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import build_options
 from lg_estimator.simulation.scenarios import find_scenario
@@ -28,11 +28,11 @@ class SimulatorOptions(Options):
 
 class SimulatorNode:
     def __init__(self, node: Node) -> None:
-        options = build_options(SimulatorOptions, given_parameters(node))
+        options = build_options(SimulatorOptions, ros.given_parameters(node))
         scenario = find_scenario(options.scenario)
         self._clock = node.get_clock()
         self._publishers = {
-            topic: node.create_publisher(ros.message_class(kind), topic, ros.LATCHED if topic == "/tf_static" else 100)
+            topic: publisher(node, topic, kind, ros.LATCHED if topic == "/tf_static" else 100)
             for topic, kind in scenario.topics.items()
         }
         self._emissions = scenario.emissions(ros.messages(), self._now, options.duration or math.inf, options.seed)

@@ -1,12 +1,11 @@
 """The learnt values that show a sensor's starting values to be wrong."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.learning.blocks import HeightOffset, OwnFrame
+from lg_estimator.learning.blocks import outlasts_a_run
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.models.block import Block
 from lg_estimator.settings.settings import SensorSettings
@@ -25,8 +24,7 @@ class Calibration(NamedTuple):
 
 
 def calibrations(sensor: SensorSettings) -> Iterator[Calibration]:
-    lasting = (block for block in sensor.feed.blocks if block.time_constant == inf)
-    for block in (block for block in lasting if not isinstance(block, HeightOffset | OwnFrame)):
+    for block in filter(outlasts_a_run, sensor.feed.blocks):
         for own in zip(block.names, block.starts.tolist(), np.sqrt(block.variances).tolist(), strict=True):
             yield Calibration(block, *own)
 

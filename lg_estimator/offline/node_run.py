@@ -1,7 +1,7 @@
 """One node section of a replay, and the files that it writes."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from lg_estimator.offline.tables import Track, read_estimates, write_tables
 from lg_estimator.pipeline import diagnostics
 from lg_estimator.pipeline.encoding import encoded_outputs
 from lg_estimator.pipeline.messages import output_types
+from lg_estimator.pipeline.navsat import FILTERED, NavSat, navsat_types
 from lg_estimator.pipeline.pipeline import Output, Pipeline
 from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.settings.parameter_file import resolve
@@ -49,6 +50,7 @@ class NodeRun:
         self.player = Player(node, self._pipeline, self._publish)
         self._diagnostics = diagnostics.Diagnostics(self._pipeline)
         self._messages, self._types = bag_messages(), output_types(settings)
+        self._navsat, self._navsat_topics = NavSat(self._pipeline, self._messages), navsat_types(settings).keys()
         self._arrival = self._next_diagnostics = 0
 
         folder.mkdir(parents=True, exist_ok=True)
@@ -120,7 +122,7 @@ class NodeRun:
             else:
                 pipeline.notify("No scores: the truth's stamps do not overlap the estimates' after the warm-up.")
         if pipeline.context.globe.datum:
-            summary["datum"] = list(pipeline.context.globe.datum)
+            summary |= {"datum": list(pipeline.context.globe.datum), "datum_heading": pipeline.context.globe.heading}
         summary |= {"warnings": [*settings.warnings, *pipeline.notices], "parameters": settings.ros_values()}
         write_summary(self.folder, summary)
         if self._sensor_log:
@@ -132,6 +134,7 @@ class NodeRun:
 
     def _publish(self, output: Output) -> None:
         (self._smoothing.add_output if self._smoothing else self._write)(output)
+        self._write_navsat(output, self._navsat_topics - {FILTERED})
         for listener in self.listeners:
             for name, message in self._messages.outputs(*output, self._pipeline.settings).items():
                 listener.receive(resolve(name, self.node), message, self._arrival)
@@ -140,11 +143,17 @@ class NodeRun:
         self._tables.write(output.estimate)
         settings, stamp = self._pipeline.settings, output.estimate.stamp
         if self.bag:
+            self._write_navsat(output, self._navsat_topics & {FILTERED})
             for name, message in encoded_outputs(output, settings, self._messages, self._types):
                 if isinstance(message, bytes):
                     self.bag.write_raw(resolve(name, self.node), self._types[name], stamp, message)
                 else:
                     self.bag.write(resolve(name, self.node), stamp, message)
+
+    def _write_navsat(self, output: Output, topics: Collection[str]) -> None:
+        if self.bag:
+            for name, message in self._navsat.of(output.estimate, topics):
+                self.bag.write(resolve(name, self.node), output.estimate.stamp, message)
 
     def _sensor_summary(self, name: str, topic: str) -> dict[str, Any]:
         tally, traffic = self._pipeline.estimator.tally(name), self._pipeline.traffic[name]

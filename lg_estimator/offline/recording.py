@@ -90,7 +90,7 @@ def _load(source: Source) -> Recording:
     nodes = source.file.settings()
     *earlier, (node, settings) = nodes.estimators.items()
     with read_bag(source.bag) as bag, tempfile.TemporaryDirectory() as scratch, ExitStack() as files:
-        truth = read_truth(source.truth, bag) if source.truth else None
+        truth = read_truth(source.truth, bag, nodes) if source.truth else None
         cameras = [CameraRun(name, own, _ignore) for name, own in nodes.cameras.items()]
         cameras = [camera for camera in cameras if all(bag.types.get(i.topic) in i.types for i in camera.inputs())]
         made = {camera.output: camera.output_type for camera in cameras}

@@ -10,6 +10,7 @@ from lg_estimator.errors import InputError, suggest
 from lg_estimator.offline.bags import BagReader, read_bag, write_bag
 from lg_estimator.offline.camera_run import CameraRun, camera_summaries
 from lg_estimator.offline.folder import staged
+from lg_estimator.offline.navsat import nodes_for
 from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun, write_summary
 from lg_estimator.offline.player import Input
 from lg_estimator.offline.tables import ESTIMATES, TRAJECTORY
@@ -38,10 +39,11 @@ def replay(
     names = (TRAJECTORY, ESTIMATES, SUMMARY, REPORT, BAG, _OTHER_NODES)
     inputs = [bag_path, *([Path(truth)] if truth else []), *other_inputs]
     with read_bag(bag_path) as bag:
+        nodes = nodes_for(bag, nodes)
         cameras = [CameraRun(node, settings, log) for node, settings in nodes.cameras.items()]
         cameras = [camera for camera in cameras if _has_its_cameras(bag, camera, bool(nodes.estimators), log)]
         _check_topics(bag, nodes.estimators, cameras, log)
-        reference = read_truth(truth, bag) if truth else None
+        reference = read_truth(truth, bag, nodes) if truth else None
         with staged(folder, names, _holds_a_replay, inputs) as scratch:
             with ExitStack() as files:
                 folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes.estimators}

@@ -6,7 +6,6 @@ rosbags needs the index at a file's end. These readers go through the records fr
 import bz2
 import sqlite3
 import struct
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from importlib import import_module
@@ -14,7 +13,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-_MCAP, _ROS_1, _SQLITE, _ZSTD = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
+MCAP, ROS_1, SQLITE, ZSTD = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 _LARGEST_RECORD = 1 << 30
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 3, 4, 5, 6
 _ROS_1_MESSAGE, _ROS_1_CHUNK, _ROS_1_CONNECTION = b"\x02", b"\x05", b"\x07"
@@ -31,21 +30,15 @@ class Record(NamedTuple):
 def salvaged(path: Path) -> Iterator[Record]:
     """In the order in which they were written."""
     with suppress(Exception), path.open("rb") as file:  # each library has errors of its own for broken data
-        start = file.read(len(_SQLITE))
-        if start.startswith(_MCAP):
-            file.seek(len(_MCAP))
+        start = file.read(len(SQLITE))
+        if start.startswith(MCAP):
+            file.seek(len(MCAP))
             yield from _mcap(file, {}, {})
-        elif start.startswith(_ROS_1):
-            file.seek(len(_ROS_1))
+        elif start.startswith(ROS_1):
+            file.seek(len(ROS_1))
             yield from _ros_1(file, {})
-        elif start == _SQLITE:
+        elif start == SQLITE:
             yield from _sqlite(path)
-        elif start.startswith(_ZSTD):
-            with tempfile.NamedTemporaryFile() as plain:
-                file.seek(0)
-                _decompress("zstd", file, plain)
-                plain.flush()
-                yield from salvaged(Path(plain.name))
 
 
 def _mcap(file: IO[bytes], schemas: dict[int, str], channels: dict[int, tuple[str, str]]) -> Iterator[Record]:
@@ -64,7 +57,7 @@ def _mcap(file: IO[bytes], schemas: dict[int, str], channels: dict[int, tuple[st
             channels[channel] = _text(body, 4)[0], schemas.get(schema, "unknown")
         elif kind == _MESSAGE:
             channel, _, time = struct.unpack_from("<HIQ", body)
-            yield Record(*channels[channel], time, _plain(body[22:]))
+            yield Record(*channels[channel], time, plain(body[22:]))
 
 
 def _ros_1(file: IO[bytes], connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
@@ -90,7 +83,7 @@ def _sqlite(path: Path) -> Iterator[Record]:
         database.execute("PRAGMA writable_schema = ON")  # has SQLite overlook that pages are missing
         topics = {key: (name, kind) for key, name, kind in database.execute("SELECT id, name, type FROM topics")}
         for key, time, data in database.execute("SELECT topic_id, timestamp, data FROM messages NOT INDEXED"):
-            yield Record(*topics[key], time, _plain(data))
+            yield Record(*topics[key], time, plain(data))
 
 
 def _text(body: bytes, offset: int) -> tuple[str, int]:
@@ -107,25 +100,28 @@ def _fields(header: bytes) -> dict[bytes, bytes]:
     return fields
 
 
-def _plain(data: bytes) -> bytes:
+def plain(data: bytes) -> bytes:
     """A bag may compress each message by itself."""
-    return _unpacked("zstd", data).read() if data.startswith(_ZSTD) else data
+    return _unpacked("zstd", data).read() if data[:4] == ZSTD else data
 
 
 def _unpacked(compression: str, data: bytes) -> IO[bytes]:
     if compression in ("", "none"):
         return BytesIO(data)
-    _decompress(compression, BytesIO(data), plain := BytesIO())
-    plain.seek(0)
-    return plain
+    decompress(compression, BytesIO(data), target := BytesIO())
+    target.seek(0)
+    return target
 
 
-def _decompress(compression: str, source: IO[bytes], target: IO[bytes]) -> None:
+def decompress(compression: str, source: IO[bytes], target: IO[bytes]) -> None:
     """As far as it goes."""
     decompressor = _DECOMPRESSORS[compression]()
     with suppress(Exception):
         while block := source.read(1 << 16):
             target.write(decompressor.decompress(block))
+            while getattr(decompressor, "eof", False):  # another frame may follow
+                block, decompressor = decompressor.unused_data or b"", _DECOMPRESSORS[compression]()
+                target.write(decompressor.decompress(block))
 
 
 def _zstd() -> Any:

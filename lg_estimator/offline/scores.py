@@ -52,7 +52,7 @@ def errors_against(truth: Track, track: Track, covariances: Array) -> Errors | N
         np.cross(true_rotations.apply(_Z), rotations.apply(_Z)),
     )
     has_orientation = bool((truth.quaternions != [0, 0, 0, 1]).any())
-    values = np.hstack([positions - truth.positions[covered], turns])
+    values = np.hstack([positions + rotations.apply(truth.lever) - truth.positions[covered], turns])
     return Errors(t, values, covariances[distinct[later[covered]]], has_orientation, float(covered.mean()), tilts)
 
 

@@ -95,6 +95,10 @@ class Track(NamedTuple):
     times: Array
     positions: Array
     quaternions: Array
+    lever: tuple[float, ...] = (0.0, 0.0, 0.0)  # where on the base the point is whose positions these are
+
+    def at(self, rows: Array) -> "Track":
+        return Track(self.times[rows], self.positions[rows], self.quaternions[rows], self.lever)
 
     @classmethod
     def from_rows(cls, rows: Array) -> "Track":

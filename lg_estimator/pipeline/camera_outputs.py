@@ -9,7 +9,8 @@ from lg_estimator.arrays import Array
 from lg_estimator.pipeline.cameras import CameraPipeline
 from lg_estimator.pipeline.diagnostics import WARN, Status
 from lg_estimator.pipeline.messages import Messages
-from lg_estimator.vision.images import COMPRESSED, compressed
+from lg_estimator.settings.cameras import COMPRESSED
+from lg_estimator.vision.images import compressed
 
 OVERLAY = "overlay/compressed"  # raw, it would be megabytes a frame, and crowd the cameras' own images out
 

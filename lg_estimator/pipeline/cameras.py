@@ -8,10 +8,10 @@ from typing import Any
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion.reading import SECOND, nanoseconds
+from lg_estimator.pipeline.notices import Notices
 from lg_estimator.pipeline.rig import Rig
 from lg_estimator.sensors.frames import stamp_of
-from lg_estimator.settings.cameras import CameraSettings
-from lg_estimator.vision.images import COMPRESSED, IMAGE
+from lg_estimator.settings.cameras import COMPRESSED, IMAGE, CameraSettings
 from lg_estimator.vision.pairing import Pair, Pairing, Stamped
 
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
@@ -40,7 +40,7 @@ class CameraPipeline(ABC):
     tally: FrameTally
 
     def __init__(self, settings: CameraSettings, log: Callable[[str], None]) -> None:
-        self.settings, self.rig = settings, Rig(settings.cameras)
+        self.settings, self.rig = settings, Rig(settings.cameras, Notices(log).warn)
         self.received = [0, 0]
         self.remedies: dict[str, str] = {}  # by reason
         self._log = log

@@ -62,7 +62,10 @@ class Diagnostics:
         if waiting_for:
             level = ERROR if arrival - self._running_at > _PATIENCE else WARN
             return level, f"Waiting for {waiting_for}. {clock_trouble}".strip()
-        if trouble := clock_trouble or pipeline.transforms.trouble:
+        if pipeline.is_paused:
+            return WARN, "Switched off by `toggle`: it repeats its last estimate."
+        stale = next(iter(pipeline.context.frames.stale.values()), "")
+        if trouble := clock_trouble or pipeline.transforms.trouble or stale:
             return WARN, trouble
         snapshot = pipeline.estimator.newest()
         if snapshot.undecided:
@@ -97,6 +100,8 @@ class Diagnostics:
             recent.dropped.pop(reason, 0)
         noise = learnt[NOISE].value if NOISE in learnt else 1.0
         verdict = self._silence(name, topic, arrival) or self._blame(name, recent, fault, snapshot.undecided)
+        if any(sensor.name == name and not sensor.options.enabled for sensor in self._pipeline.settings.sensors):
+            verdict = OK, "Switched off."
         return Status(f"sensor {name}", *(verdict or self._trouble(name, recent, noise) or (OK, "In use.")), values)
 
     def _fault(self, name: str, snapshot: Snapshot) -> Fault | None:

@@ -1,29 +1,30 @@
 """Settings made into sensors and an Estimator."""
 
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from lg_estimator.arrays import Array
+import numpy as np
+
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.faults import FaultLog
 from lg_estimator.fusion.health import HARMLESS, OF_FAULTS, REMEDIES
+from lg_estimator.fusion.prior import LastSeen, Prior
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
+from lg_estimator.fusion.startup import Clues
 from lg_estimator.kernels import fast
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
+from lg_estimator.pipeline.acceleration import Acceleration
 from lg_estimator.pipeline.clock import HeaderClock, Timing
+from lg_estimator.pipeline.notices import Notices
 from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.pipeline.transform import Transform, TransformSource
 from lg_estimator.sensors import Context, DropError
 from lg_estimator.sensors.frames import FrameTree, stamp_of
 from lg_estimator.sensors.globe import Globe
 from lg_estimator.sensors.set_pose import read_set_pose
-from lg_estimator.settings.settings import Settings, with_filter
-
-_ACCELERATION_SPAN = SECOND // 10
-_MOST_NOTICES = 500  # frame names come from messages, so the texts need a bound
+from lg_estimator.settings.settings import Settings, with_changes
 
 
 class Output(NamedTuple):
@@ -39,12 +40,14 @@ class Pipeline:
         settings: Settings,
         log: Callable[[str], None],
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
+        inform: Callable[[str], None] | None = None,
     ) -> None:
         self.is_compiled = fast.load()
         self.settings = settings
         self._log = log
         self._on_outcome = on_outcome
-        self.notices: dict[str, None] = {}
+        self.notices = Notices(log, inform)
+        self.notify = self.notices.warn
         self.remedies: dict[tuple[str, str], str] = {}  # by sensor and reason
         self.traffic = {sensor.name: Traffic() for sensor in settings.sensors}
         self._has_own_stamps = not all(sensor.options.stamp_on_arrival for sensor in settings.sensors)
@@ -53,7 +56,9 @@ class Pipeline:
 
         options = settings.options
         world, odom, base = options.world_frame, options.odom_frame, options.base_frame
-        frames = FrameTree(ignored={(world, odom), (world, base), (world, options.child_frame)})
+        frames = FrameTree({(world, odom), (world, base), (world, options.child_frame)}, self.notify)
+        globe = Globe(settings.model, options.datum, options.datum_heading, options.zero_altitude)
+        globe.is_awaited = options.wait_for_datum
         history = nanoseconds(options.history)
         self.faults = FaultLog(self.notify)
         self.context = Context(
@@ -64,32 +69,73 @@ class Pipeline:
             base,
             history,
             self.notify,
+            self.notices.inform,
             self._estimate_at,
-            Globe(settings.model, options.datum),
+            globe,
             self.faults,
         )
         feeds = [sensor.feed for sensor in settings.sensors]
         self.estimator = Estimator(settings.filter, settings.model, feeds, options, self._settled, self.faults)
         self.clock = HeaderClock(history)
+        self.is_paused = False
+        self._offsets = {
+            sensor.name: sensor.options.time_offset for sensor in settings.sensors
+        }  # as the filter has them
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, prior: Prior | None = None) -> None:
         """Back to waiting for a start. The datum, the transforms and the counts stay."""
-        self.estimator.reset()
+        self._prior = prior = prior or Prior()
+        off = frozenset(sensor.name for sensor in self.settings.sensors if not sensor.options.enabled)
+        self.estimator.reset(Clues(prior=prior._replace(learnt=self._retimed(prior.learnt, -1)), switched_off=off))
+        self.context.start_pose = prior.last_seen.pose if prior.last_seen else np.eye(4)
         self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
+        for name in self._sensors.keys() & prior.learnt.keys():
+            self._sensors[name].recall(prior.learnt[name])
+        self._newly_timed: set[str] = set()
+        self._frozen: Estimate | None = None
         self._placed_at = 0
         for traffic in self.traffic.values():
             traffic.last_stamp = 0
         self._accepted: dict[str, tuple[int, str]] = {}  # the stamp and channel of each sensor's last reading
         self.transforms = TransformSource(self.context, self._published_at)
-        self._pending_pose: Measurement | None = None
+        self._pending_pose: tuple[Measurement, bool] | None = None
         self._last_output = -1
-        self._recent: deque[Estimate] = deque()
+        self._acceleration = Acceleration()
 
-    def switch_filter(self, name: str) -> None:
-        """Raises InputError for a bad name or option, and then nothing has changed."""
-        self.settings = with_filter(self.settings, name)
-        self.estimator.switch(self.settings.filter)
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Of the parameters that may change while it runs. Raises InputError, and then nothing has changed."""
+        old, self.settings = self.settings, with_changes(self.settings, changes)
+        if "filter" in changes:
+            self.estimator.switch(self.settings.filter)
+        for before, after in zip(old.sensors, self.settings.sensors, strict=True):
+            if before.options != after.options:
+                self._sensors[after.name].retune(after.options)
+            if before.options.time_offset != after.options.time_offset:
+                self._newly_timed.add(after.name)
+            if before.options.enabled != after.options.enabled and self.estimator.waiting_for():
+                self.reset(self._prior)
+
+    def pause(self, is_paused: bool) -> None:
+        """While paused it leaves every message out and repeats its last estimate. It then starts again from there."""
+        if is_paused and not self.is_paused:
+            self._frozen = self.newest()
+        elif self.is_paused and not is_paused:
+            self.reset(self.knowledge())
+        self.is_paused = is_paused
+
+    def now(self, arrival: int) -> int | None:
+        """The stamp for an output."""
+        return arrival if self.is_paused and self.clock.is_shared else self.clock.now(arrival)
+
+    def newest(self) -> Estimate | None:
+        return self._frozen or self._published_at(max(self.clock.newest or 0, self._placed_at))
+
+    def knowledge(self) -> Prior:
+        """What a later start can go on from."""
+        if not (estimate := self.newest()):
+            return self._prior
+        return Prior(None if self.settings.model.hangs else LastSeen(*estimate[:4]), self.learnt())
 
     def receive(self, name: str, message: Any, arrival: int, age: int = 0) -> None:
         """`message` is None if it could not be decoded. `age` is how long it was queued before `arrival`."""
@@ -108,37 +154,41 @@ class Pipeline:
             if (timing := self.clock.admit(name, stamp, arrival)) is not Timing.USABLE:
                 self._mistimed(timing, stamp)
                 sensor = self._sensors[name]
+            if self.is_paused or not options.enabled:
+                raise DropError("switched_off", "the sensor or the whole estimator is switched off.")
             key = stamp, sensor.channel(message)
             if self._accepted.get(name) == key:  # before a sensor that averages can count it twice
                 raise DropError("duplicate", REMEDIES["duplicate"])
             traffic.count(stamp, self.clock.delay(stamp, arrival - age))
             if self._pending_pose:
-                self._place(stamp, self._pending_pose)
+                self._place(stamp, *self._pending_pose)
             reading = sensor.read(message, stamp)
         except DropError as error:
             self.remedies[name, error.reason] = error.remedy
             self.estimator.drop(name, stamp, error.reason)
             return
         self._accepted[name] = key
+        if name in self._newly_timed:
+            self._newly_timed.remove(name)
+            reading = reading._replace(is_retimed=True)
         self.estimator.add(name, reading._replace(channel=key[1]) if key[1] else reading, options.gate)
 
     def receive_transforms(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
-            if not self.context.frames.add(transform, static):
-                self.notify(f"Ignored a transform to '{transform.child_frame_id}' that is not finite or is all zero.")
+            self.context.frames.add(transform, static)
 
-    def set_pose(self, message: Any, arrival: int) -> None:
-        """Takes effect now, whatever the message's stamp."""
+    def set_pose(self, message: Any, arrival: int, is_whole: bool = False) -> None:
+        """Takes effect now, whatever the message's stamp. `is_whole` sets every axis, and forgets the velocity."""
         now = self.clock.now(arrival)
         try:
-            measurement = read_set_pose(message, self.context, now or arrival)
+            measurement = read_set_pose(message, self.context, now or arrival, is_whole)
         except DropError as error:
             self._log(f"set_pose was ignored: {error.remedy}")
             return
         if now is None:
-            self._pending_pose = measurement  # until a sensor shows which clock the stamps are on
+            self._pending_pose = measurement, is_whole  # until a sensor shows which clock the stamps are on
         else:
-            self._place(now, measurement)
+            self._place(now, measurement, is_whole)
 
     def output(self, stamp: int | None) -> Output | None:
         """None before the start, and unless the stamp is later than the last output's."""
@@ -147,7 +197,7 @@ class Pipeline:
         self._last_output = stamp
         options = self.settings.options
         if options.publish_acceleration:
-            estimate = estimate._replace(acceleration=self._acceleration(estimate))
+            estimate = estimate._replace(acceleration=self._acceleration.at(estimate))
         transform = self.transforms.transform(estimate) if options.publish_tf else None
         if transform and (options.transform_time_offset or options.published_base_frame):
             child = options.child_frame if transform.child == options.base_frame else transform.child
@@ -157,7 +207,7 @@ class Pipeline:
 
     def learnt(self) -> dict[str, dict[str, Learnt]]:
         """By sensor and state."""
-        found = self.estimator.learnt()
+        found = self._retimed(self.estimator.learnt(), 1)
         restated = {name: sensor.restated(found.get(name, {})) for name, sensor in self._sensors.items()}
         return {name: own for name, own in restated.items() if own}
 
@@ -171,13 +221,18 @@ class Pipeline:
             "or set `differential: true` on one."
         )
 
-    def notify(self, text: str) -> None:
-        if text not in self.notices and len(self.notices) < _MOST_NOTICES:
-            self.notices[text] = None
-            self._log(text)
+    def _retimed(self, learnt: Mapping[str, Mapping[str, Learnt]], sign: int) -> dict[str, dict[str, Learnt]]:
+        """From the filter's time offsets to the user's, or back. They differ once `time_offset` has been changed."""
+        found = {name: dict(own) for name, own in learnt.items()}
+        for sensor in self.settings.sensors:
+            if offset := found.get(sensor.name, {}).get("time_offset"):
+                change = sensor.options.time_offset - self._offsets[sensor.name]
+                found[sensor.name]["time_offset"] = offset._replace(value=offset.value + sign * change)
+        return found
 
-    def _place(self, stamp: int, measurement: Measurement) -> None:
-        self._placed_at, self._pending_pose = self.estimator.set_pose(stamp, measurement), None
+    def _place(self, stamp: int, measurement: Measurement, stops: bool) -> None:
+        self._placed_at, self._pending_pose = self.estimator.set_pose(stamp, measurement, stops), None
+        self._frozen = self.estimator.estimate(self._placed_at) if self.is_paused else None
         for sensor in self._sensors.values():
             sensor.forget_origin()
 
@@ -195,6 +250,8 @@ class Pipeline:
         return (delays[name] or 0.0) - min((d for d in delays.values() if d is not None), default=0.0) >= least_lead
 
     def _published_at(self, stamp: int) -> Estimate | None:
+        if self._frozen:
+            return self._frozen._replace(stamp=stamp)
         estimate = self.estimator.estimate(stamp)
         return estimate and self.on_time(estimate)
 
@@ -202,17 +259,6 @@ class Pipeline:
         if stamp < self._placed_at:
             raise DropError("before_start", "it is older than the last set_pose.")
         return self.estimator.estimate(stamp)
-
-    def _acceleration(self, now: Estimate) -> tuple[Array, Array] | None:
-        """The change of the published twist, over a span long enough to average some noise out."""
-        recent = self._recent
-        recent.append(now)
-        while len(recent) > 2 and now.stamp - recent[1].stamp >= _ACCELERATION_SPAN:
-            recent.popleft()
-        then = recent[0]
-        if not (span := (now.stamp - then.stamp) / SECOND):
-            return None
-        return (now.twist - then.twist) / span, (now.twist_covariance + then.twist_covariance) / span**2
 
     def _stamp_of_arrival(self, traffic: Traffic, arrival: int, is_first: bool) -> int:
         if is_first:
@@ -225,6 +271,8 @@ class Pipeline:
     def _mistimed(self, timing: Timing, stamp: int) -> None:
         if timing is Timing.IMPOSSIBLE:
             raise DropError("implausible", f"its stamp comes to {stamp / SECOND:.3g} s; check `time_offset`.")
+        if timing is Timing.JUMPED and self.is_paused:  # it starts again anyway
+            return
         if timing is Timing.JUMPED:
             self.notify("The clock jumped, or all sensors were silent for over a minute: starting afresh.")
             self.reset()

@@ -1,5 +1,6 @@
 """A stereo pair: its calibrations, and where its cameras are."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ _LEAST_BASELINE = 1e-3  # m
 class Rig:
     """Sides are 0 for left and 1 for right."""
 
-    def __init__(self, cameras: tuple[CameraOptions, ...]) -> None:
-        self.frames = FrameTree()
+    def __init__(self, cameras: tuple[CameraOptions, ...], notify: Callable[[str], None]) -> None:
+        self.frames = FrameTree(notify=notify)
         self._options = cameras
         self._infos: list[Any] = [None, None]
         self._calibrations: dict[int, tuple[tuple[Any, ...], Calibration]] = {}

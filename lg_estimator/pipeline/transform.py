@@ -39,7 +39,7 @@ class TransformSource:
         if stamp is None:
             if estimate.stamp - self._served < _PATIENCE:
                 return None
-            context.notify(f"Nothing publishes {odom} -> {base}, so the transform published is {world} -> {base}.")
+            context.inform(f"Nothing publishes {odom} -> {base}, so the transform published is {world} -> {base}.")
             return Transform(estimate.stamp, world, base, estimate.pose)
 
         # Both poses must be of one instant, or the robot's motion between them would show as a jump.

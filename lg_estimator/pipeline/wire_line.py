@@ -8,10 +8,11 @@ import numpy as np
 
 from lg_estimator.errors import DropError
 from lg_estimator.pipeline.cameras import CameraPipeline, FrameTally
+from lg_estimator.settings.cameras import COMPRESSED, IMAGE
 from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.vision.centre_line import Segment
 from lg_estimator.vision.frame import Frame
-from lg_estimator.vision.images import COMPRESSED, IMAGE, grey_image
+from lg_estimator.vision.images import grey_image
 from lg_estimator.vision.pairing import PATIENCE, Pair
 from lg_estimator.vision.plucker import image_line
 from lg_estimator.vision.ridge import Look

@@ -9,7 +9,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 
 MOST_POINTS = 5_000_000
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8", 11: "u1"}
 
 
 def has_field(message: Any, name: str) -> bool:
@@ -24,11 +24,13 @@ def cloud_columns(message: Any, names: Sequence[str]) -> Array:
         return np.zeros((0, len(names)))
     if height * width > MOST_POINTS:
         raise DropError("too_large", f"its cloud has {height * width} points, and the limit is {MOST_POINTS}; thin it.")
-    if missing := [name for name in names if name not in fields or fields[name].datatype not in _TYPES]:
+    if missing := [name for name in names if name not in fields]:
         found = " ".join(fields) or "none"
         raise DropError(
             "bad_cloud", f"its cloud lacks {' '.join(missing)}; it needs {' '.join(names)}, and has {found}."
         )
+    if odd := [f"{name} ({fields[name].datatype})" for name in names if fields[name].datatype not in _TYPES]:
+        raise DropError("bad_cloud", f"the datatype of {', '.join(odd)} is none of PointField's; mend the driver.")
     types = [np.dtype("<>"[bool(message.is_bigendian)] + _TYPES[fields[name].datatype]) for name in names]
     offsets = [fields[name].offset for name in names]
     row_step = max(message.row_step, width * point_step)  # some drivers leave it at zero

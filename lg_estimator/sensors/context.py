@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion.estimate import Estimate
@@ -25,9 +27,11 @@ class Context:
     base_frame: str
     history: int
     notify: Callable[[str], None]  # logs each distinct text once
+    inform: Callable[[str], None]  # the same for what is no cause for worry
     estimate_at: Callable[[int], Estimate | None]  # None before the start
     globe: Globe
     faults: FaultLog = field(default_factory=FaultLog)
+    start_pose: Array = field(default_factory=lambda: np.eye(4))  # of the base, until there is an estimate
     # By tag and anchor, the last range and its stamp. Some drivers have a topic for each anchor.
     echoes: dict[str, dict[str, tuple[int, Echo]]] = field(default_factory=dict)
     turn_rate: tuple[int, float] = (0, 0.0)  # the newest that odometry or a twist gave, with its stamp

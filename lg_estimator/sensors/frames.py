@@ -1,7 +1,7 @@
 """The tree of transforms from /tf and /tf_static."""
 
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from lg_estimator.groups import SE3, SO3
 MOST_FRAMES = 1000  # past it, the one that has been silent for longest is forgotten
 _SAMPLES_KEPT = 2000  # of each moving transform
 _STALE = SECOND // 2  # a joint that has not been published for so long stands still
+_STOPPED = 10 * SECOND  # tf2 keeps none for longer
 _Sample = tuple[int, tuple[float, ...]]  # a stamp, and x y z qx qy qz qw: most are never looked up
 
 
@@ -42,6 +43,7 @@ class Joint(NamedTuple):
 @dataclass
 class _Edge:
     parent: str
+    child: str
     static: bool
     samples: list[_Sample] = field(default_factory=list)
 
@@ -57,32 +59,40 @@ class _Edge:
 
 
 class FrameTree:
-    def __init__(self, ignored: Collection[tuple[str, str]] = ()) -> None:
+    def __init__(
+        self, ignored: Collection[tuple[str, str]] = (), notify: Callable[[str], None] = lambda text: None
+    ) -> None:
         """`ignored` are the (parent, child) pairs that the estimator itself publishes."""
-        self._ignored = ignored
+        self._ignored, self._notify = ignored, notify
+        self.stale: dict[str, str] = {}  # a warning for each frame whose transform is in use, but has stopped
         self._edges: dict[str, _Edge] = {}
         self._static_lookups: dict[tuple[str, str], Array] = {}
 
     def add(self, message: Any, static: bool) -> bool:
-        """Takes a TransformStamped. False if its numbers are not a transform."""
+        """Takes a TransformStamped. False if it is no transform."""
         parent, child = frames_of(message)
         p, q = message.transform.translation, message.transform.rotation
         values = (p.x, p.y, p.z, q.x, q.y, q.z, q.w)
         if not (isfinite(sum(value * value for value in values)) and max(map(abs, values[3:])) > 1e-6):
+            self._notify(f"Ignored a transform to '{child}' that is not finite or is all zero.")
+            return False
+        if not (parent and child) or parent == child:
+            self._notify(f"Ignored a transform from '{parent}' to '{child}': it needs two different frames.")
             return False
         if (parent, child) in self._ignored:
             return True
+        self.stale.pop(child, None)
         stamp, edge = stamp_of(message.header), self._edges.get(child)
         if edge is None and len(self._edges) >= MOST_FRAMES:  # as from a tracker that names a frame for each object
             del self._edges[
                 min(self._edges, key=lambda name: (self._edges[name].static, self._edges[name].samples[-1]))
             ]
         if edge is None or static or edge.static or edge.parent != parent or stamp < edge.samples[-1][0] - SECOND:
-            edge = self._edges[child] = _Edge(parent, static)
+            edge = self._edges[child] = _Edge(parent, child, static)
             self._static_lookups.clear()
         index = bisect_left(edge.samples, (stamp,))
-        if index == len(edge.samples) or edge.samples[index][0] != stamp:
-            edge.samples.insert(index, (stamp, values))
+        is_repeated = index < len(edge.samples) and edge.samples[index][0] == stamp  # then the later one counts
+        edge.samples[index : index + is_repeated] = [(stamp, values)]
         del edge.samples[:-_SAMPLES_KEPT]
         return True
 
@@ -96,6 +106,8 @@ class FrameTree:
         for side, branch in enumerate(branches):
             for edge in branch:
                 root_from[side] = edge.at(stamp) @ root_from[side]
+                if not edge.static and stamp - edge.samples[-1][0] > _STOPPED and edge.child not in self.stale:
+                    self._note_stale(edge)
         transform = SE3.inverse(root_from[0]) @ root_from[1]
         if all(edge.static for branch in branches for edge in branch):
             self._static_lookups[target, source] = transform
@@ -118,9 +130,16 @@ class FrameTree:
         turn, shift = SO3.log(after[:3, :3] @ before[:3, :3].T), (after - before)[:3, 3]
         return Joint(turn * (SECOND / span), shift * (SECOND / span), (stamp - known) / SECOND)
 
+    def _note_stale(self, edge: _Edge) -> None:
+        self.stale[edge.child] = (
+            f"The transform from '{edge.parent}' to '{edge.child}' is stale: it has stopped, and its last value is "
+            "used. Restart its publisher, or send it on /tf_static if it never moves."
+        )
+        self._notify(self.stale[edge.child])
+
     def _branches(self, first: str, second: str) -> tuple[list[_Edge], list[_Edge]] | None:
         """The edges from each frame up to their common ancestor."""
-        one, other = self._lineage(first), self._lineage(second)
+        one, other = self.lineage(first), self.lineage(second)
         common = next((frame for frame in one if frame in other), None)
         if common is None:
             return None
@@ -129,7 +148,8 @@ class FrameTree:
             [self._edges[frame] for frame in other[: other.index(common)]],
         )
 
-    def _lineage(self, frame: str) -> list[str]:
+    def lineage(self, frame: str) -> list[str]:
+        """The frame and its ancestors."""
         frames = [frame]
         while (edge := self._edges.get(frames[-1])) and edge.parent not in frames:
             frames.append(edge.parent)

@@ -11,7 +11,7 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
-from lg_estimator.groups import SE3
+from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Gyro, SpecificForce
@@ -46,6 +46,9 @@ class ImuOptions(LocatingOptions):
     angular_velocity_scale: float = parameter(1.0, "Multiplies the rates: 0.01745329 for deg/s.", low=1e-6, high=1e6)
     linear_acceleration_scale: float = parameter(1.0, "Multiplies the acceleration: 9.80665 for g.", low=1e-6, high=1e6)
     own_rate_axes: bool = parameter(False, "`vroll vpitch vyaw` in `fuse` are the IMU's own axes, not the base's.")
+    yaw_offset: float = parameter(
+        0.0, "Added to its yaw, to make that count from true east.", unit="rad", low=-100, high=100
+    )
     motion_noise: float = parameter(
         0.5,
         "The robot's own acceleration, which hides gravity in `rigid_body` and `camera`.",
@@ -99,13 +102,14 @@ class ImuSensor(LocatingSensor):
         self._turning, self._mount = Turning(), np.eye(4)
         self._screen = ImuScreen(self.report)
         self._is_witness = not self._reads_force and set(ACCELERATION) <= set(options.axes)
-        self.spikes = SpikeGuard(_INERTIAL) if self._control_axes and options.gate else None
         self._units, self._units_due = units.UnitWatch(model.gravity), 0
         self._control_rows = indices(self._control_axes, _INERTIAL)
         self._control_noise: tuple[Layout | None, Layout | None, Array] | None = None
         self._forces: list[tuple[int, Vector]] = []
         self._tracks_gravity = bool(self._control_axes) and self._force_axes == ACCELERATION
         self._gravity, self._gravity_due = GravityTracker(options.gravity_smoothing), 0
+        self._own_from_local = SE3.from_parts(SO3.about_z(-options.yaw_offset), np.zeros(3))
+        self.retune(options)
 
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
@@ -116,6 +120,12 @@ class ImuSensor(LocatingSensor):
     def blocks(cls, options: ImuOptions) -> Sequence[Block]:
         has_yaw = "yaw" in options.axes and not options.differential
         return options.mounts(turns=True, shifts=False) + ([yaw_offset()] if has_yaw else [])
+
+    def retune(self, options: ImuOptions) -> None:
+        super().retune(options)
+        self.spikes = (self.spikes or SpikeGuard(_INERTIAL)) if self._control_axes and options.gate else None
+        self._gyro.forget_noise()
+        self._accel.forget_noise()
 
     @property
     def complaint(self) -> str:
@@ -157,7 +167,7 @@ class ImuSensor(LocatingSensor):
         return Reading(stamp, tuple(measurements), control, sample, levels, lacks=lacks, own_pose=pose)
 
     def fixed_frame(self, sighting: Sighting) -> Array:
-        return self.context.local_from_world(sighting.stamp)
+        return self._own_from_local @ self.context.local_from_world(sighting.stamp)
 
     def _screened(self, message: Any, stamp: int, mount: Array) -> tuple[tuple[float, ...], Array | None]:
         """Its six numbers; and if any is clipped, the covariance along the base's axes of what was cut off."""

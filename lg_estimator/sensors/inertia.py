@@ -42,6 +42,9 @@ class Part:
         self._mount: Array | None = None
         self.layout: Layout | None = None  # None while the message marks the part as absent
 
+    def forget_noise(self) -> None:
+        self._stated = None
+
     def read(self, xyz: Any, covariance: Any, mount: Array) -> Vector | None:
         stated = fingerprint(covariance)
         if stated != self._stated or mount is not self._mount:

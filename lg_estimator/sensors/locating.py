@@ -20,13 +20,16 @@ from lg_estimator.models import Feed
 from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
-from lg_estimator.plugins.parameters import Words
+from lg_estimator.plugins.parameters import Words, check_choice
 from lg_estimator.screening.jumps import JumpWatch
 from lg_estimator.sensors.calibration import MountOptions
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, rotation, split_covariance, vector
 from lg_estimator.sensors.sensor import UNUSED_VARIANCE, Sensor
 from lg_estimator.sensors.twist import observable_axes, reading_of
+
+_STEP_NOISES = ("poses", "robot_localization")
+_USELESS_STEP = 1.0  # m/s or rad/s
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,14 @@ class LocatingOptions(MountOptions):
         False, "Takes poses as relative to the first message, which is put at the estimate of its time."
     )
 
+    step_noise: str = parameter(
+        "poses", "A step's variance is its two poses' over dt² (`poses`), or times dt (`robot_localization`)."
+    )
+    body_steps: bool = parameter(False, "Measures steps along the robot's own axes, even if `yaw` is not fused.")
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_choice(self, "step_noise", _STEP_NOISES)
         if self.differential and self.relative:
             raise InputError("relative: cannot be combined with differential; choose one.")
         if (self.differential or self.relative) and not set(self.axes) & set(POSE):
@@ -55,7 +64,7 @@ class LocatingOptions(MountOptions):
     @property
     def steps_in_body(self) -> bool:
         """Without a heading, a step can only be measured along the axes of the message's frame."""
-        return "yaw" in self.axes or not set(self.axes) & set(POSITION)
+        return self.body_steps or "yaw" in self.axes or not set(self.axes) & set(POSITION)
 
 
 @dataclass(frozen=True)
@@ -209,7 +218,7 @@ class LocatingSensor(Sensor):
     def _relative_frame(self, first: Sighting) -> Array:
         """The frame_from_world under which the first message agrees with the estimate of its time."""
         estimate = self.context.estimate_at(first.stamp)
-        base = estimate.pose if estimate else np.eye(4)
+        base = estimate.pose if estimate else self.context.start_pose
         if "yaw" not in first.axes:
             return SE3.from_parts(np.eye(3), first.pose[:3, 3] - (base @ first.mount)[:3, 3])
         frame_from_base = first.pose @ SE3.inverse(first.mount)
@@ -237,9 +246,12 @@ class LocatingSensor(Sensor):
         dt = (sighting.stamp - previous.stamp) / SECOND
         wanted = [axis for axis in wanted if axis in previous.axes]
         variances = np.clip([previous.covariance.diagonal(), sighting.covariance.diagonal()], -1, UNUSED_VARIANCE)
-        variances = np.where(variances.max(axis=0) >= UNUSED_VARIANCE, UNUSED_VARIANCE, variances.sum(axis=0) / dt**2)
+        of_step = variances.sum(axis=0) * (dt**-2 if self.options.step_noise == "poses" else dt)
+        variances = np.where(variances.max(axis=0) >= UNUSED_VARIANCE, UNUSED_VARIANCE, of_step)
 
-        in_body = self.options.steps_in_body
+        # A source of positions alone leaves its quaternion as it was made.
+        is_bare = self.options.body_steps and "yaw" not in self._fused and (sighting.pose[:3, :3] == np.eye(3)).all()
+        in_body = self.options.steps_in_body and not is_bare
         if in_body:
             if "yaw" not in sighting.axes or "yaw" not in previous.axes:
                 return []
@@ -257,9 +269,19 @@ class LocatingSensor(Sensor):
         fused, covariance = self.noise(np.diag(variances), POSE, wanted, "pose")
         if not fused:
             return []
+        if not self.stddev and covariance.diagonal().min() > _USELESS_STEP**2:
+            self.notify(
+                f"it has next to no effect: by its covariance, a step is unsure by over {_USELESS_STEP:g} m/s or "
+                "rad/s. Set `stddev` in those units, or `step_noise: robot_localization`."
+            )
         axes = rates_of(fused)
         value = np.array([checked(rate[row], TWIST[row], "its step") for row in indices(axes, TWIST)])
         if in_body:
             return [Twist(value, covariance, axes, sighting.mount)]
-        frame_from_world = self.context.frame_from_world(sighting.frame_id, sighting.stamp)
+        try:
+            frame_from_world = self.fixed_frame(sighting)
+        except DropError as error:
+            if not is_bare:
+                raise DropError(error.reason, f"{error.remedy} Or set `body_steps: true`, which needs none.") from None
+            frame_from_world = np.eye(4)
         return [FixedFrameVelocity(value, covariance, axes, frame_from_world, sighting.mount)]

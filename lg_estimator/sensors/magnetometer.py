@@ -73,6 +73,11 @@ class MagnetometerSensor(Sensor):
         found = zip("xyz", self._iron.offset.tolist(), self._iron.stddevs.tolist(), strict=True)
         return learnt | {f"offset_{axis}": Learnt(value, stddev) for axis, value, stddev in found}
 
+    def recall(self, learnt: Mapping[str, Learnt]) -> None:
+        if self.options.learns("offset") and all(f"offset_{axis}" in learnt for axis in "xyz"):
+            self._iron.offset, self._iron.stddevs = np.array([learnt[f"offset_{axis}"][:2] for axis in "xyz"]).T
+            self._is_calibrated = True
+
     def read(self, message: Any, stamp: int) -> Reading:
         period = 1 / self.options.max_rate
         interval = period if self._last is None else (stamp - self._last) / SECOND

@@ -47,6 +47,8 @@ class SensorOptions(Options):
         "", "The frame on the robot that is measured; by default the message's, or else the base."
     )
     learn: Words = parameter((), "The errors to learn while running, or `none`; by default the type's usual ones.")
+    enabled: bool = parameter(True, "If false, its messages are counted and left out.")
+    message_type: str = parameter("", "Such as `PoseStamped`; by default its publisher's.")
 
     def __post_init__(self) -> None:
         mistakes = [
@@ -110,6 +112,13 @@ class Sensor(Plugin, ABC):
     @abstractmethod
     def read(self, message: Any, stamp: int) -> Reading:
         """`stamp` includes the time offset. Raises DropError for a message that cannot be used."""
+
+    def retune(self, options: Any) -> None:
+        """Takes the options after a change of `enabled`, `stddev`, `gate` or `time_offset`."""
+        self.options, self.stddev, self._last_noise = options, options.stddev_by_axis, {}
+
+    def recall(self, learnt: Mapping[str, Learnt]) -> None:
+        """Told what an earlier run learnt of it. Its blocks start from that without its help."""
 
     def channel(self, message: Any) -> str:
         """Messages that share a stamp are duplicates only if they share this too."""

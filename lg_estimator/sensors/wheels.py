@@ -69,9 +69,13 @@ class WheelSensor(Sensor):
     def __init__(self, name: str, options: WheelOptions, context: Context) -> None:
         super().__init__(name, options, context)
         self._base = Base(options.drive, options.radius, options.track, options.wheelbase)
-        self.stddev = self.stddev or {"vx": _SLIP, "vy": _SLIP, "vyaw": sqrt(2) * _SLIP / options.span}
         self._joints: Joints | None = None
         self._last: tuple[int, Mapping[str, float]] | None = None
+        self.retune(options)
+
+    def retune(self, options: WheelOptions) -> None:
+        super().retune(options)
+        self.stddev = self.stddev or {"vx": _SLIP, "vy": _SLIP, "vyaw": sqrt(2) * _SLIP / options.span}
 
     @classmethod
     def blocks(cls, options: WheelOptions) -> Sequence[Block]:

@@ -7,8 +7,9 @@ from typing import Any, ClassVar, TypeVar
 from lg_estimator.errors import InputError
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
-from lg_estimator.settings.checks import ROS_OWN, collect, declared, topic_mistakes, unknown
+from lg_estimator.settings.checks import ROS_OWN, collect, declared, stated_types, topic_mistakes, unknown
 
+IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 SIDES = ("left", "right")
 SomeSettings = TypeVar("SomeSettings", bound="CameraSettings")
 
@@ -20,8 +21,10 @@ class CameraOptions(Options):
     rectified: bool = parameter(
         False, "The images are rectified, as those on a topic named `image_rect` are taken to be."
     )
+    message_type: str = parameter("", "`Image` or `CompressedImage`; by default its publisher's.")
 
     def __post_init__(self) -> None:
+        stated_types(self.message_type, (IMAGE, COMPRESSED))
         mistakes = topic_mistakes({"image": self.image, "camera_info": self.camera_info}) + self._source_mistakes()
         if not self.camera_info:
             mistakes.append("camera_info: missing; name the topic of the camera's calibration.")

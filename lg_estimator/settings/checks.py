@@ -1,7 +1,7 @@
 """What checking the parameters of any node takes."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +19,16 @@ def topic_mistakes(topics: Mapping[str, str]) -> list[str]:
         for key, topic in topics.items()
         if topic and not _TOPIC.fullmatch(topic)
     ]
+
+
+def stated_types(stated: str, accepted: Sequence[str]) -> tuple[str, ...]:
+    """The accepted message type that is stated, in full or by its last word; or all of them."""
+    short = {kind.rpartition("/")[2].lower(): kind for kind in accepted}
+    if not stated:
+        return tuple(accepted)
+    if (kind := short.get(stated.rpartition("/")[2].lower())) is None:
+        raise InputError(f"message_type: expected {' or '.join(accepted)}, got '{stated}'.")
+    return (kind,)
 
 
 def unknown(values: Mapping[str, Any], known: Collection[str], dotted: bool = False) -> list[str]:

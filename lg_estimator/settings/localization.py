@@ -12,6 +12,7 @@ from lg_estimator.plugins.parameters import Numbers, declarations
 from lg_estimator.settings.checks import ROS_OWN
 from lg_estimator.settings.localization_sensors import KINDS, STATE, Sensors, sensors_of
 from lg_estimator.settings.localization_values import Values
+from lg_estimator.settings.navsat import take_navsat
 from lg_estimator.settings.options import EstimatorOptions
 from lg_estimator.settings.settings import native_names
 
@@ -29,7 +30,6 @@ _WITHOUT_EFFECT = {
     "transform_timeout": "the nearest known transform is used at once",
     "permit_corrected_publication": "stamps always rise, and a correction shows in the next estimate",
     "dynamic_process_noise_covariance": "the pose takes its noise from the velocity's, and none at a standstill",
-    "disabled_at_startup": "there is no `enable` service; the node starts when its sensors do",
     "reset_on_time_jump": "it always starts afresh when the clock jumps back",
     "print_diagnostics": "diagnostics are always published",
     "debug|debug_out_file": "there is no trace; replay a bag and read its report",
@@ -64,6 +64,7 @@ def translate(parameters: Mapping[str, Any], node: str) -> Translation:
     }
     native |= {name: values.take(key, kind, None) for key, (name, kind) in _RENAMED.items() if key in values}
     native |= _history(values) | _start(values) | _process_noise(values, native["model"])
+    native |= take_navsat(values, sensors)
     if any(sensor["topic"].strip("/").rpartition("/")[2] == "pose" for sensor in sensors.values()):
         native["publish_pose"] = False
     native |= {f"sensors.{name}.{key}": value for name, own in sensors.items() for key, value in own.items()}

@@ -58,7 +58,10 @@ def _sensor(values: Values, kind: str, name: str, is_flat: bool, base_frame: str
         differential, relative = (
             values.take(f"{name}_{option}", bool, False) for option in ("differential", "relative")
         )
-        sensor |= {"differential": True} if differential else {"relative": True} if relative else {}
+        if differential:
+            sensor |= {"differential": True, "step_noise": "robot_localization", "body_steps": True}
+        elif relative:
+            sensor["relative"] = True
         if differential and relative:
             values.note(f"{name}_relative", f"no effect, since {name}_differential overrides it.")
     values.ignore_matching(rf"{name}_(differential|relative)", "it acts on the pose, and none is fused", unless=False)

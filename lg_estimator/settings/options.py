@@ -1,11 +1,12 @@
 """The parameters of the estimator node itself."""
 
+import re
 from dataclasses import dataclass
 
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.plugins import Options, parameter
-from lg_estimator.plugins.parameters import Numbers
+from lg_estimator.plugins.parameters import Numbers, check_choice
 from lg_estimator.sensors.frames import frame_name
 from lg_estimator.settings.checks import collect
 
@@ -28,6 +29,23 @@ class _NodeOptions(Options):
     datum: Numbers = parameter(
         (), "Latitude, longitude and altitude of the origin for GNSS; by default the first fix.", unit="deg, deg, m"
     )
+    datum_heading: float = parameter(0.0, "From east to the world's x axis.", unit="rad", low=-100, high=100)
+    wait_for_datum: bool = parameter(False, "Without `datum`, fixes are left out until the `datum` service is called.")
+    zero_altitude: bool = parameter(False, "Takes every fix and waypoint to be at the datum's altitude.")
+    publish_gps: bool = parameter(True, "Whether to publish `gps/filtered` and `odometry/gps`, once there is a datum.")
+    earth_frame: str = parameter("none", "Publishes the static transform from the world to `utm` or `local_enu`.")
+    earth_frame_is_parent: bool = parameter(False, "Publishes that transform the other way round.")
+    utm_zone: str = parameter("", "Such as `32V`; by default the datum's.")
+    autostart: bool = parameter(True, "If false, the node waits for a lifecycle manager to configure and activate it.")
+    disabled_at_startup: bool = parameter(False, "The node publishes no estimate until `enable` is called.")
+    state_file: str = parameter("", "Where the node remembers its pose, its datum and what it learnt.")
+
+
+def utm_zone_from(text: str) -> tuple[int, bool]:
+    """Its number, and whether it is south of the equator."""
+    if not (match := re.fullmatch(r"(0?[1-9]|[1-5]\d|60)([C-HJ-NP-X])([A-Z]{2}\d*)?", text.upper().replace(" ", ""))):
+        raise InputError(f"utm_zone: expected a number up to 60 and a latitude band, such as 32V; got '{text}'.")
+    return int(match[1]), match[2] < "N"
 
 
 @dataclass(frozen=True)
@@ -36,6 +54,10 @@ class EstimatorOptions(FusionOptions, _NodeOptions):
         mistakes: list[str] = []
         with collect(mistakes):
             super().__post_init__()
+        with collect(mistakes):
+            check_choice(self, "earth_frame", ("none", "utm", "local_enu"))
+            if self.utm_zone:
+                utm_zone_from(self.utm_zone)
         for name in ("world_frame", "odom_frame", "base_frame"):
             object.__setattr__(self, name, frame_name(getattr(self, name)))
             if not getattr(self, name):

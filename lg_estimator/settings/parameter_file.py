@@ -11,9 +11,10 @@ from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.checks import collect
 from lg_estimator.settings.flow import FlowSettings
 from lg_estimator.settings.localization import is_localization, translate
+from lg_estimator.settings.navsat import PREFIX, fed_sensor, is_navsat
 from lg_estimator.settings.settings import Settings, build_settings
 from lg_estimator.settings.wire_line import WireSettings
-from lg_estimator.settings.yaml_text import DEEPEST, read_yaml
+from lg_estimator.settings.yaml_text import DEEPEST, odd_characters, read_yaml
 
 DEFAULT_NODE = "/estimator_node"
 MARKER = "ros__parameters"
@@ -62,8 +63,14 @@ class ParameterFile:
 
 
 def read_parameter_file(path: Path) -> ParameterFile:
-    content, warnings = read_yaml(path)
-    sections = sections_in(content, path)
+    (content, warnings), odd = read_yaml(path), odd_characters(path)
+    try:
+        return _parameter_file(path, sections_in(content, path), warnings + odd)
+    except InputError as error:
+        raise InputError(*(f"{path}: {text}" for text in odd), *error.args) from None
+
+
+def _parameter_file(path: Path, sections: dict[str, dict[str, Any]], warnings: list[str]) -> ParameterFile:
     found = _camera_patterns(sections)
     cameras = {
         node: CameraSection(kind, _merged(sections, node, own, kind.takes)) for node, (own, kind) in found.items()
@@ -72,9 +79,10 @@ def read_parameter_file(path: Path) -> ParameterFile:
     patterns = _estimator_patterns(sections, bool(cameras))
     if not (patterns or cameras):  # with no sensors anywhere, the first section's mistakes say why
         patterns = {_node_name(name): name for name in list(sections)[:1]}
-    skipped = [name for name in sections if not name.endswith("*") and name not in patterns.values()]
-    warnings += [f"The section {name} is not an estimator's; skipped.{_hint(sections[name])}" for name in skipped]
     estimators = {node: _merged(sections, node, own) for node, own in patterns.items()}
+    used = [*patterns.values(), *_add_navsat(sections, estimators)]
+    skipped = [name for name in sections if not name.endswith("*") and name not in used]
+    warnings += [f"The section {name} is not an estimator's; skipped.{_hint(name, sections[name])}" for name in skipped]
     translated = [node for node, parameters in estimators.items() if is_localization(parameters)]
     mistakes: list[str] = []
     for node in translated:
@@ -98,6 +106,7 @@ def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
     except InputError:
         return {}
     merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections, False).items()}
+    _add_navsat(sections, merged)
     return {node: parameters for node, parameters in merged.items() if is_localization(parameters)}
 
 
@@ -133,11 +142,19 @@ def sections_in(content: Any, path: Path) -> dict[str, dict[str, Any]]:
     return sections
 
 
-def _hint(skipped: Mapping[str, Any]) -> str:
-    is_navsat = not {"magnetic_declination_radians", "yaw_offset", "wait_for_datum", "zero_altitude"}.isdisjoint(
-        skipped
-    )
-    return " A sensor of type `gnss` can take the place of navsat_transform_node." if is_navsat else ""
+def _add_navsat(sections: Mapping[str, dict[str, Any]], estimators: dict[str, dict[str, Any]]) -> list[str]:
+    """Gives each navsat_transform section to the filters that it would feed, and returns the names of those given."""
+    fed, given = [node for node, parameters in estimators.items() if fed_sensor(parameters)], []
+    for name in (name for name, own in sections.items() if is_navsat(name, own) and not _has_sensors(own)):
+        for node in (node for node in fed if matches(f"{name.rpartition('/')[0]}/*", node)):
+            estimators[node] |= {PREFIX + key: value for key, value in (sections[name] | {"section": name}).items()}
+            given.append(name)
+    return given
+
+
+def _hint(name: str, skipped: Mapping[str, Any]) -> str:
+    hint = " No odomN takes odometry/gps. A sensor of type `gnss` can take the place of navsat_transform_node."
+    return hint if is_navsat(name, skipped) else ""
 
 
 def _leaves(content: Any, keys: tuple[str, ...], path: Path) -> Iterator[tuple[tuple[str, ...], Any]]:

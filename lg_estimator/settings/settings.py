@@ -1,5 +1,6 @@
 """From one node's parameters to checked settings."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,11 +17,14 @@ from lg_estimator.models.model import FrameToFrame
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
 from lg_estimator.plugins.registry import installed_plugins, load_plugin, plugin_names
 from lg_estimator.sensors import Sensor, SensorOptions
-from lg_estimator.settings.checks import ROS_OWN, collect, declared, topic_mistakes, unknown
+from lg_estimator.sensors.gnss import NAV_SAT_FIX
+from lg_estimator.settings.checks import ROS_OWN, collect, declared, stated_types, topic_mistakes, unknown
 from lg_estimator.settings.learning import learning_mistakes, learning_warnings
 from lg_estimator.settings.options import EstimatorOptions
+from lg_estimator.settings.qos import qos_overrides
 
 MOST_SENSORS = 100
+_CHANGEABLE = re.compile(r"filter|sensors\.[^.]+\.(enabled|stddev|gate|time_offset)")
 _SENSOR_TYPE = Declaration("type", str, "", "The sensor's type.", "", float("-inf"), float("inf"))
 
 
@@ -48,6 +52,10 @@ class SensorSettings:
         return [word for word in self.learnable if self.options.learns(word)]
 
     @property
+    def message_types(self) -> tuple[str, ...]:
+        return stated_types(self.options.message_type, self.type.message_types)
+
+    @property
     def is_built_in(self) -> bool:
         """Others are promised real messages, not stand-ins with the same fields."""
         return self.type.__module__.startswith("lg_estimator.")
@@ -61,6 +69,12 @@ class Settings:
     sensors: tuple[SensorSettings, ...]
     warnings: tuple[str, ...]
     spare: Mapping[str, Any]  # given for other filters, and kept for a switch
+
+    @property
+    def is_georeferenced(self) -> bool:
+        """Whether its world has, or will get, a place on the Earth."""
+        has_fixes = any(NAV_SAT_FIX in sensor.type.message_types for sensor in self.sensors)
+        return has_fixes or bool(self.options.datum) or self.options.wait_for_datum
 
     def parameters(self) -> dict[str, tuple[Declaration, Any]]:
         """Every parameter in use, by its full name, with its value."""
@@ -79,6 +93,10 @@ class Settings:
             if value != ()
         }
 
+    def given(self) -> dict[str, Any]:
+        """Parameters that would build the same again."""
+        return self.ros_values() | dict(self.spare)
+
 
 def native_names() -> set[str]:
     """Of every parameter that an estimator takes with some filter or model, but for its sensors'."""
@@ -87,11 +105,15 @@ def native_names() -> set[str]:
     return {name for kind in (EstimatorOptions, *kinds) for name in declarations(kind)}
 
 
-def with_filter(settings: Settings, name: str) -> Settings:
-    """The same with another filter, whose options are the spare ones."""
-    given = settings.ros_values() | dict(settings.spare) | {"filter": name}
-    other = build_settings(given)
-    return replace(settings, options=other.options, filter=other.filter, spare=other.spare)
+def is_changeable(name: str) -> bool:
+    """While the node runs."""
+    return bool(_CHANGEABLE.fullmatch(name))
+
+
+def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Of changeable parameters. Another filter's options are the spare ones."""
+    other = build_settings(settings.given() | dict(changes))
+    return replace(other, model=settings.model, filter=other.filter if "filter" in changes else settings.filter)
 
 
 def build_settings(parameters: Mapping[str, Any]) -> Settings:
@@ -102,7 +124,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
     mistakes: list[str] = []
     with collect(mistakes):
         options = build_options(EstimatorOptions, own)
-    warnings, plugins = [], {}
+    warnings, plugins = qos_overrides(parameters)[1], {}
     known, elsewhere = set(declarations(EstimatorOptions)), {}
     base: Any
     for base in (Filter, Model):
@@ -166,6 +188,7 @@ def _sensor(name: str, values: Mapping[str, Any]) -> SensorSettings:
     with collect(mistakes):
         options = build_options(sensor_type.options_type, values)
         mistakes += topic_mistakes({"topic": options.topic})
+        stated_types(options.message_type, sensor_type.message_types)
     if mistakes:
         raise InputError(*mistakes)
     sensor = SensorSettings(name, type_name, sensor_type, options)

@@ -1,7 +1,9 @@
 """Reads a YAML file, and finds what ROS 2's stricter parser would refuse in it."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +36,8 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         raise InputError(f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+        causes = [f"{path}: {text}" for text in odd_characters(path, with_tabs=True)]
+        raise InputError(*causes, f"{path}{line}: not valid YAML: {error.problem}.") from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML: {error}.") from None
     return content, [
@@ -42,6 +45,22 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         for where, what in refusals
         if where.start_mark
     ]
+
+
+def odd_characters(path: Path, with_tabs: bool = False) -> list[str]:
+    """The first of each kind that an editor or a web page leaves, and that looks like YAML's own."""
+    found: dict[str, int] = {}
+    with suppress(OSError, UnicodeError), path.open(encoding="utf-8-sig") as file:
+        for number, line in enumerate(file.read(_LARGEST_FILE).split("\n"), 1):
+            code = re.sub(r"""(^|[ \t])#.*|"[^"]*"|'[^']*'""", "", line)
+            if code.lstrip().startswith(("```", "~~~")):
+                found.setdefault(f"a Markdown fence ({code.lstrip()[:3]}); delete the line", number)
+            if with_tabs and re.match(r" *\t", code):
+                found.setdefault("a tab in its indentation; indent with spaces", number)
+            for letter in (own for own in code if not own.isascii() and unicodedata.category(own)[0] in "ZCP"):
+                name = unicodedata.name(letter, "control character").lower()
+                found.setdefault(f"the character U+{ord(letter):04X}, {name}; type it again in ASCII", number)
+    return [f"Line {number} has {what}." for what, number in found.items()]
 
 
 def _aliases(data: bytes, path: Path) -> list[Any]:

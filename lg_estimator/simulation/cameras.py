@@ -10,12 +10,12 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.pipeline.cameras import CAMERA_INFO
 from lg_estimator.pipeline.messages import Messages
-from lg_estimator.settings.cameras import SIDES
+from lg_estimator.settings.cameras import COMPRESSED, SIDES
 from lg_estimator.simulation.devices import Device, Emitter
 from lg_estimator.simulation.motion import Truth
 from lg_estimator.simulation.rendering import exposed
 from lg_estimator.vision.camera import Calibration, Camera
-from lg_estimator.vision.images import COMPRESSED, compressed
+from lg_estimator.vision.images import compressed
 
 Painter = Callable[[Truth], list[Array]]  # the left and the right image, without noise
 LOOKING_ALONG_X = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])

@@ -153,7 +153,7 @@ def _thinned(truth: Track | None) -> Track:
     if truth is None:
         return Track.from_rows(np.zeros((0, 8)))
     _, kept = np.unique((truth.times - truth.times[0]) // _TRUTH_PERIOD, return_index=True)
-    return Track(*(column[kept] for column in truth))
+    return truth.at(kept)
 
 
 def _against(
@@ -167,7 +167,7 @@ def _against(
     rows, poses = list(estimates), np.array([estimate.pose for estimate in estimates.values()])
     quaternions = truth.quaternions[rows] / np.linalg.norm(truth.quaternions[rows], axis=1, keepdims=True)
     turns = SO3.log(poses[:, :3, :3] @ SO3.from_quaternion(quaternions).swapaxes(1, 2))
-    values = np.hstack([poses[:, :3, 3] - truth.positions[rows], turns])
+    values = np.hstack([poses[:, :3, 3] + poses[:, :3, :3] @ truth.lever - truth.positions[rows], turns])
     covariances = np.array([estimate.pose_covariance for estimate in estimates.values()])
     stamps = np.array([estimate.stamp for estimate in estimates.values()])
     has_orientation = (truth.quaternions != [0, 0, 0, 1]).any()

@@ -9,6 +9,7 @@ from pathlib import Path
 import yaml
 
 from lg_estimator.errors import InputError
+from lg_estimator.offline.navsat import file_for
 from lg_estimator.offline.recording import Source, with_parameters
 from lg_estimator.settings.parameter_file import ParameterFile, sections_in
 from lg_estimator.settings.yaml_text import read_yaml
@@ -51,7 +52,7 @@ def tune(
             so_far = replace(file, estimators={name: file.estimators[name] for name in nodes[: index + 1]})
             try:
                 announce(f"Running {node} as it is")
-                sources = [Source(bag.resolve(), so_far, truth, duration) for bag, truth in bags]
+                sources = [Source(bag.resolve(), file_for(bag, so_far), truth, duration) for bag, truth in bags]
                 found[node] = Tuner(Runner(sources, warm_up, mapped, log, on_run), announce).tune()
             except KeyboardInterrupt:
                 if not found:

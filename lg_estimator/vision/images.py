@@ -9,27 +9,30 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.vision.camera import LARGEST_SIDE
+from lg_estimator.vision.rvl import rvl_image
 
-IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-
-# Bytes in a channel, channels, and the conversion to grey. OpenCV names a Bayer pattern from its second row.
-_Encodings = dict[str, tuple[int, int, int | None]]
+# Channels, and the conversion to grey. OpenCV names a Bayer pattern from its second row.
+_LAYOUTS = {
+    ("mono{}", "{}uc1"): (1, None),
+    ("bgr{}", "{}uc3"): (3, cv2.COLOR_BGR2GRAY),
+    ("rgb{}",): (3, cv2.COLOR_RGB2GRAY),
+    ("bgra{}", "{}uc4"): (4, cv2.COLOR_BGRA2GRAY),
+    ("rgba{}",): (4, cv2.COLOR_RGBA2GRAY),
+    ("bayer_rggb{}",): (1, cv2.COLOR_BayerBG2GRAY),
+    ("bayer_bggr{}",): (1, cv2.COLOR_BayerRG2GRAY),
+    ("bayer_gbrg{}",): (1, cv2.COLOR_BayerGR2GRAY),
+    ("bayer_grbg{}",): (1, cv2.COLOR_BayerGB2GRAY),
+}
+_PLANAR = ("nv12", "nv21", "nv24")  # a plane of brightness comes first
+_Encodings = dict[str, tuple[int, int, int | None]]  # bytes in a channel, and then the same
 _ENCODINGS: _Encodings = {
-    **dict.fromkeys(("mono8", "8uc1"), (1, 1, None)),
-    **dict.fromkeys(("mono16", "16uc1"), (2, 1, None)),
-    **dict.fromkeys(("bgr8", "8uc3"), (1, 3, cv2.COLOR_BGR2GRAY)),
-    "rgb8": (1, 3, cv2.COLOR_RGB2GRAY),
-    "bgra8": (1, 4, cv2.COLOR_BGRA2GRAY),
-    "rgba8": (1, 4, cv2.COLOR_RGBA2GRAY),
+    **{name.format(8 * size): (size, *own) for names, own in _LAYOUTS.items() for name in names for size in (1, 2)},
     **dict.fromkeys(("yuv422", "uyvy"), (1, 2, cv2.COLOR_YUV2GRAY_UYVY)),
     **dict.fromkeys(("yuv422_yuy2", "yuyv"), (1, 2, cv2.COLOR_YUV2GRAY_YUY2)),
-    "bayer_rggb8": (1, 1, cv2.COLOR_BayerBG2GRAY),
-    "bayer_bggr8": (1, 1, cv2.COLOR_BayerRG2GRAY),
-    "bayer_gbrg8": (1, 1, cv2.COLOR_BayerGR2GRAY),
-    "bayer_grbg8": (1, 1, cv2.COLOR_BayerGB2GRAY),
+    **dict.fromkeys(_PLANAR, (1, 1, None)),
 }
 _DEPTH_ENCODINGS: _Encodings = {"16uc1": (2, 1, None), "mono16": (2, 1, None), "32fc1": (4, 1, None)}
-_DEPTH_HEADER = struct.Struct("<iff")  # what compressed_depth_image_transport puts before the PNG
+_DEPTH_HEADER = struct.Struct("<iff")  # what compressed_depth_image_transport puts before the PNG or the RVL
 _JPEG_START, _JPEG_SCAN, _JPEG_END = b"\xff\xd8", b"\xff\xda", b"\xff\xd9"
 _JPEG_FRAMES, _PNG_START = (0xC0, 0xC1, 0xC2), b"\x89PNG"
 
@@ -37,6 +40,8 @@ _JPEG_FRAMES, _PNG_START = (0xC0, 0xC1, 0xC2), b"\x89PNG"
 def grey_image(message: Any, size: tuple[int, int]) -> Array:
     """`size` is the width and height that the calibration is for."""
     image = _decompressed(bytes(message.data)) if hasattr(message, "format") else _unpacked(message, _ENCODINGS)
+    if getattr(message, "encoding", "").lower() in _PLANAR and 2 * len(image) == 3 * size[1]:
+        image = image[: size[1]]  # some drivers count the colour's rows in the height
     if (found := image.shape[::-1]) != size:
         raise DropError(
             "wrong_size",
@@ -53,7 +58,7 @@ def depth_image(message: Any, size: tuple[int, int]) -> Array:
         image = _unpacked(message, _DEPTH_ENCODINGS)
     elif "compresseddepth" in message.format.lower():
         data = bytes(message.data)
-        image = _decompressed(data[_DEPTH_HEADER.size :])
+        image = (rvl_image if "rvl" in message.format.lower() else _decompressed)(data[_DEPTH_HEADER.size :])
         if message.format.lower().startswith("32fc1"):  # its inverse was quantised
             _, scale, offset = _DEPTH_HEADER.unpack_from(data)
             image = np.divide(
@@ -113,6 +118,8 @@ def _unpacked(message: Any, encodings: _Encodings) -> Array:
     depth, channels, conversion = encodings[message.encoding.lower()]
     height, width, row = message.height, message.width, message.width * channels * depth
     step, data = message.step or row, np.frombuffer(message.data, np.uint8)
+    if message.encoding.lower() in _PLANAR and step * height == len(data) and step >= 1.5 * row:
+        step = row  # that step counts the colour's bytes too
     if min(height, width) < 2 or step < row or len(data) < (height - 1) * step + row:
         raise DropError("corrupt_image", f"its {len(data)} bytes are no {width}x{height} image with rows of {step}.")
     kind = np.dtype(f"{'>' if message.is_bigendian else '<'}{'f' if depth == 4 else 'u'}{depth}")

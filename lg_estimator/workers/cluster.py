@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
-from lg_estimator.errors import InputError
+from lg_estimator.errors import InputError, missing_library
 from lg_estimator.workers.lost import Lost
 
 _CONNECTING, _FIRST_WORKER = 5, 120  # s; a batch system takes a while to start one
@@ -17,7 +17,7 @@ def on_cluster(function: Callable[[Any], Any], address: str) -> Iterator[Callabl
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask, the extra `cluster`; run `pip install distributed`.") from None
+        raise missing_library("--scheduler", "distributed") from None
     try:
         client = Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
