@@ -60,23 +60,34 @@ def test_a_sensor_is_switched_off_and_on():
 def test_it_does_not_wait_for_a_sensor_that_is_off():
     emissions = emit(variant(ROVER, ODOMETRY), 4)
     assert play(with_sensor(ROVER, "fix", enabled=False), emissions).outputs
-    assert not (result := until(ROVER, emissions, 2)).outputs
+    result = until(ROVER, emissions, 2)
+    assert not result.outputs
     result.pipeline.change({"sensors.fix.enabled": False})
     assert go_on(result, emissions, 2, 4).outputs
 
 
 @pytest.mark.parametrize(
     ("scenario", "sensor", "changes"),
-    [(ROVER, "fix", {"stddev": 0.5}), (ROVER, "fix", {"gate": 0.5}), (FLYER, "imu", {"stddev": 0.3})],
+    [(ROVER, "fix", {"stddev": 0.5}), (FLYER, "imu", {"stddev": 0.3})],
 )
 def test_a_change_has_the_effect_that_it_has_in_the_file(scenario, sensor, changes):
     """It is made after the sensor has read its first messages, which the estimate soon forgets."""
     emissions = emit(scenario, 12)
     result = until(scenario, emissions, 0.6)
     result.pipeline.change({f"sensors.{sensor}.{key}": value for key, value in changes.items()})
-    runs = go_on(result, emissions, 0.6, 12), play(with_sensor(scenario, sensor, **changes), emissions)
-    live, given, unchanged = (own.final().pose_covariance.trace() for own in (*runs, play(scenario, emissions)))
+    others = [until(own, emissions, 12) for own in (with_sensor(scenario, sensor, **changes), scenario)]
+    live, given, unchanged = (
+        own.final().pose_covariance.trace() for own in (go_on(result, emissions, 0.6, 12), *others)
+    )
     assert abs(np.log(live / given)) < 0.3 * abs(np.log(unchanged / given))
+
+
+def test_a_gate_that_is_opened_lets_the_next_outlier_in():
+    emissions = emit(ROVER, 12)
+    shift(on(emissions, "/fix", 8, 8.4) + on(emissions, "/fix", 11, 11.4), 3.0)
+    result = until(ROVER, emissions, 10)
+    result.pipeline.change({"sensors.fix.gate": 0})
+    assert go_on(result, emissions, 10, 11.4).tally("fix").dropped == {"outlier": 1}
 
 
 def test_a_time_offset_that_is_set_replaces_the_learnt_one():

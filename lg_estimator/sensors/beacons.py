@@ -15,7 +15,7 @@ from lg_estimator.measurements.ranges import OFFSET_STDDEV, SCALE_STDDEV, Echo, 
 from lg_estimator.measurements.trilateration import can_trilaterate
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import POSITION
-from lg_estimator.models.block import Block
+from lg_estimator.models.block import Block, Motion
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Names, Numbers, check_choice
 from lg_estimator.sensors.context import Context
@@ -83,9 +83,10 @@ class BeaconSensor(Sensor):
     @classmethod
     def blocks(cls, options: BeaconOptions) -> Sequence[Block]:
         labels = tuple(f"wander_{index}" for index in range(options.wanders))
+        needs = Motion.TRAVEL if options.anchor else Motion.NONE  # one anchor's errors look like a shift of the robot
         return [
-            Block("scale", SCALE_STDDEV, options.initial_scale, walk=1e-4),
-            Block("offset", OFFSET_STDDEV, options.initial_offset, unit="m", walk=1e-3),
+            Block("scale", SCALE_STDDEV, options.initial_scale, walk=1e-4, revealed_by=needs),
+            Block("offset", OFFSET_STDDEV, options.initial_offset, unit="m", walk=1e-3, revealed_by=needs),
             Block("wander", options.wander, 0.0, labels, "m", time_constant=options.wander_time),
         ]
 
