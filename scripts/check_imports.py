@@ -29,11 +29,12 @@ LAYERS = [
     "survey",
     "tuning",
     "comparison",
+    "calibration",
     "experiments",
     "nodes",
     "cli",
 ]
-_ON_BAGS = {"offline", "library", "survey", "tuning", "comparison", "experiments", "cli"}
+_ON_BAGS = {"offline", "library", "survey", "tuning", "comparison", "calibration", "experiments", "cli"}
 ONLY_IN = {
     "rclpy": {"nodes"},
     "launch": {"nodes"},
@@ -50,6 +51,7 @@ ONLY_IN = {
     "lg_estimator.survey": _ON_BAGS,
     "lg_estimator.tuning": _ON_BAGS,
     "lg_estimator.comparison": _ON_BAGS,
+    "lg_estimator.calibration": _ON_BAGS,
     "lg_estimator.experiments": {"experiments", "cli"},
     "lg_estimator.nodes": {"nodes"},  # the commands work without ROS
 }

@@ -136,8 +136,9 @@ def test_smoothing_bridges_the_outages(command, tmp_path, case):
     assert smoothed["position_m"] <= 0.3 * causal["position_m"]
 
 
-def test_the_crane_meets_its_target(command, tmp_path):
-    assert scores(command, "crane", shared_data("cases", "crane", "params.yaml"), tmp_path)["wire_rad"] <= 0.002
+@pytest.mark.parametrize(("case", "target"), [("crane", 0.002), ("crane_falls", 0.001)])
+def test_the_crane_meets_its_target(command, tmp_path, case, target):
+    assert scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path)["wire_rad"] <= target
 
 
 @pytest.mark.parametrize("name", ["mef", "ekf", *slow("ukf_left", "ukf_right")])

@@ -48,7 +48,7 @@ def test_a_bag_gives_what_replay_writes(command, tmp_path):
     )
     for ours, theirs in zip(
         (found.times, found.positions, found.quaternions, found.twists, found.covariances),
-        (*written.track, written.twists, written.covariances),
+        (*written.track[:3], written.twists, written.covariances),
         strict=True,
     ):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6)

@@ -5,9 +5,11 @@ from copy import copy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 from cranes import WIRE
 from lg_estimator.filters import Gaussian
+from lg_estimator.filters.algebra import error_dynamics
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Measurement, Observation
 from lg_estimator.measurements.direction import Compass, Gravity
@@ -33,6 +35,7 @@ SETUPS = {
     **{name: (name, {"imu": IMU}) for name in ("inertial", "attitude", "heading", "camera")},
     "ego_motion": ("ego_motion", {"imu": IMU, "camera": {"type": "flow", "topic": "/a"}}, 1),
     "pendulum": ("pendulum", {"imu": WIRE}),
+    "double pendulum": ("pendulum", {"imu": WIRE}, 2, 0.5),
     "pendulum on a trolley": (
         "pendulum",
         {"imu": {"type": "pivot", "topic": "/a"}, "winch": {"type": "hoist", "topic": "/b"}},
@@ -54,13 +57,14 @@ MEASUREMENTS = {
 }
 
 
-def settings_for(model, sensors, order=2, **others):
+def settings_for(model, sensors, order=2, load_length=0.0, **others):
     return build_settings(
         flatten(
             {
                 "model": model,
                 "order": order,
                 "length": 2,
+                "load_length": load_length,
                 "damping": 0.1,
                 "angular_acceleration_noise": 0.1,
                 "sensors": sensors,
@@ -106,6 +110,16 @@ def test_the_step_follows_the_continuous_motion(model, state, control):
 def test_the_step_noise_follows_the_density(model, state, control):
     assert_allclose(model.step_noise(state, control, 1e-7) / 1e-7, model.noise_density(state, control), atol=1e-6)
     assert np.linalg.eigvalsh(model.step_noise(state, control, 0.1)).min() > 0
+
+
+def test_the_step_noise_is_van_loans(model, state, control):
+    """Compared as correlations, so that no term is too small to matter. A step leaves out what is of higher order."""
+    dt, size = 1e-3, model.group.dim
+    drift = error_dynamics(model, state, control, model.velocity(state, control))
+    blocks = expm(np.block([[-drift, model.noise_density(state, control)], [np.zeros((size, size)), drift.T]]) * dt)
+    expected = blocks[size:, size:].T @ blocks[:size, size:]
+    scales = np.outer(*[np.sqrt(expected.diagonal())] * 2)
+    assert_allclose(model.step_noise(state, control, dt) / scales, expected / scales, atol=0.02)
 
 
 def test_the_analytic_view_jacobians_are_the_numerical_ones(model, state, control):

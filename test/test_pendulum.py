@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cranes import CRANE, WIRE
+from cranes import CRANE, WIRE, scene, watch
 from lg_estimator.errors import InputError
 from lg_estimator.experiments import crane as paper
 from lg_estimator.filters import Gaussian
@@ -14,14 +14,15 @@ from lg_estimator.groups import SE3, SO3
 from lg_estimator.measurements import Observation
 from lg_estimator.measurements.wire import WirePlanes
 from lg_estimator.models import Control, Feed
-from lg_estimator.models.pendulum import Pendulum, PendulumOptions
+from lg_estimator.models.link import PendulumOptions
+from lg_estimator.models.pendulum import Pendulum
 from lg_estimator.models.swing import swing_angles
 from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import POSE
 from lg_estimator.simulation.crane import PIVOT, TrolleyEncoders, Winch
 from lg_estimator.simulation.devices import Device, Imu
 from lg_estimator.simulation.motion import GRAVITY, pose_from
-from lg_estimator.simulation.swinging import Swing, move
+from lg_estimator.simulation.swinging import LongSwing, Swing, move
 from support import FILTERS, IMU, MESSAGES, emit, on, play, run, slow, variant
 from toys import make
 
@@ -88,6 +89,51 @@ def test_the_step_follows_an_integration_in_cartesian_coordinates():
     for _ in range(170):
         state = MODEL.step(state, None, 1 / 17)
     assert_allclose(MODEL.pose(state), swing(np.array(10.0)), atol=1e-4)
+
+
+def test_a_hoisted_swing_follows_an_integration_in_cartesian_coordinates():
+    """Hoisting feeds the swing. The model keeps dL/dt / L, so the length is an exponential."""
+    swing = Swing(
+        lambda time: 2 * np.exp(-0.2 * time) * (-0.2) ** np.arange(3), (0, -np.sin(0.3), np.cos(0.3)), (0.5, 0, 0)
+    )
+    model = Pendulum(PendulumOptions(length=2.0), [Feed("winch", frozenset(["length"]))])
+    state = model.group.exp(np.array([0.3, 0, 0, 0, 0.5, 0, 0, -0.2]))
+    for _ in range(40):
+        state = model.step(state, None, 0.1)
+    assert_allclose(model.pose(state), swing(np.array(4.0)), atol=1e-4)
+
+
+LONG = LongSwing(move(1.3), (0.05, -0.15, 1), (0.25, 0, 0), rod=1.2, rod_direction=(0.2, 0.15, 1))
+
+
+def test_a_long_load_follows_lagranges_equations():
+    model = Pendulum.build(PendulumOptions(length=1.3, load_length=0.6), [])
+    swing = replace(LONG, direction=(0, -np.sin(0.4), np.cos(0.4)), change=(0.8, 0, 0), rod_direction=(0, 0, 1))
+    state = model.group.exp(np.r_[0.4, 0, 0, 0, 0.8, np.zeros(7)])
+    for _ in range(30):
+        state = model.step(state, None, 0.1)
+    assert_allclose(model.pose(state), swing(np.array(3.0)), atol=1e-4)
+
+
+def test_a_long_load_is_placed_three_times_better_than_by_one_link():
+    detection = watch(variant(scene(hook=1.3), motion=replace(LONG, gusts=0.02)), 6)
+    single, double = (
+        play(variant(detection.scenario, **options), detection.emissions)
+        for options in ({"length": 1.9}, {"load_length": 0.6})
+    )
+    print(single.position_error(2), double.position_error(2), double.nees(2, axes=[0, 1]).mean())
+    assert double.position_error(2) < single.position_error(2) / 3
+    assert double.nees(2, axes=[0, 1]).mean() < 2
+
+
+@pytest.mark.parametrize(("gusts", "length"), [(0.02, 1.3), (0.3, 8.0), *slow((0.1, 1.3), (0.5, 1.3), (0.05, 20.0))])
+def test_the_load_a_second_ahead_has_an_honest_covariance(gusts, length):
+    scenario = swinging(length=length, look_ahead=1.0)
+    result = run(variant(scenario, motion=replace(scenario.motion, gusts=gusts)), 40)
+    assert all(own.ahead.stamp == own.stamp + 10**9 for own in result.estimates())
+    ahead = replace(result, outputs=[own._replace(estimate=own.estimate.ahead) for own in result.outputs])
+    print(ahead.position_error(6), ahead.nees(6, axes=[0, 1]).mean())
+    assert 0.5 < ahead.nees(6, axes=[0, 1]).mean() < 2
 
 
 def test_it_keeps_its_energy():

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from lg_estimator.errors import InputError
 
-_COMMANDS = ("init", "replay", "tune", "compare", "check", "plugins", "simulate", "reproduce")
+_COMMANDS = ("init", "replay", "tune", "compare", "calibrate", "check", "plugins", "simulate", "reproduce")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

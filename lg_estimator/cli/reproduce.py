@@ -21,7 +21,7 @@ def declare(parser: ArgumentParser) -> None:
         "--recording",
         type=Path,
         metavar="PATH",
-        help="for wifibot: a folder with bag/ and truth.tum, or a text file in ukfm's format; default: simulated",
+        help="for wifibot and road-tracks: a folder with bag/ and truth.tum; default: simulated",
     )
 
 

@@ -14,6 +14,7 @@ EXPERIMENTS = {
     "camera-pose": "camera_pose",
     "minimum-energy": "minimum_energy",
     "ego-motion": "ego_motion",
+    "road-tracks": "road_tracks",
     "particles": "particles",
     "crane": "crane",
 }

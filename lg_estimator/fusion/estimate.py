@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from math import isfinite
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
     hypotheses: int
     acceleration: tuple[Array, Array] | None = None  # the twist's derivative and its covariance, if asked for
     leads: Mapping[str, tuple[float, float]] = {}  # s by which a sensor tells of a later time than its stamps; stddev
+    ahead: Any = None  # the Estimate for a later time, if asked for
 
     def later(self, seconds: float) -> "Estimate":
         """Under the same stamp."""

@@ -31,6 +31,7 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.models import Feed, Model
 
 MOST_READINGS = 100_000  # in the history, however fast they come
+_STEPS_KEPT = 110  # of a prediction, so that one for now and one for later share them
 
 
 class Estimator:
@@ -61,7 +62,7 @@ class Estimator:
         self._oldest: Snapshot | None = None  # what was known before the first event
         self._retired: deque[tuple[Event, Snapshot | None]] = deque(maxlen=MOST_READINGS)  # for the arbiter
         self._has_means = False
-        self._coasted: tuple[Snapshot, Snapshot] | None = None
+        self._coasted: tuple[Snapshot | None, list[Snapshot]] = None, []  # from where, and after each whole step
 
     def add(self, sensor: str, reading: Reading, gate: float) -> None:
         """`gate` is in standard deviations; 0 accepts everything."""
@@ -91,7 +92,7 @@ class Estimator:
         """Forgets the estimate, and settles every reading still in the history. The next start has these clues."""
         while self._events:
             self._retire()
-        self._oldest, self._coasted = Snapshot(0, clues=clues) if clues else None, None
+        self._oldest, self._coasted = Snapshot(0, clues=clues) if clues else None, (None, [])
         self._retired.clear()
         if self.on_knot:
             self.on_knot(None)
@@ -246,9 +247,11 @@ class Estimator:
     def _coast(self, source: Snapshot, stamp: int) -> Snapshot:
         """Predicts without touching the history. Whole steps are remembered, so a long silence stays cheap."""
         snapshot = source
-        if self._coasted and self._coasted[0] is source and self._coasted[1].stamp <= stamp:
-            snapshot = self._coasted[1]
-        while stamp - snapshot.stamp >= LONGEST_STEP:
-            snapshot = self._fuser.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
-            self._coasted = source, snapshot
+        if stamp - source.stamp >= LONGEST_STEP:
+            steps = self._coasted[1] if self._coasted[0] is source else []
+            snapshot = next((step for step in reversed(steps) if step.stamp <= stamp), source)
+            while stamp - snapshot.stamp >= LONGEST_STEP:
+                snapshot = self._fuser.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
+                steps += [snapshot] * (not steps or snapshot.stamp > steps[-1].stamp)
+            self._coasted = source, steps[-_STEPS_KEPT:]
         return self._fuser.predicted(snapshot, stamp)

@@ -131,6 +131,9 @@ class Padded(Model):
     def twist_rate(self, state: Array) -> Array:
         return self.inner.twist_rate(self.own(state))
 
+    def wire_length(self, state: Array) -> Array:
+        return self.inner.wire_length(self.own(state))
+
     def gyro_bias(self, state: Array, sensor: str) -> Array:
         return self.inner.gyro_bias(self.own(state), sensor)
 

@@ -6,7 +6,7 @@ from lg_estimator.arrays import Array, apply
 from lg_estimator.groups import SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.models import Control, Model
-from lg_estimator.models.pendulum import HOIST
+from lg_estimator.models.link import HOIST
 from lg_estimator.models.swing import untwisted
 
 _TILT = ("roll", "pitch")
@@ -53,4 +53,4 @@ class WireLength(Measurement):
         super().__init__(np.log([length]), np.array([[(stddev / length) ** 2]]), (HOIST,))
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
-        return np.log(np.linalg.norm(model.pose(state)[..., :3, 3], axis=-1, keepdims=True))
+        return np.log(model.wire_length(state))[..., None]

@@ -93,6 +93,11 @@ class Model(Plugin, ABC):
     def __init__(self, options: Any, feeds: Sequence[Feed]) -> None:
         self.options = options
 
+    @classmethod
+    def build(cls, options: Any, feeds: Sequence[Feed]) -> "Model":
+        """For a model whose options choose among classes."""
+        return cls(options, feeds)
+
     @abstractmethod
     def initial(self) -> tuple[Array, Array]:
         """A state at the identity pose, and the covariance of all but its pose."""
@@ -169,6 +174,10 @@ class Model(Plugin, ABC):
     def twist_rate(self, state: Array) -> Array:
         """The derivative of the twist's six numbers, as far as the state knows it."""
         return np.zeros((*state.shape[: -len(self.group.shape)], 6))
+
+    def wire_length(self, state: Array) -> Array:
+        """Of a model that hangs, for a batch."""
+        return np.linalg.norm(self.pose(state)[..., :3, 3], axis=-1)
 
     def gyro_bias(self, state: Array, sensor: str) -> Array:
         """The named gyro's bias where the model has one for it, along the base's axes."""

@@ -1,5 +1,6 @@
 """Output folders that are written whole or not at all."""
 
+import json
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator
@@ -42,3 +43,15 @@ def staged(
         for path in created:
             with suppress(OSError):  # it is not empty after a success
                 path.rmdir()
+
+
+def written_in(name: str, form: str) -> Callable[[Path], bool]:
+    """Whether a folder has a JSON file of that name and `format`."""
+
+    def is_ours(folder: Path) -> bool:
+        try:
+            return bool(json.loads((folder / name).read_bytes())["format"] == form)
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
+
+    return is_ours

@@ -1,6 +1,5 @@
 """Runs the estimators of a parameter file on a bag, without ROS."""
 
-import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 from lg_estimator.errors import InputError, suggest
 from lg_estimator.offline.bags import BagReader, read_bag, write_bag
 from lg_estimator.offline.camera_run import CameraRun, camera_summaries
-from lg_estimator.offline.folder import staged
+from lg_estimator.offline.folder import staged, written_in
 from lg_estimator.offline.navsat import nodes_for
 from lg_estimator.offline.node_run import BAG, FORMAT, REPORT, SUMMARY, NodeRun, write_summary
 from lg_estimator.offline.player import Input
@@ -44,7 +43,7 @@ def replay(
         cameras = [camera for camera in cameras if _has_its_cameras(bag, camera, bool(nodes.estimators), log)]
         _check_topics(bag, nodes.estimators, cameras, log)
         reference = read_truth(truth, bag, nodes) if truth else None
-        with staged(folder, names, _holds_a_replay, inputs) as scratch:
+        with staged(folder, names, written_in(SUMMARY, FORMAT), inputs) as scratch:
             with ExitStack() as files:
                 folders = {node: scratch / _OTHER_NODES / _folder_name(node) for node in nodes.estimators}
                 folders |= dict.fromkeys(list(folders)[-1:], scratch)
@@ -89,13 +88,17 @@ def _play(bag: BagReader, runs: list[NodeRun], cameras: list[CameraRun], progres
 
 def _has_its_cameras(bag: BagReader, camera: CameraRun, has_estimator: bool, log: Callable[[str], None]) -> bool:
     """A bag that has the node's output rather than its images is replayed from those."""
-    mistakes, absent = _unfit(camera.inputs(), bag.types)
-    if absent and has_estimator and camera.output in bag.types:
+    if _unfit(camera.inputs(), bag.types)[1] and has_estimator and camera.output in bag.types:
         log(f"{camera.node} is not run, since the bag lacks its cameras; the recorded {camera.output} is used.")
         return False
+    check_inputs(bag, camera)
+    return True
+
+
+def check_inputs(bag: BagReader, camera: CameraRun) -> None:
+    mistakes, absent = _unfit(camera.inputs(), bag.types)
     if mistakes or absent:
         raise InputError(*mistakes, *absent, bag.contents())
-    return True
 
 
 def _check_topics(
@@ -127,13 +130,6 @@ def _unfit(inputs: Iterable[Input], available: Mapping[str, str]) -> tuple[list[
         elif topic not in fitting:
             mistakes.append(f"{key}: {topic} is {available[topic]}, but {reader} takes {' or '.join(kinds)}{hint}")
     return mistakes, absent
-
-
-def _holds_a_replay(folder: Path) -> bool:
-    try:
-        return bool(json.loads((folder / SUMMARY).read_bytes())["format"] == FORMAT)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
 
 
 def _folder_name(node: str) -> str:

@@ -68,7 +68,7 @@ def _of_frame(source: str, bag: BagReader, world: str) -> Track:
     if not rows:
         frames = f"These frames move: {' '.join(sorted(known))}.\n" if known else ""
         raise InputError(
-            f"--truth: '{source}' is neither a file, a topic nor a moving TF frame.\n{frames}{bag.contents()}"
+            f"--truth: '{source}' is neither a file nor a topic, nor a moving TF frame.\n{frames}{bag.contents()}"
         )
     return _track(list(rows[origin].values()), source)  # the first may be from before the tree was whole
 

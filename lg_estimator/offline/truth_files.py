@@ -19,7 +19,7 @@ from lg_estimator.settings.cameras import COMPRESSED, IMAGE
 _IN_NANOSECONDS = 1e12  # no stamp in seconds is so large
 _KITTI_COLUMNS, _EUROC_COLUMNS = 12, (4, 8, 17)
 _FORWARD_FROM_OPTICAL = SE3.from_parts(np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]]), np.zeros(3))
-_FORMS = "TUM's `t x y z qx qy qz qw`, EuRoC's `ns x y z qw qx qy qz ...`, or KITTI's 12 numbers"
+_FORMS = "`t x y z qx qy qz qw`, or EuRoC's `ns x y z qw qx qy qz ...`, or KITTI's 12 numbers"
 
 
 def file_rows(path: Path, bag: BagReader, base: str) -> list[list[float]]:

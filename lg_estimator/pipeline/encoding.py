@@ -5,7 +5,7 @@ from typing import Any
 
 from lg_estimator.groups.se3 import position_and_quaternion
 from lg_estimator.pipeline import cdr
-from lg_estimator.pipeline.messages import Messages
+from lg_estimator.pipeline.messages import PREDICTED, Messages
 from lg_estimator.pipeline.pipeline import Output
 from lg_estimator.settings.settings import Settings
 
@@ -24,6 +24,8 @@ def encoded_outputs(
             yield "odometry/filtered", cdr.odometry_bytes(estimate.stamp, world, base, pose + twist)
     if estimate.acceleration and "accel/filtered" in topics:
         yield "accel/filtered", messages.acceleration(estimate.stamp, base, *estimate.acceleration)
+    if estimate.ahead and PREDICTED in topics:
+        yield PREDICTED, messages.estimate(estimate.ahead, world, base)
     if "swing" in topics:
         yield "swing", messages.swing(estimate, world)
     if transform and "/tf" in topics:

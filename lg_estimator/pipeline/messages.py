@@ -23,6 +23,7 @@ OUTPUT_TYPES = {"pose": POSE, "odometry/filtered": ODOMETRY, "/tf": TF, "/diagno
 ACCELERATION = "geometry_msgs/msg/AccelWithCovarianceStamped"
 JOINTS = "sensor_msgs/msg/JointState"
 CLOUD = "sensor_msgs/msg/PointCloud2"
+PREDICTED = "odometry/predicted"
 _FLOAT32 = 7
 
 
@@ -30,6 +31,7 @@ def output_types(settings: Settings) -> dict[str, str]:
     options = settings.options
     types = {topic: kind for topic, kind in OUTPUT_TYPES.items() if topic != "pose" or options.publish_pose}
     types |= {"accel/filtered": ACCELERATION} if options.publish_acceleration else {}
+    types |= {PREDICTED: ODOMETRY} if options.look_ahead else {}
     return types | ({"swing": JOINTS} if settings.model.hangs else {})
 
 
@@ -158,14 +160,19 @@ class Messages:
     def swing(self, estimate: Estimate, frame: str) -> Any:
         rotation, (_, _, rising, about_x, about_y, _) = estimate.pose[:3, :3], estimate.twist
         direction, change = rotation[:, 2], rotation @ [about_y, -about_x, 0.0]
-        positions = [*swing_angles(direction), np.linalg.norm(estimate.pose[:3, 3])]
-        velocities = [*swing_rates(direction, change), -rising]
+        states = estimate.other_states
+        positions = [*swing_angles(direction), states.get("length", np.linalg.norm(estimate.pose[:3, 3]))]
+        velocities = [*swing_rates(direction, change), states.get("length_rate", -rising)]
         return self.joints(estimate.stamp, frame, ["roll", "pitch", "length"], positions, velocities)
 
     def acceleration(self, stamp: int, frame: str, value: Array, covariance: Array) -> Any:
         bare = self.make("geometry_msgs/msg/Accel", linear=self.vector(value[:3]), angular=self.vector(value[3:]))
         field = self.make("geometry_msgs/msg/AccelWithCovariance", accel=bare, covariance=np.ravel(covariance))
         return self.make(ACCELERATION, header=self.header(stamp, frame), accel=field)
+
+    def estimate(self, estimate: Estimate, world: str, base: str) -> Any:
+        pose = self.pose(estimate.stamp, world, estimate.pose, estimate.pose_covariance)
+        return self.odometry(pose, base, estimate.twist, estimate.twist_covariance)
 
     def outputs(self, estimate: Estimate, transform: Transform | None, settings: Settings) -> dict[str, Any]:
         """By their topics in `output_types`."""
@@ -175,6 +182,8 @@ class Messages:
         outputs["odometry/filtered"] = self.odometry(pose, base, estimate.twist, estimate.twist_covariance)
         if estimate.acceleration:
             outputs["accel/filtered"] = self.acceleration(estimate.stamp, base, *estimate.acceleration)
+        if estimate.ahead:
+            outputs[PREDICTED] = self.estimate(estimate.ahead, world, base)
         if settings.model.hangs:
             outputs["swing"] = self.swing(estimate, world)
         if transform is not None:

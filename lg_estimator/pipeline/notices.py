@@ -15,12 +15,14 @@ class Notices:
         return iter(self._texts)
 
     def warn(self, text: str) -> None:
-        self._say(text, self._log)
+        if self._is_new(text):
+            self._log(text)
 
     def inform(self, text: str) -> None:
-        self._say(text, self._inform)
+        if self._is_new(text):
+            self._inform(text)  # rclpy lets one line of code log at one level only
 
-    def _say(self, text: str, log: Callable[[str], None]) -> None:
-        if text not in self._texts and len(self._texts) < _MOST:
+    def _is_new(self, text: str) -> bool:
+        if is_new := text not in self._texts and len(self._texts) < _MOST:
             self._texts[text] = None
-            log(text)
+        return is_new

@@ -17,6 +17,7 @@ from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
 from lg_estimator.pipeline.acceleration import Acceleration
 from lg_estimator.pipeline.clock import HeaderClock, Timing
+from lg_estimator.pipeline.look_ahead import LookAhead
 from lg_estimator.pipeline.notices import Notices
 from lg_estimator.pipeline.traffic import Traffic
 from lg_estimator.pipeline.transform import Transform, TransformSource
@@ -101,7 +102,7 @@ class Pipeline:
         self.transforms = TransformSource(self.context, self._published_at)
         self._pending_pose: tuple[Measurement, bool] | None = None
         self._last_output = -1
-        self._acceleration = Acceleration()
+        self._acceleration, self._look_ahead = Acceleration(), LookAhead(nanoseconds(self.settings.options.look_ahead))
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Of the parameters that may change while it runs. Raises InputError, and then nothing has changed."""
@@ -198,6 +199,8 @@ class Pipeline:
         options = self.settings.options
         if options.publish_acceleration:
             estimate = estimate._replace(acceleration=self._acceleration.at(estimate))
+        if options.look_ahead and (ahead := self._published_at(stamp + self._look_ahead.horizon)):
+            estimate = estimate._replace(ahead=self._look_ahead.calibrated(estimate, ahead))
         transform = self.transforms.transform(estimate) if options.publish_tf else None
         if transform and (options.transform_time_offset or options.published_base_frame):
             child = options.child_frame if transform.child == options.base_frame else transform.child

@@ -51,7 +51,11 @@ class Rig:
                 "no_transform",
                 f"it is waiting for the transform from '{target}' to '{frame}'; publish that on /tf_static.",
             )
-        return placed @ calibration.frame_from_camera
+        return self.at(side, placed)
+
+    def at(self, side: int, target_from_frame: Array) -> Array:
+        """target_from_camera. The two differ for rectified images."""
+        return target_from_frame @ self._calibration(side).frame_from_camera
 
     def frame(self, side: int, fallback: str) -> str:
         return frame_name(self._infos[side].header.frame_id if self._infos[side] else "") or frame_name(fallback)

@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
+from lg_estimator.groups import SE3, SO3
 from lg_estimator.pipeline.cameras import CameraPipeline, FrameTally
+from lg_estimator.pipeline.notices import Notices
 from lg_estimator.settings.cameras import COMPRESSED, IMAGE
 from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.vision.centre_line import Segment
@@ -16,6 +19,7 @@ from lg_estimator.vision.images import grey_image
 from lg_estimator.vision.pairing import PATIENCE, Pair
 from lg_estimator.vision.plucker import image_line
 from lg_estimator.vision.ridge import Look
+from lg_estimator.vision.search import Search
 from lg_estimator.vision.stereo_wire import Sight
 from lg_estimator.vision.tracker import Wire, WireTracker
 
@@ -56,9 +60,19 @@ class WirePipeline(CameraPipeline):
         super().__init__(settings, log)
         self.has_images = bool(settings.cameras[0].image)
         self.input_types = (IMAGE, COMPRESSED) if self.has_images else (POLYGON,)
-        self.tracker = WireTracker(settings.options.pivot_tolerance, settings.options.pixel_stddev)
+        options = settings.options
+        self.search = Search(options.pivot_tolerance, options.pixel_stddev, options.falls, options.bundle_width)
+        self.tracker, self._notices = WireTracker(self.search), Notices(log)
         self.tally = WireTally()
         self._usable_at = [0, 0]  # the stamp of each camera's last sound frame
+
+    @property
+    def wrong_falls(self) -> str:
+        if (count := self.tracker.other_count) is None:
+            return ""
+        hint = ", unless others are hidden behind them" * (count < self.search.falls)
+        seen = f"The cameras see {count} rope{'s' * (count > 1)}"
+        return f"{seen}, but `falls` is {self.search.falls}. Set `falls: {count}`{hint}."
 
     def _process(self, stamp: int, pair: Pair) -> Result:
         frames: list[Frame | None] = [None, None]
@@ -68,8 +82,12 @@ class WirePipeline(CameraPipeline):
                 raise next(iter(faults.values()))
             wire = self._find(pair, frames, faults)
         except DropError as error:
+            if error.reason == "no_wire" and self.wrong_falls:
+                error = DropError("wrong_falls", self.wrong_falls)
             self.drop(error.reason, error.remedy)
             return Result(stamp, pivot_frame, frames, None, error.reason)
+        if text := self.wrong_falls:
+            self._notices.warn(text)
         self.tally.both_cameras += all(wire.sights)
         self.tally.one_camera += not all(wire.sights)
         return Result(stamp, pivot_frame, frames, wire)
@@ -80,12 +98,17 @@ class WirePipeline(CameraPipeline):
         for side, (stamp, message) in ((side, entry) for side, entry in enumerate(pair) if entry):
             try:
                 camera = self.rig.camera(side)
-                placed = self.rig.placed(side, self.settings.options.pivot_frame, stamp, message.header.frame_id)
+                placed = self._placed(side, stamp, message.header.frame_id)
                 image = grey_image(message, camera.size) if self.has_images else _NO_IMAGE
                 frames[side], self._usable_at[side] = Frame(stamp, image, camera, placed), stamp
             except DropError as error:
                 faults[side] = self._of_side(side, error)
         return faults
+
+    def _placed(self, side: int, stamp: int, frame_id: str) -> Array:
+        if pose := vars(self.settings.cameras[side])["pose"]:
+            return self.rig.at(side, SE3.from_parts(SO3.from_quaternion(np.array(pose[3:])), np.array(pose[:3])))
+        return self.rig.placed(side, self.settings.options.pivot_frame, stamp, frame_id)
 
     def _find(self, pair: Pair, frames: list[Frame | None], faults: dict[int, DropError]) -> Wire:
         try:

@@ -9,7 +9,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.pipeline.camera_outputs import CameraOutputs
 from lg_estimator.pipeline.diagnostics import OK, WARN
 from lg_estimator.pipeline.messages import POSE, Messages
-from lg_estimator.pipeline.wire_line import Result
+from lg_estimator.pipeline.wire_line import Result, WirePipeline
 from lg_estimator.vision.overlay import wire_overlay
 from lg_estimator.vision.tracker import Wire
 
@@ -25,8 +25,8 @@ class WireOutputs(CameraOutputs):
         if not any(frame and frame.image.size for frame in result.frames):
             return None
         if (wire := result.wire) is None:
-            return wire_overlay(result.frames, (None, None), result.reason)
-        return wire_overlay(result.frames, wire.sights, "both cameras" if all(wire.sights) else "one camera")
+            return wire_overlay(result.frames, ((), ()), result.reason)
+        return wire_overlay(result.frames, wire.bands, "both cameras" if all(wire.sights) else "one camera")
 
     def _measured(self, result: Result, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
         if (wire := result.wire) is None:
@@ -37,6 +37,8 @@ class WireOutputs(CameraOutputs):
         return outputs
 
     def _state(self, recent: dict[str, int]) -> tuple[int, str]:
+        if isinstance(self.pipeline, WirePipeline) and (text := self.pipeline.wrong_falls):
+            return WARN, text
         if recent["one_camera"] > recent["both_cameras"]:
             return WARN, "Only one camera sees the wire, so its swing in depth is not measured."
         return OK, "Tracking the wire."

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.measurements.wire import WireLength
-from lg_estimator.models.pendulum import HOIST
+from lg_estimator.models.link import HOIST
 from lg_estimator.plugins import parameter
 from lg_estimator.sensors.sensor import Sensor, SensorOptions
 

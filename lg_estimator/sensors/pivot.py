@@ -13,7 +13,7 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY
-from lg_estimator.models.pendulum import PIVOT
+from lg_estimator.models.link import PIVOT
 from lg_estimator.sensors.context import Context
 from lg_estimator.sensors.fields import checked, split_covariance, vector
 from lg_estimator.sensors.frames import frame_name

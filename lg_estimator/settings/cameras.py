@@ -106,4 +106,5 @@ class CameraSettings:
         return found
 
     def ros_values(self) -> dict[str, Any]:
-        return {name: value for name, (_, value) in self.parameters().items() if value != ""}
+        given = {name: value for name, (_, value) in self.parameters().items() if value not in ("", ())}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}

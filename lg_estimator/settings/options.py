@@ -24,6 +24,9 @@ class _NodeOptions(Options):
     publish_tf: bool = parameter(True, "Whether to publish the transform.")
     publish_pose: bool = parameter(True, "Whether to publish `pose`.")
     publish_acceleration: bool = parameter(False, "Whether to publish `accel/filtered`.")
+    look_ahead: float = parameter(
+        0.0, "Above 0, publishes `odometry/predicted`: the estimate for this much later.", unit="s", low=0, high=10
+    )
     transform_time_offset: float = parameter(0.0, "Added to the transform's stamp.", unit="s", low=-60, high=60)
     published_base_frame: str = parameter("", "Another name for the base frame in what is published.")
     datum: Numbers = parameter(

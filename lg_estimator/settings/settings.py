@@ -152,7 +152,7 @@ def build_settings(parameters: Mapping[str, Any]) -> Settings:
 
     (filter_type, filter_options), (model_type, model_options) = plugins[Filter], plugins[Model]
     feeds = [sensor.feed for sensor in sensors]
-    model = model_type(model_options, feeds)
+    model = model_type.build(model_options, feeds)
     warnings += _coverage_warnings(model, feeds)
     asked = [[word for word in own.options.learn if word not in own.options.learnt_by_sensor] for own in sensors]
     warnings += learning_warnings(model, feeds, asked)

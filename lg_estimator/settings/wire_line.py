@@ -1,9 +1,11 @@
 """The parameters of wire_line_node."""
 
 from dataclasses import dataclass
+from math import hypot
 
 from lg_estimator.errors import InputError
 from lg_estimator.plugins import parameter
+from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.sensors.frames import frame_name
 from lg_estimator.settings.cameras import CameraOptions, CameraSettings, PairOptions
 from lg_estimator.settings.checks import topic_mistakes
@@ -12,11 +14,16 @@ from lg_estimator.settings.checks import topic_mistakes
 @dataclass(frozen=True)
 class WireCameraOptions(CameraOptions):
     line: str = parameter("", "In place of `image`: a topic of PolygonStamped, two pixels on the wire.")
+    pose: Numbers = parameter(
+        (), "x y z qx qy qz qw of its optical frame in `pivot_frame`, in place of TF's.", low=-1e4, high=1e4
+    )
 
     def _source_mistakes(self) -> list[str]:
         mistakes = topic_mistakes({"line": self.line})
         if bool(self.image) == bool(self.line):
             mistakes.append("image: name one topic, either `image` or, for your own detector's lines, `line`.")
+        if self.pose and not (len(self.pose) == 7 and abs(hypot(*self.pose[3:]) - 1) < 0.01):
+            mistakes.append("pose: expected x y z and a unit quaternion, as `lg-estimator calibrate` writes them.")
         return mistakes
 
     @property
@@ -28,6 +35,10 @@ class WireCameraOptions(CameraOptions):
 class WireOptions(PairOptions):
     pivot_frame: str = parameter("", "The frame that the wire hangs from, with z up. Required.")
     output: str = parameter("wire/line", "The topic of the line. Its marker and overlay go below it.")
+    falls: int = parameter(1, "How many parallel ropes carry the hook, about the pivot.", low=1, high=32)
+    bundle_width: float = parameter(
+        0.0, "The most that two of them are apart; by default a quarter of their distance.", unit="m", low=0, high=100
+    )
     pivot_tolerance: float = parameter(
         0.03,
         "How far to the side of the pivot the wire may pass; at least 2% of its distance.",

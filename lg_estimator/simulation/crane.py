@@ -1,6 +1,6 @@
 """The sensors of a simulated crane. Their truth is the load's, in the pivot's frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,9 @@ class StereoCamera(CameraPair):
     baseline: tuple[float, float, float] = (0.0, 0.4, 0.0)  # from the right one to the left
     wire_diameter: float = 0.01  # m; 0 is no wire
     wire_grey: float = 30.0
+    falls: tuple[tuple[float, float], ...] = ((0.0, 0.0),)  # x and y of each rope's top
+    block: float = 0.0  # m: the size of the hook block
+    hook: float = 0.0  # m below the pivot, if a long load hangs from there
     backdrop: Callable[[], Array] = field(default=lambda: street(0))
     scenery: tuple[Rod, ...] = field(default_factory=lambda: poles(0, 5))
 
@@ -52,11 +55,21 @@ class StereoCamera(CameraPair):
         def paint(truth: Truth) -> list[Array]:
             images = [still.copy() for still in stills]
             for renderer, image in zip(renderers, images, strict=True):
-                if self.wire_diameter:
-                    renderer.draw(image, Rod(np.zeros(3), truth.pose[:3, 3], self.wire_diameter, self.wire_grey))
+                for rod in self._hanging(truth.pose):
+                    renderer.draw(image, rod)
             return images
 
         return paint
+
+    def _hanging(self, load: Array) -> Iterator[Rod]:
+        up, tops = load[:3, 2], np.pad(self.falls, ((0, 0), (0, 1)))
+        hook = -self.hook * up if self.hook else load[:3, 3]
+        if self.wire_diameter:
+            yield from (Rod(top, top + hook, self.wire_diameter, self.wire_grey) for top in tops)
+        if self.block:
+            yield Rod(hook + up * self.block / 2, hook - up * self.block / 2, self.block, 190.0)
+        if self.hook:
+            yield Rod(hook, 2 * load[:3, 3] - hook, 0.12, 90.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -52,11 +52,7 @@ class Swing:
         index = int(max(time, 0.0) // _CHUNK)
         while len(self._chunks) <= index:
             begin = _CHUNK * len(self._chunks)
-            if self._chunks:
-                start = self._chunks[-1](begin)
-            else:
-                direction = np.divide(self.direction, np.linalg.norm(self.direction))
-                start = np.r_[direction, self.change - direction * (direction @ self.change)]
+            start = self._chunks[-1](begin) if self._chunks else self._start()
             span = begin, begin + _CHUNK
             solved = solve_ivp(
                 self._rate, span, start, "DOP853", dense_output=True, rtol=1e-10, atol=1e-12, max_step=0.1
@@ -64,9 +60,44 @@ class Swing:
             self._chunks.append(solved.sol)
         return self._chunks[index](time)
 
-    def _rate(self, time: float, state: Array) -> Array:
-        direction, change, (length, hoisting, _) = state[:3], state[3:], self.length(time)
+    def _start(self) -> Array:
+        direction = np.divide(self.direction, np.linalg.norm(self.direction))
+        return np.r_[direction, self.change - direction * (direction @ self.change)]
+
+    def _force(self, time: float) -> Array:
         wind = np.sin(np.multiply.outer([0.7, 1.9, 4.3], [time, 1.3 * time + 1])).sum(axis=0) * self.gusts / 1.5**0.5
-        force = self.trolley(time)[2] + [*wind, GRAVITY]
+        return self.trolley(time)[2] + [*wind, GRAVITY]
+
+    def _rate(self, time: float, state: Array) -> Array:
+        direction, change, (length, hoisting, _), force = state[:3], state[3:], self.length(time), self._force(time)
         pull = (force - direction * (direction @ force) - 2 * hoisting * change) / length
         return np.r_[change, pull - direction * (change @ change)]
+
+
+@dataclass(frozen=True)
+class LongSwing(Swing):
+    """With a rod hung by its end from a wire of fixed length. The pose is at its middle, and turned as the wire."""
+
+    rod: float = 1.0  # m, its whole length
+    hook_share: float = 0.1  # of the mass
+    rod_direction: tuple[float, float, float] = (0.0, 0.0, 1.0)  # at the start, at rest
+
+    def __call__(self, times: Array) -> Array:
+        poses, rods = super().__call__(times), np.array([self._state(time)[6:9] for time in np.ravel(times)])
+        poses[..., :3, 3] -= (rods * self.rod / 2).reshape((*np.shape(times), 3))
+        return poses
+
+    def _start(self) -> Array:
+        return np.r_[super()._start(), np.divide(self.rod_direction, np.linalg.norm(self.rod_direction)), np.zeros(3)]
+
+    def _rate(self, time: float, state: Array) -> Array:
+        """Lagrange's equations for the two unit vectors, with a multiplier for each."""
+        (wire, of_wire, rod, of_rod), length, share = state.reshape(4, 3), self.length(time)[0], 1 - self.hook_share
+        cross = share * length * self.rod / 2
+        system = np.zeros((8, 8))
+        system[:6, :6] = np.kron([[length**2, cross], [cross, share * self.rod**2 / 3]], np.eye(3))
+        system[6, :3] = system[:3, 6] = wire
+        system[7, 3:6] = system[3:6, 7] = rod
+        forces = np.outer([length, share * self.rod / 2], self._force(time)).ravel()
+        pulls = np.linalg.solve(system, np.r_[forces, -of_wire @ of_wire, -of_rod @ of_rod])
+        return np.r_[of_wire, pulls[:3], of_rod, pulls[3:6]]

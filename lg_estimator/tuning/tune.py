@@ -71,22 +71,29 @@ def tuned_text(file: ParameterFile, found: Mapping[str, Tuned], bags: Sequence[P
     file = with_usual_names(file)
     for node, tuned in found.items():
         file = with_parameters(file, node, tuned.changes)
+    remarks = {node: _remarks(tuned) for node, tuned in found.items()}
+    try:
+        return edited_text(file, heading, remarks)
+    except InputError as error:  # the values come too, so that the run is not wasted
+        values = [f"{node}: tuned {name}: {v}" for node, tuned in found.items() for name, v in tuned.changes.items()]
+        raise InputError(f"{file.path}: no tuned copy can be written.", *error.args, *values) from None
+
+
+def edited_text(file: ParameterFile, heading: Sequence[str], remarks: Mapping[str, Mapping[str, str]] = {}) -> str:
+    """The text at the file's path, with the values of `file`. `remarks` are by node and parameter."""
     try:
         sections = sections_in(read_yaml(file.path)[0], file.path)
         document = ParameterDocument(without_remarks(read_text(file.path)))
         place_values(document, file, sections)
-        for node, tuned in found.items():
-            for name, remark in _remarks(tuned).items():
+        for node, own in remarks.items():
+            for name, remark in own.items():
                 write_remark(document, file, node, name, remark)
         text = with_heading(heading, document.text)
         mistakes = read_back_mistakes(text, file, sections)
-    except InputError as error:  # it was removed or broken during the run
-        mistakes = list(error.args)
     except yaml.MarkedYAMLError as error:
         mistakes = [f"The copy would not be valid YAML: {error.problem}."]
-    if mistakes:  # the values come too, so that the run is not wasted
-        values = [f"{node}: tuned {name}: {v}" for node, tuned in found.items() for name, v in tuned.changes.items()]
-        raise InputError(f"{file.path}: no tuned copy can be written.", *mistakes, *values)
+    if mistakes:
+        raise InputError(*mistakes)
     return text
 
 

@@ -25,7 +25,7 @@ _BLOCKS = 10  # within which the stations' errors are alike, as those of compres
 _LEAST_DOUBT = 0.003  # pixels^2
 _SHOULDER, _MOST_BLUR = 0.04, 4  # a share of the contrast, and pixels
 _SETTLED = 0.25  # pixels: a fit that moved less needs no second look
-_WIDEST = 22.0  # pixels
+_WIDEST, _MOST_TAPER = 22.0, 3.0  # pixels
 
 
 class Segment(NamedTuple):
@@ -74,19 +74,33 @@ def _measure(strip: Strip, look: Look, offsets: Array) -> _Stations:
     # The background is read as near to the edge as it can be: farther out it may be something else.
     zone, core = ceil(look.width / 2 - 0.1) + look.blur, max(0, int(look.width / 2 - 1.5) - look.blur)
     middle = zone + 2
-    samples = strip.samples(middle, offsets)
+    if look.spread:  # each edge is that of an outer rope
+        halves = [strip.samples(middle, offsets + side * look.spread / 2)[::side] for side in (-1, 1)]
+        samples = np.stack(halves, axis=1)
+        sides = samples[middle + core + 1 :]
+    else:
+        samples = strip.samples(middle, offsets)
+        sides = samples.take(_outward(middle, core), axis=0)  # (pixel, side, station), from the core's edge outward
     wire = samples[middle - core : middle + core + 1].sum(axis=0) / (2 * core + 1) if core else samples[middle]
-    sides = samples.take(_outward(middle, core), axis=0)  # (pixel, side, station), from the core's edge outward
     background = (sides[-1] + sides[-2]) * 0.5
     contrast = np.maximum((wire - background) * look.polarity, 1e-3)
     cover = (sides - background) * (look.polarity / contrast)
     left, right = np.minimum(np.maximum(cover[:-2], -0.3), 1.3).sum(axis=0)
     widths = left + right + (2 * core + 1)
     # Background that passes for wire on one side moves the centre by half of what it adds to the width.
-    swelling, doubts = (widths - look.width) ** 2, (_PIXEL_NOISE / contrast) ** 2 + 16 * cover[-1] ** 2
+    usual = _tapered(widths, np.minimum(*contrast) > _LEAST_CONTRAST, look.width) if look.spread else look.width
+    swelling, doubts = (widths - usual) ** 2, (_PIXEL_NOISE / contrast) ** 2 + 16 * cover[-1] ** 2
     stands_out = (np.minimum(*contrast) > _LEAST_CONTRAST) & (swelling < (1.5 + 0.3 * look.width) ** 2)
     weights = stands_out / (doubts[0] + doubts[1] + swelling + _LEAST_DOUBT)
     return _Stations((right - left) * 0.5, widths, weights, (cover[-3:-1] - cover[-1]).min(axis=1))
+
+
+def _tapered(widths: Array, stands_out: Array, width: float) -> Array | float:
+    """Parallel ropes converge in an image. This is a line through the medians of two halves."""
+    if len(rows := np.flatnonzero(stands_out & (np.abs(widths - width) < _MOST_TAPER))) < 16:
+        return width
+    (start, near), (stop, far) = ((own.mean(), np.median(widths[own])) for own in np.array_split(rows, 2))
+    return near + (far - near) * (np.arange(len(widths)) - start) / (stop - start)
 
 
 @cache
@@ -96,10 +110,12 @@ def _outward(middle: int, core: int) -> Array:
 
 def _refined(look: Look, stations: _Stations, seen: Array) -> Look:
     weights = stations.weights[seen]
-    width = min(max(float(weights @ stations.widths[seen] / weights.sum()), 1.0), _WIDEST)
+    width, spread = float(weights @ stations.widths[seen] / weights.sum()), 0.0
+    if look.spread:  # only the sum of the two is measured
+        width, spread = min(look.width, width + look.spread), max(width + look.spread - look.width, 0.0)
     inner, outer = np.partition(stations.shoulders.take(seen, axis=1), len(seen) // 2)[:, len(seen) // 2].tolist()
     blur = look.blur + (outer > _SHOULDER) - (inner < _SHOULDER / 2)
-    return Look(width, look.polarity, min(max(blur, 0), _MOST_BLUR))
+    return Look(min(max(width, 1.0), _WIDEST), look.polarity, min(max(blur, 0), _MOST_BLUR), spread, look.ropes)
 
 
 def _longest_run(sees: Array) -> tuple[int, int]:

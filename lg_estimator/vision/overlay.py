@@ -14,13 +14,13 @@ _GREEN, _ORANGE, _WHITE = (60, 220, 60), (0, 160, 255), (255, 255, 255)
 _SUBPIXEL_BITS = 4
 
 
-def wire_overlay(frames: Sequence[Frame | None], sights: Sequence[Sight | None], caption: str) -> Array:
+def wire_overlay(frames: Sequence[Frame | None], sights: Sequence[Sequence[Sight]], caption: str) -> Array:
     """Left and right side by side, in BGR: the wire in green, and the pivot as an orange ring."""
     height, width = (max(frame.image.shape[axis] for frame in frames if frame) for axis in (0, 1))
     canvas = np.zeros((height, 2 * width, 3), np.uint8)
-    for side, (frame, sight) in enumerate(zip(frames, sights, strict=True)):
+    for side, (frame, bands) in enumerate(zip(frames, sights, strict=True)):
         if frame:
-            drawn = _drawn(frame, sight)
+            drawn = _drawn(frame, bands)
             canvas[: len(drawn), side * width :][:, : drawn.shape[1]] = drawn
     return _captioned(canvas, caption)
 
@@ -42,12 +42,12 @@ def _captioned(canvas: Array, caption: str) -> Array:
     return canvas
 
 
-def _drawn(frame: Frame, sight: Sight | None) -> Array:
+def _drawn(frame: Frame, bands: Sequence[Sight]) -> Array:
     image, pivot, (low, high) = cv2.cvtColor(frame.image, cv2.COLOR_GRAY2BGR), frame.pivot, frame.camera.bounds
     if pivot[2] > 0 and (low * pivot[2] < pivot[:2]).all() and (pivot[:2] < high * pivot[2]).all():
         x, y = frame.camera.pixels(pivot[None, :2] / pivot[2])[0]
         cv2.circle(image, (round(x), round(y)), 9, _ORANGE, 2, cv2.LINE_AA)
-    if sight:
+    for sight in bands:
         curve = frame.camera.pixels(np.linspace(sight.segment.ends[0], sight.segment.ends[1], 16))
         points = np.rint(curve * 2**_SUBPIXEL_BITS).astype(np.int32)
         cv2.polylines(image, [points], False, _GREEN, 1, cv2.LINE_AA, _SUBPIXEL_BITS)

@@ -1,5 +1,7 @@
 """Tells the wire from two different poles, one in each image, that line up with the pivot by chance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lg_estimator.arrays import Array
@@ -20,21 +22,38 @@ _STANDS_OUT = 0.2
 def is_scenery(line: Line, left: Sight, right: Sight) -> bool:
     sights = left, right
     tops, bottoms = np.transpose([sight.depths_below_pivot(line) for sight in sights])
-    in_view = max(_top_of_view(line, sight) for sight in sights)
-    if tops.min() - in_view > _MOST_HIDDEN_TOP * (bottoms.max() - in_view):
-        return True
-    if all(_goes_past_pivot(sight) and abs(sight.plane.normal[2]) < _UPRIGHT for sight in sights):
+    if _starts_low(line, sights) or all(map(is_pole, sights)):
         return True
     points = line.at(0.0) - np.outer(np.linspace(max(tops.min(), 0), bottoms.max(), _STATIONS), line.direction)
     if any(_contradicts(sight, points) for sight in sights):
         return True
-    one, other = _twins(left, right), _twins(right, left)
+    one, other = _twins(left, [right]), _twins(right, [left])
     # A second rope beside the first is nearer from one camera by as much as it is farther from the other.
     return any(
         np.abs(twin + mirrored).min(initial=np.inf) > 2
         for own, mirrored in ((one, other), (other, one))
         for twin in own
     )
+
+
+def are_scenery(line: Line, left: Sequence[Sight], right: Sequence[Sight]) -> bool:
+    """The same of a bundle's bands, about that line."""
+    twinned = [len(_twins(sight, others)) > 0 for own, others in ((left, right), (right, left)) for sight in own]
+    return _starts_low(line, [*left, *right]) or 2 * sum(twinned) > len(twinned)
+
+
+def is_pole(sight: Sight) -> bool:
+    return is_upright(sight) and _goes_past_pivot(sight)
+
+
+def is_upright(sight: Sight) -> bool:
+    return bool(abs(sight.plane.normal[2]) < _UPRIGHT)
+
+
+def _starts_low(line: Line, sights: Sequence[Sight]) -> bool:
+    tops, bottoms = np.transpose([sight.depths_below_pivot(line) for sight in sights])
+    in_view = max(_top_of_view(line, sight) for sight in sights)
+    return bool(tops.min() - in_view > _MOST_HIDDEN_TOP * (bottoms.max() - in_view))
 
 
 def _top_of_view(line: Line, sight: Sight) -> float:
@@ -70,9 +89,9 @@ def _contradicts(sight: Sight, points: Array) -> bool:
     return bool(np.mean(~(stands_out | blends_in)) > _MOST_CONTRADICTED)
 
 
-def _twins(sight: Sight, other: Sight) -> Array:
+def _twins(sight: Sight, partners: Sequence[Sight]) -> Array:
     """Where the other image shows a like band, if this one is upright at some other depth: pixels from the wire's."""
-    look, (first, last) = sight.segment.look, sight.rays
+    look, (first, last), other = sight.segment.look, sight.rays, partners[0]
     baseline = sight.plane.centre - other.plane.centre
     level = unit(cross(sight.plane.normal, np.array([0.0, 0.0, 1.0])))
     rays = np.linspace(first, last, _STATIONS)
@@ -91,9 +110,10 @@ def _twins(sight: Sight, other: Sight) -> Array:
     )
 
     # The partner itself is no twin.
-    misses = (rays @ other.plane.normal)[:, None] + np.outer(reaches, columns * step) * (baseline @ other.plane.normal)
-    misses *= other.frame.camera.focal_length
-    is_partner = np.abs(misses) < look.width / 2 + 1
+    is_partner = np.zeros(found.shape, bool)
+    for normal, spread in ((partner.plane.normal, partner.segment.look.spread) for partner in partners):
+        misses = (rays @ normal)[:, None] + np.outer(reaches, columns * step) * (baseline @ normal)
+        is_partner |= np.abs(misses) * other.frame.camera.focal_length < (look.width + look.spread + spread) / 2 + 1
     strength = np.where(is_partner, found, 0).max(axis=1).mean()
     found[is_partner] = 0
     shifts = np.rint(np.outer(_LEANS, np.linspace(-1, 1, _STATIONS))).astype(int)

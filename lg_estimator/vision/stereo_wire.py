@@ -37,6 +37,15 @@ class Sight(NamedTuple):
         return self.plane.distance_to(PIVOT)
 
     @property
+    def tolerance_of_miss(self) -> float:
+        return 3 * self.plane.stddev_at(PIVOT)
+
+    @property
+    def pixel(self) -> float:
+        """Its size at the pivot, in metres."""
+        return self.distance / self.frame.camera.focal_length
+
+    @property
     def distance(self) -> float:
         return self.frame.distance
 

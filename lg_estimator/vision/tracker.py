@@ -1,70 +1,68 @@
-"""Finds the wire in a stereo pair, and follows it from then on in a narrow band of each image."""
+"""Finds the wire in a stereo pair, follows it from then on, and now and then looks for a better one."""
 
-from itertools import product
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
-from lg_estimator.vision.candidates import candidates
-from lg_estimator.vision.centre_line import fit_centre_line, strip_for_fit
+from lg_estimator.vision.bundle import Bands, are_parallel, middle_of, midway, midway_line, ropes_in
 from lg_estimator.vision.frame import Frame
-from lg_estimator.vision.pivot import PivotPoint
-from lg_estimator.vision.plucker import Line, line_in, unit
-from lg_estimator.vision.ridge import strongest_turn
-from lg_estimator.vision.scenery import is_scenery
-from lg_estimator.vision.stereo_wire import PIVOT, Sight, hangs_from_pivot, look_alike, triangulated
+from lg_estimator.vision.plucker import Line, line_in
+from lg_estimator.vision.rope import MEMORY, Rope
+from lg_estimator.vision.scenery import is_upright
+from lg_estimator.vision.search import Search
+from lg_estimator.vision.stereo_wire import Sight, hangs_from_pivot
 
-_MEMORY = 0.5  # s after which a track is too old to follow
-_LEAST_REACH, _MOST_REACH = 8, 80  # pixels to each side
-_COARSE_STATIONS = 64
-_FASTEST_TURN, _SHARPEST_TURN = 1.0, 6.0  # rad/s and rad/s^2 that the band allows for
-_CALIBRATION = 0.02  # rad by which a camera may be wrong about where the pivot is
-_SHEAVE_CREEP = 4.0  # pixels by which the wire's place at the pivot may change while it is followed
-_SHORTEST_SHARE = 0.12  # of the image's shorter side
+_SOON, _USUALLY = 500_000_000, 3_000_000_000  # ns between two reviews
+_SWUNG = 3.0  # pixels at the image's far side: a pole has not moved so much
+_USUAL_FALLS = 4  # to look for, where one is expected
 
 
 class Wire(NamedTuple):
     line: Line
     sights: tuple[Sight | None, ...]  # left and right
-
-
-class _Track(NamedTuple):
-    sight: Sight
-    pivot: PivotPoint
-    rate: Array | None = None  # of its plane's normal
-
-    def normal_at(self, stamp: int) -> Array:
-        normal = self.sight.plane.normal
-        return normal if self.rate is None else unit(normal + self.rate * self.age(stamp))
-
-    def age(self, stamp: int) -> float:
-        return (stamp - self.sight.frame.stamp) * 1e-9
+    bands: tuple[Bands, ...]  # what each of those was made from
 
 
 class WireTracker:
-    def __init__(self, pivot_tolerance: float, pixel_stddev: float) -> None:
-        self._pivot_tolerance, self._pixel_stddev = pivot_tolerance, pixel_stddev
-        self._tracks: list[_Track | None] = [None, None]
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._ropes: list[list[Rope]] = [[], []]
         self._direction = np.array([0.0, 0.0, 1.0])
+        self._locked: list[Array] = []  # a normal in each image, when the lock began
+        self._has_swung = False
+        self._rival: list[Array] = []  # the same of another candidate, at the last review
+        self._reviewed_at = self._reviews = 0
+        self._counts: list[int] = []  # of the ropes, at the last two looks
         self.searches = 0  # of a whole image
+
+    @property
+    def other_count(self) -> int | None:
+        """How many ropes there seem to be, if that is not `falls`."""
+        counts = self._counts[-2:]
+        return counts[0] if len(counts) == 2 and counts[0] == counts[1] != self._search.falls else None
 
     def find(self, frames: list[Frame | None]) -> Wire:
         """Only both cameras together can start a lock; either can carry it on. Raises DropError without a wire."""
-        followed = [
-            self._follow(frame, track) if frame else None for frame, track in zip(frames, self._tracks, strict=True)
-        ]
+        followed = [self._followed(frame, ropes) for frame, ropes in zip(frames, self._ropes, strict=True)]
         left, right = frames
         if left and right:
-            if followed[0] and followed[1]:
-                wire = self._accept(followed)
-                if hangs_from_pivot(wire.line, followed[0], followed[1], self._tolerance(left)):
-                    return wire
-                self._tracks, followed = [None, None], [None, None]  # two that disagree prove nothing
-            choices = [self._search(frame, followed[side]) for side, frame in enumerate((left, right))]
-            if found := self._best_pair(choices):
-                return found
+            if all(followed) and not self._agree(followed):
+                self._ropes, followed = [[], []], [[], []]  # two that disagree prove nothing
+            if all(followed):
+                # While it swings through the vertical, poles would pass for more of its ropes.
+                is_due = not (self._has_swung and all(is_upright(own[0]) for own in followed)) and self._is_due(
+                    left.stamp
+                )
+                return self._accept((is_due and self._reviewed((left, right), followed)) or followed)
+            choices = [own or self._bands_in(frame) for own, frame in zip(followed, (left, right), strict=True)]
+            if found := self._search.best_of(choices):
+                return self._accept(found if any(followed) else self._lock(found))
+            if self._search.falls == 1 and self._is_due(left.stamp) and not any(followed):
+                self._count_ropes((left, right), followed)
         if not any(followed):
             raise DropError(
                 "no_wire",
@@ -75,90 +73,148 @@ class WireTracker:
 
     def join(self, sights: list[Sight | None]) -> Wire:
         """For lines that someone else has detected."""
-        if any(sight and not self._passes_pivot(sight) for sight in sights):
+        if any(sight and not self._search.passes_pivot(sight) for sight in sights):
             raise DropError(
                 "misses_pivot", "its line does not pass the pivot; check the transforms, or raise `pivot_tolerance`."
             )
-        return self._accept(sights)
+        return self._accept([[sight] if sight else [] for sight in sights], is_given=True)
 
-    def _tolerance(self, frame: Frame) -> float:
-        return max(self._pivot_tolerance, _CALIBRATION * frame.distance)
+    def _followed(self, frame: Frame | None, ropes: list[Rope]) -> Bands:
+        sights: list[Sight] = []
+        for rope in ropes if frame else ():
+            sight = frame and rope.followed(frame, self._search.pixel_stddev)
+            if sight and not any(abs(sight.miss - other.miss) < 2 * sight.pixel for other in sights):
+                sights.append(sight)
+        return sights
 
-    def _passes_pivot(self, sight: Sight) -> bool:
-        return abs(sight.miss) < self._tolerance(sight.frame) + 3 * sight.plane.stddev_at(PIVOT)
-
-    def _continues(self, sight: Sight, track: _Track) -> bool:
-        creep = _SHEAVE_CREEP * sight.distance / sight.frame.camera.focal_length + 3 * sight.plane.stddev_at(PIVOT)
-        is_alike = sight.segment.look.resembles(track.sight.segment.look)
-        return is_alike and abs(sight.miss - track.sight.miss) < creep
-
-    def _follow(self, frame: Frame, track: _Track | None) -> Sight | None:
-        if track is None or not 0 < (age := track.age(frame.stamp)) < _MEMORY:
-            return None
-        expected = track.normal_at(frame.stamp) @ frame.pivot_from_camera[:3, :3]
-        if (strip := strip_for_fit(frame, expected)) is None:
-            return None
-        look, turn = track.sight.segment.look, _FASTEST_TURN * age if track.rate is None else _SHARPEST_TURN * age**2
-        reach = int(min(_LEAST_REACH + turn * max(frame.camera.size), _MOST_REACH))
-        fit, move = strongest_turn(strip.thinned(1 + len(strip.places) // _COARSE_STATIONS), look, reach)
-        if move > _LEAST_REACH:  # so far out, the lens bends it otherwise than the strip
-            strip, fit = strip_for_fit(frame, strip.line(fit)), (0.0, 0.0)
-        segment = strip and fit_centre_line(strip, fit, look, _shortest(frame))
-        sight = segment and Sight.of(frame, segment, self._pixel_stddev)
-        return sight if sight and self._continues(sight, track) else None
-
-    def _search(self, frame: Frame, followed: Sight | None) -> list[Sight]:
-        if followed:
-            return [followed]
+    def _bands_in(self, frame: Frame, search: Search | None = None) -> Bands:
         self.searches += 1
-        found = candidates(frame, self._tolerance(frame), _shortest(frame))
-        return [sight for s in found if self._passes_pivot(sight := Sight.of(frame, s, self._pixel_stddev))]
+        return (search or self._search).bands_in(frame)
 
-    def _best_pair(self, choices: list[list[Sight]]) -> Wire | None:
-        pairs = sorted(product(*choices), key=lambda pair: -min(sight.segment.support for sight in pair))
-        for rank, (left, right) in enumerate(pairs):
-            try:
-                line = triangulated(left, right)
-            except DropError:
-                if rank == 0 and left.segment.look.resembles(right.segment.look) and self._is_upright_rig(left, right):
-                    raise
-                continue
-            is_wire = hangs_from_pivot(line, left, right, self._tolerance(left.frame)) and look_alike(line, left, right)
-            if is_wire and not is_scenery(line, left, right):
-                # What a track has learned holds only for the same wire.
-                tracks = zip(self._tracks, (left, right), strict=True)
-                self._tracks = [track if track and self._continues(sight, track) else None for track, sight in tracks]
-                return self._accept([left, right])
-        return None
+    def _agree(self, sides: Sequence[Bands]) -> bool:
+        line, left, right = midway_line(sides, self._middles(sides), self._direction)
+        is_bundle = are_parallel([*sides[0], *sides[1]], line.direction)
+        return is_bundle and hangs_from_pivot(line, left, right, self._search.tolerance(left.frame))
+
+    def _middles(self, sides: Sequence[Bands]) -> list[float]:
+        """A rope that is hidden for a moment still counts, where it last was."""
+        return [
+            middle_of([*bands, *(rope.sight for rope in ropes if not any(map(rope.continues_in, bands)))])
+            for bands, ropes in zip(sides, self._ropes, strict=True)
+        ]
+
+    @property
+    def _is_counted(self) -> bool:
+        return len(self._counts) >= 2 and self._counts[-1] == self._counts[-2]
+
+    def _is_due(self, stamp: int) -> bool:
+        self._reviewed_at = self._reviewed_at or stamp
+        is_at_rest = self._search.falls == 1 and self._locked and not self._has_swung
+        is_settled = (self._is_counted or is_at_rest) and not self._rival and self._reviews > 0
+        if is_due := abs(stamp - self._reviewed_at) >= (_USUALLY if is_settled else _SOON):
+            self._reviewed_at, self._reviews = stamp, self._reviews + 1
+        return is_due
+
+    def _reviewed(self, frames: Sequence[Frame], followed: Sequence[Bands]) -> Sequence[Bands] | None:
+        """What to take instead of the lock, if anything: more of its ropes, or what is more like a wire."""
+        is_single = self._search.falls == 1
+        if is_single and self._has_swung:  # which no pole does
+            if not self._is_counted:
+                self._count_ropes(frames, followed)
+            return None
+        choices, found = [self._bands_in(frame) for frame in frames], None
+        pairs = list(zip(choices, followed, strict=True))
+        others = [[band for band in own if not any(_is_along(band, ours) for ours in bands)] for own, bands in pairs]
+        with suppress(DropError):
+            found = self._search.best_of(
+                choices if self._has_swung else [a or b for a, b in zip(others, choices, strict=True)]
+            )
+        if found and not self._has_swung and not self._is_lock(found, followed):
+            normals, before = [bands[0].plane.normal for bands in found], self._rival
+            self._rival = normals
+            if _has_moved(before, normals, frames[0]) or not self._search.best_of(followed):
+                self._ropes = [[], []]
+                return self._lock(found)
+        if is_single:
+            return None
+        found = found if self._has_swung else self._search.best_of(choices)
+        if not (found and self._is_lock(found, followed)):
+            return None
+        self._counts = [*self._counts[-1:], ropes_in(found, self._search.falls)]
+        return found if sum(map(len, found)) > sum(map(len, followed)) else None
+
+    def _count_ropes(self, frames: Sequence[Frame], followed: Sequence[Bands]) -> None:
+        search = self._search._replace(falls=_USUAL_FALLS)
+        found = search.best_of([self._bands_in(frame, search) for frame in frames])
+        is_ours = found and (not any(followed) or self._is_lock(found, followed))
+        self._counts = [*self._counts[-1:], ropes_in(found) if found and is_ours else 1]
 
     @staticmethod
-    def _is_upright_rig(left: Sight, right: Sight) -> bool:
-        """Whether a hanging wire could be parallel to the baseline. If not, what is so is a roof or a rail."""
-        return abs(unit(left.plane.centre - right.plane.centre)[2]) > 0.2
+    def _is_lock(found: Sequence[Bands], followed: Sequence[Bands]) -> bool:
+        return all(
+            any(_is_along(band, ours) for band in own for ours in bands)
+            for own, bands in zip(found, followed, strict=True)
+        )
 
-    def _accept(self, sights: list[Sight | None]) -> Wire:
-        tracks = [sight and self._extended(track, sight) for sight, track in zip(sights, self._tracks, strict=True)]
-        self._tracks = [new or old for new, old in zip(tracks, self._tracks, strict=True)]
-        left, right = tracks
-        if left and right:
-            # Depth magnifies whatever the wire moved between two exposures, so both are taken at the left one's.
-            plane = right.sight.plane._replace(normal=right.normal_at(left.sight.frame.stamp))
-            line = triangulated(left.sight, right.sight._replace(plane=plane))
+    def _lock(self, found: Sequence[Bands]) -> Sequence[Bands]:
+        self._locked, self._has_swung, self._rival = [], False, []
+        if self._search.falls > 1:
+            self._counts = [ropes_in(found, self._search.falls)]
+        # What a rope has learnt holds only for the same one.
+        self._ropes = [
+            [r for r in ropes if any(map(r.continues_in, own))] for ropes, own in zip(self._ropes, found, strict=True)
+        ]
+        return found
+
+    def _accept(self, sides: Sequence[Bands], is_given: bool = False) -> Wire:
+        current = [self._extended(side, bands, is_given) for side, bands in enumerate(sides)]
+        # Depth magnifies whatever the wire moved between two exposures, so both are taken at the first one's.
+        stamp = next(ropes[0].sight.frame.stamp for ropes in current if ropes)
+        held = [[rope.at(stamp) for rope in ropes] for ropes in current]
+        misses = [
+            middle_of([*now, *(rope.sight for rope in ropes[len(now) :])]) if now else 0.0
+            for ropes, now in zip(self._ropes, held, strict=True)
+        ]
+        sights: list[Sight | None]
+        if all(held):
+            line, *sights = midway_line(held, misses, self._direction)
+            normals = [sight.plane.normal for sight in sights if sight]
+            self._locked = self._locked or normals
+            self._has_swung |= _has_moved(self._locked, normals, held[0][0].frame)
         else:
-            sight = next(track.sight for track in tracks if track)
+            sights = [
+                midway(bands, miss, self._direction) if bands else None
+                for bands, miss in zip(held, misses, strict=True)
+            ]
+            sight = next(sight for sight in sights if sight)
             line = line_in(sight.plane, sight.rays.sum(axis=0), self._direction)
         self._direction = line.direction
-        return Wire(line, tuple(sights))
+        return Wire(line, tuple(sights), tuple(sides))
 
-    def _extended(self, track: _Track | None, sight: Sight) -> _Track:
-        age = track.age(sight.frame.stamp) if track else 0.0
-        pixel = sight.distance / sight.frame.camera.focal_length
-        pivot = track.pivot if track and age > 0 else PivotPoint(self._tolerance(sight.frame), pixel)
-        sight = sight._replace(plane=pivot.held(sight.plane, max(age, 0.0)))
-        if track and 0 < age < _MEMORY:
-            return _Track(sight, pivot, (sight.plane.normal - track.sight.plane.normal) / age)
-        return _Track(sight, pivot)
+    def _extended(self, side: int, bands: Bands, is_given: bool) -> list[Rope]:
+        """Returns those that are seen now. The others are kept for a while, where there are several."""
+        if not bands:
+            return []
+        stamp, left, seen = bands[0].frame.stamp, list(self._ropes[side]), []
+        for band in bands:
+            fitting = [
+                row for row, rope in enumerate(left) if rope.age(stamp) > 0 and (is_given or rope.continues_in(band))
+            ]
+            nearest = min(fitting, key=lambda row: abs(left[row].sight.miss - band.miss), default=None)
+            seen.append(
+                Rope.first(band, self._search.reach(band.frame))
+                if nearest is None
+                else left.pop(nearest).extended(band)
+            )
+        is_bundle = self._search.falls > 1 and not is_given
+        self._ropes[side] = seen + [rope for rope in left if is_bundle and 0 < rope.age(stamp) < 10 * MEMORY]
+        return seen
 
 
-def _shortest(frame: Frame) -> float:
-    return _SHORTEST_SHARE * min(frame.camera.size)
+def _is_along(one: Sight, other: Sight) -> bool:
+    return not _has_moved([one.plane.normal], [other.plane.normal], one.frame)
+
+
+def _has_moved(before: Sequence[Array], after: Sequence[Array], frame: Frame) -> bool:
+    turns = [float(np.linalg.norm(one - other)) for one, other in zip(before, after, strict=False)]
+    return max(turns, default=0.0) * frame.camera.focal_length > _SWUNG

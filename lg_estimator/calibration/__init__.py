@@ -1,0 +1,1 @@
+"""`calibrate`: a crane's cameras, pivot and length, from a free swing."""
