@@ -6,6 +6,7 @@ wire_line_node:
     right: {image: /right/image/compressed, camera_info: /right/camera_info}
     pivot_frame: crane_tip
     output: /wire/line
+    falls: 1  # how many parallel ropes carry the hook
 
 estimator_node:
   ros__parameters:
@@ -13,6 +14,8 @@ estimator_node:
     model: pendulum
     length: 1.3            # m, from the pivot to the load's centre of mass
     estimate_length: true  # take that as a guess
+    # load_length: 0.6     # m, from the hook to the centre of mass of a long load
+    # look_ahead: 1.0      # s; publishes odometry/predicted
     world_frame: crane_tip
     base_frame: load
     sensors:

@@ -55,6 +55,15 @@ def test_the_models_earth_is_the_geodetic_one(datum):
     np.testing.assert_allclose(felt[:, 3:] + earth[0] * rotations[:, 2], force, atol=3e-4)
 
 
+def test_the_earth_turns_with_the_frame_and_has_somiglianas_gravity():
+    east, turned, high = round_earth(45.0, 0.0, 0.0), round_earth(45.0, 0.0, 0.7), round_earth(45.0, 3000.0, 0.0)
+    assert east[0] == pytest.approx(
+        9.7803253359 * (1 + 0.00193185265241 / 2) / (1 - 0.00669437999013 / 2) ** 0.5, abs=2e-6
+    )
+    np.testing.assert_allclose(turned[3:6], east[3:6] @ SO3.about_z(0.7), atol=1e-15)
+    np.testing.assert_allclose(high[1:3] - east[1:3], 3000.0)
+
+
 def test_200_km_out_an_outage_costs_what_it_does_at_home():
     home, far, flat = (
         run(far_car(start, ((45, 60),), round_earth=is_round), 60).position_error(45)

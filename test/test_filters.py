@@ -228,3 +228,58 @@ def test_an_invariant_filters_covariance_does_not_depend_on_its_estimate(side, f
 
     assert dependence(f"iekf_{side}") < 1e-6
     assert min(dependence("ekf"), dependence("iekf_right" if side == "left" else "iekf_left")) > 0.1
+
+
+def test_the_log_ekf_can_take_the_steps_of_algorithm_1():
+    model, control, dt = Top(), Control(np.zeros(6), np.eye(6)), 0.05
+    rotation, rate, covariance = START[:3, :3], np.array([1.0, 1.5, -1.0]), random_covariance(6, 0.1)
+    filter_ = make("log_ekf", integration="paper", step_variance=0.01, longest_step=dt)
+    belief = filter_.predict(Gaussian(model.group.join(rotation, rate), covariance), model, control, 3 * dt)
+    for _ in range(3):
+        change = np.cross(rate * model.inertia, rate) / model.inertia
+        by_rate = (SO3.hat(rate * model.inertia) - SO3.hat(rate) * model.inertia) / model.inertia[:, None]
+        f = np.eye(6) + np.hstack([np.zeros((6, 3)), np.vstack([dt * np.eye(3) + dt**2 / 2 * by_rate, dt * by_rate])])
+        rotation, rate = rotation @ SO3.exp(dt * rate + dt**2 / 2 * change), rate + dt * change
+        covariance = f @ covariance @ f.T + 0.01 * np.eye(6)
+    assert_allclose(belief.mean, model.group.join(rotation, rate), atol=1e-9)
+    assert_allclose(belief.covariance, covariance, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["log_ekf", "mef", "cd_ekf"])
+def test_one_long_prediction_is_many_short_ones(name):
+    model, control = Top(), Control(np.zeros(6), np.diag([1e-3] * 3 + [0.0] * 3))
+    long = short = Gaussian(model.group.exp(np.array([0, 0, 0, 1.0, 1.5, -1.0])), random_covariance(6, 0.01))
+    duration = 0.2 if name == "cd_ekf" else 1.5  # which holds J over a step
+    long = make(name).predict(long, model, control, duration)
+    for _ in range(100):
+        short = make(name).predict(short, model, control, duration / 100)
+    assert np.linalg.norm(model.group.minus(long.mean, short.mean)) < 0.005
+    assert relative_error(long.covariance, short.covariance) < (0.007 if name == "cd_ekf" else 0.03)
+
+
+class Roughening(Driven):
+    """Its noise grows as it goes."""
+
+    group = Rn(1)
+
+    def noise_density(self, state, control):
+        return state[None]
+
+
+def test_the_cd_ekf_takes_the_noise_at_the_middle_of_a_step_and_stays_tame_past_a_full_turn():
+    after = make("cd_ekf").predict(Gaussian(np.zeros(1), np.eye(1)), Roughening(), Control(np.ones(1), np.eye(1)), 1.0)
+    assert after.covariance[0, 0] == pytest.approx(1.5, rel=0.01)
+    lost = make("cd_ekf").predict(
+        Gaussian(np.eye(3), 100 * np.eye(3)), Driven(SO3), Control(np.zeros(3), np.eye(3)), 1.0
+    )
+    assert_allclose(lost.covariance.diagonal(), 100 * np.exp(-1 / 3) + 1, rtol=0.02)
+
+
+def test_the_cd_ekf_has_the_terms_of_equation_53():
+    start, noise, dt = random_covariance(3, 0.3), random_covariance(3, 1.0, 1), 1e-5
+    errors = SO3.hat(np.linalg.cholesky(start).T)  # whose squares sum to an expectation
+    squared, of_noise = sum(errors @ errors), noise - np.trace(noise) * np.eye(3)
+    expected = noise + sum(errors @ noise @ errors.swapaxes(1, 2)) / 4 + (squared @ noise + noise @ squared) / 12
+    expected += (of_noise @ start + start @ of_noise) / 12
+    after = make("cd_ekf").predict(Gaussian(np.eye(3), start), Driven(SO3), Control(np.zeros(3), noise), dt)
+    assert_allclose((after.covariance - start) / dt, expected, atol=5e-4)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
+from setups import FRAME, MOUNT, SETUPS, settings_for
 
-from cranes import WIRE
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.algebra import error_dynamics
 from lg_estimator.groups import SE3, SO3
@@ -20,28 +20,9 @@ from lg_estimator.measurements.wire import WirePlanes
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ACCELERATION, POSE, TWIST
 from lg_estimator.plugins.registry import plugin_names
-from lg_estimator.settings.parameter_file import flatten
-from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.motion import flight, pose_from, truth_at
-from support import FILTERS, FIX, IMU, WHEELS
+from support import FILTERS, WHEELS
 
-# Each has a sensor named imu, since a measurement may ask for its bias.
-SETUPS = {
-    "planar driven": ("planar", {"imu": WHEELS}),
-    "planar with gyros": ("planar", {"wheels": WHEELS, "imu": IMU, "other": IMU}),
-    "rigid_body": ("rigid_body", {"imu": IMU}),
-    "rigid_body 1 driven": ("rigid_body", {"imu": {"type": "twist", "topic": "/twist"}}, 1),
-    **{f"rigid_body {order}": ("rigid_body", {"imu": IMU, "fix": FIX}, order) for order in (1, 3, 4)},
-    **{name: (name, {"imu": IMU}) for name in ("inertial", "attitude", "heading", "camera")},
-    "ego_motion": ("ego_motion", {"imu": IMU, "camera": {"type": "flow", "topic": "/a"}}, 1),
-    "pendulum": ("pendulum", {"imu": WIRE}),
-    "double pendulum": ("pendulum", {"imu": WIRE}, 2, 0.5),
-    "pendulum on a trolley": (
-        "pendulum",
-        {"imu": {"type": "pivot", "topic": "/a"}, "winch": {"type": "hoist", "topic": "/b"}},
-    ),
-}
-MOUNT, FRAME = pose_from((0.3, -0.2, 0.5), (0.4, -1.0, 0.3)), pose_from((5, 1, 0), (0, 0, 0.7))
 MEASUREMENTS = {
     "pose": pose_measurement(np.eye(4), np.eye(6), POSE, FRAME, MOUNT),
     "position": pose_measurement(np.eye(4), np.eye(2), ("x", "z"), FRAME, MOUNT),
@@ -55,23 +36,6 @@ MEASUREMENTS = {
     "compass": Compass(np.array([0.6, 0.64, -0.48]), 1.0, 0.1, np.eye(4)),
     "landmarks": Landmarks(np.zeros((2, 3)), np.array([[1.0, 2, 0], [-2, 0, 1]]), np.ones(3), [0, 1, 2], MOUNT, 25),
 }
-
-
-def settings_for(model, sensors, order=2, load_length=0.0, **others):
-    return build_settings(
-        flatten(
-            {
-                "model": model,
-                "order": order,
-                "length": 2,
-                "load_length": load_length,
-                "damping": 0.1,
-                "angular_acceleration_noise": 0.1,
-                "sensors": sensors,
-                **others,
-            }
-        )
-    )
 
 
 @pytest.fixture(params=SETUPS.values(), ids=SETUPS)

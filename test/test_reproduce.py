@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lg_estimator.experiments import (
     camera_pose,
+    crane,
     ego_motion,
     linear_observations,
     lost_attitude,
+    road_tracks,
     scalar_sensors,
     two_peaks,
     wifibot,
@@ -337,13 +339,32 @@ def test_higher_orders_follow_a_track_that_accelerates_and_the_papers_decay_only
     assert cell("Table 1", "none", "ego_motion") < cell("Table 1", "none", "order 2") / 10
 
 
+# road-tracks
+
+
+@pytest.mark.parametrize("case", [None, "flow_0035"])
+def test_outliers_hurt_the_papers_filter_on_the_road(tmp_path, monkeypatch, case):
+    monkeypatch.setattr(road_tracks, "FRAMES", 30)
+    monkeypatch.setattr(road_tracks, "ORDERS", (1, 2))
+    reproduce(road_tracks.EXPERIMENT, InProcess(), tmp_path, case and shared_data("cases", case))
+    cells = {(table[0], row): value for (table, row, column), value in cells_in(tmp_path).items() if "(m)" in column}
+    print(cells)
+    assert cells["F", "order 2"] < cells["T", "order 2, inliers"] < cells["T", "order 2"]
+    assert cells["T", "a robust fit of each frame"] < cells["T", "order 1"]
+
+
 # crane
 
 SECTION_8 = "Section 8: RMS error (mrad)"
 
 
-def test_crane_has_every_filter_beat_the_papers_steps_and_the_two_ekfs_agree(tmp_path):
+def test_crane_has_every_filter_beat_the_papers_steps_and_the_two_ekfs_agree(tmp_path, monkeypatch):
+    monkeypatch.setattr(crane, "RATES", (17.0, 51.0))
     cells = results_of("crane", tmp_path)
+    slow, fast = (
+        cells[f"{SECTION_8} by steps a second", "the paper's, measuring at each step", n] for n in ("17", "51")
+    )
+    assert fast < 0.7 * slow
     for angle in ("roll", "pitch"):
         errors = {row: value for (table, row, column), value in cells.items() if (table, column) == (SECTION_8, angle)}
         measured, as_printed = errors.pop("measured"), errors.pop("the paper's steps and tuning")
