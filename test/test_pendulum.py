@@ -126,7 +126,7 @@ def test_a_long_load_is_placed_three_times_better_than_by_one_link():
     assert double.nees(2, axes=[0, 1]).mean() < 2
 
 
-@pytest.mark.parametrize(("gusts", "length"), [(0.02, 1.3), (0.3, 8.0), *slow((0.1, 1.3), (0.5, 1.3), (0.05, 20.0))])
+@pytest.mark.parametrize(("gusts", "length"), [(0.3, 8.0), *slow((0.02, 1.3), (0.1, 1.3), (0.5, 1.3), (0.05, 20.0))])
 def test_the_load_a_second_ahead_has_an_honest_covariance(gusts, length):
     scenario = swinging(length=length, look_ahead=1.0)
     result = run(variant(scenario, motion=replace(scenario.motion, gusts=gusts)), 40)

@@ -348,8 +348,8 @@ def test_outliers_hurt_the_papers_filter_on_the_road(tmp_path, monkeypatch, case
     monkeypatch.setattr(road_tracks, "ORDERS", (1, 2))
     reproduce(road_tracks.EXPERIMENT, InProcess(), tmp_path, case and shared_data("cases", case))
     cells = {(table[0], row): value for (table, row, column), value in cells_in(tmp_path).items() if "(m)" in column}
-    print(cells)
-    assert cells["F", "order 2"] < cells["T", "order 2, inliers"] < cells["T", "order 2"]
+    assert max(cells["F", "order 1"], cells["F", "order 2"]) < 0.03  # of about 0.8 m a frame
+    assert cells["T", "order 2, inliers"] < cells["T", "order 2"] / 2
     assert cells["T", "a robust fit of each frame"] < cells["T", "order 1"]
 
 
