@@ -60,7 +60,7 @@ FAULTS = {
     "clipped_bump": {"imu": "clipped"},
     "loop_closure": {"slam": "jump"},
 }
-USUAL = ("imu_askew", "rtk_float", "stuck_wheels")  # test_blame has a loop closure
+USUAL = ("imu_askew", "rtk_float", "stuck_wheels")
 ON_THE_OTHER_MODEL = {
     **dict.fromkeys(["stuck_wheels", "twist_in_odom_frame", "creep", "imu_on_turret", "loop_closure"], "inertial"),
     **dict.fromkeys(["dead_encoders", "unsigned_speed", "imu_frozen", "clipped_bump"], "planar"),

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Product, Rn
 from lg_estimator.kernels import SWITCH, fast
+from lg_estimator.kernels.folder import cache_folder, is_complete
 from lg_estimator.offline.tables import TableWriter
 from lg_estimator.settings.settings import build_settings
 from lg_estimator.simulation.scenarios import SCENARIOS
@@ -140,6 +142,7 @@ def run_python(code, **environment):
 
 def test_a_second_start_takes_every_kernel_from_the_cache():
     assert fast.on
+    assert is_complete(cache_folder())
     code = "from lg_estimator.kernels import fast; fast.load(); from lg_estimator.kernels.compiler import KERNELS as K;"
     assert (
         run_python(code + "print(sum(len(k.stats.cache_misses) for k in K.values()), len(K) > 9)").stdout == "0 True\n"
@@ -147,19 +150,17 @@ def test_a_second_start_takes_every_kernel_from_the_cache():
 
 
 def test_the_cache_is_never_in_the_package_and_falls_back_from_a_home_that_cannot_be_written(tmp_path, monkeypatch):
-    from lg_estimator.kernels import compiler
-
     assert fast.on
     assert not list((ROOT / "lg_estimator").rglob("*.nbi"))
     (tmp_path / "file").touch()
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    monkeypatch.setattr(compiler.tempfile, "tempdir", str(tmp_path))
-    folder = compiler._writable_folder("kernels")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folder = cache_folder()
     assert (folder.parent.parent, folder.parent.stat().st_mode & 0o777) == (tmp_path, 0o700)
     shutil.rmtree(folder.parent)
-    monkeypatch.setattr(compiler.tempfile, "tempdir", str(tmp_path / "file"))
-    assert compiler._writable_folder("kernels") is None
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "file"))
+    assert cache_folder() is None
 
 
 @pytest.mark.parametrize("fault", ["ModuleNotFoundError(name='numba')", "ImportError('needs another NumPy')"])

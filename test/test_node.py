@@ -1,10 +1,12 @@
 """estimator_node as a process, over real DDS."""
 
+import os
 import signal
 import subprocess
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -177,6 +179,18 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
         link.call("std_srvs/srv/Empty", "/rover/reset")
         link.wait_until(is_at(0), stand_still)
         link.wait_until(lambda: link.statuses()["sensor wheels"]["message"].startswith("Silent"))
+
+
+def test_it_does_not_wait_for_kernels_that_are_not_compiled_yet(tmp_path):
+    pytest.importorskip("numba")
+    log, cold = tmp_path / "log", os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "LG_ESTIMATOR_NUMBA": "1"}
+    parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "sensors": {"wheels": WHEELS}})
+    with peer() as link, node_process(log, "--params-file", parameters, env=cold) as node:
+        link.wait_until(lambda: "in plain NumPy" in log.read_text() and list(tmp_path.glob("lg_estimator/*/lock")))
+        compiler = Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text().strip()
+        assert os.getpriority(os.PRIO_PROCESS, int(compiler)) == 19
+        assert "llvmlite" not in Path(f"/proc/{node.pid}/maps").read_text()
+    assert not Path("/proc", compiler).exists()
 
 
 def test_the_filter_and_a_sensor_can_be_set_while_it_runs(tmp_path):

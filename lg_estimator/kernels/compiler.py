@@ -1,16 +1,14 @@
-"""How the kernels are compiled, and where they are kept."""
+"""How the kernels are compiled."""
 
-import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
 from numba import types
+
+from lg_estimator.kernels.folder import cache_folder, is_complete, mark_complete
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,12 +44,9 @@ def helper(function: Function) -> Function:
 
 @contextmanager
 def cache() -> Iterator[None]:
-    """Points numba at a folder named for the kernels' source, since it does not notice a changed helper."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    install = f"{__file__} {sys.version} {numba.__version__}".encode()  # so that an empty folder means a wait
-    digest = hashlib.sha256(install + b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    given, folder = numba.config.CACHE_DIR, _writable_folder(digest)
-    if folder is None or not any(folder.iterdir()):
+    """Points numba at our folder while the kernels are imported."""
+    given, folder = numba.config.CACHE_DIR, cache_folder()
+    if is_cold := not (folder and is_complete(folder)):
         kept = f"once, into {folder}" if folder else "on every start, unless NUMBA_CACHE_DIR names a writable folder"
         print(f"Compiling the kernels, which takes a minute or so: {kept}.", file=sys.stderr, flush=True)
     # numba reads its environment again before it compiles, and would then undo a change to the setting alone.
@@ -61,18 +56,5 @@ def cache() -> Iterator[None]:
         yield
     finally:
         numba.config.CACHE_DIR = given
-
-
-def _writable_folder(name: str) -> Path | None:
-    """Never the package's own, which may be read-only; nor one that another user could put code in."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    roots = [Path(root, "lg_estimator") for root in (os.environ.get("NUMBA_CACHE_DIR"), home) if root]
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    for root in (*roots, Path(tempfile.gettempdir(), f"lg_estimator-{user}")):
-        with suppress(OSError):
-            root.mkdir(0o700, parents=True, exist_ok=True)
-            if root in roots or root.lstat().st_uid == user:
-                (root / name).mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=root / name).close()
-                return root / name
-    return None
+    if folder and is_cold:
+        mark_complete(folder)

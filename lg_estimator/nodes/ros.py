@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from lg_estimator.errors import InputError
-from lg_estimator.kernels import fast
+from lg_estimator.kernels.background import kernels_if_ready
 from lg_estimator.nodes.arguments import Arguments
 from lg_estimator.pipeline.messages import Messages
 
@@ -132,8 +132,8 @@ def _session(
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        fast.load()
-        spin(node, executor, stops)
+        with kernels_if_ready():
+            spin(node, executor, stops)
     except InputError as error:
         node.get_logger().fatal(str(error))
         return 2

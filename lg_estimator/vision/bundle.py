@@ -81,7 +81,7 @@ def best_bundle(choices: Sequence[Bands], tolerance: float, reach: float, falls:
             continue
         alike = ([band for band in own if _belongs(band, seeds[0], line, falls)] for own in choices)
         for runs in product(*(_centred(bands, tolerance) for bands in alike)):
-            if _are_as_wide(*runs, reach):
+            if _are_as_wide(runs[0], runs[1], reach):
                 found.setdefault(tuple(id(band) for bands in runs for band in bands), (list(runs), line.direction))
 
     def support(entry: tuple[list[Bands], Array]) -> float:
