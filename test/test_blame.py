@@ -65,7 +65,7 @@ def test_the_culprit_alone_is_named_and_costs_little(fault, model):
     assert (start, end) == pytest.approx((trip.start, trip.stop), abs=1.2)
 
 
-@pytest.mark.parametrize("seed", [*range(6), *slow(*range(6, 100))])
+@pytest.mark.parametrize("seed", [*range(3), *slow(*range(3, 100))])
 def test_one_random_fault_leaves_the_truth_within_five_sigma(seed):
     random = np.random.default_rng([13, seed])
     fault, model = random.choice(list(CULPRITS)), str(random.choice(MODELS))

@@ -30,6 +30,7 @@ from support import (
     shared_data,
     slow,
     summary_in,
+    thorough,
     variant,
     write_emissions,
     write_parameters,
@@ -87,7 +88,7 @@ def replayed(command, tmp_path, bag, parameters=BLIND.parameters):
     return text, (tmp_path / "out" / "trajectory.tum").read_text().splitlines()
 
 
-@pytest.mark.parametrize("keeps_metadata", [True, False])
+@pytest.mark.parametrize("keeps_metadata", [*slow(True), False])
 @pytest.mark.parametrize("writer", WRITERS.values(), ids=WRITERS)
 def test_a_bag_that_was_cut_short_gives_what_it_still_holds(command, tmp_path, odometry, writer, keeps_metadata):
     file = writer(tmp_path / "bag", odometry)
@@ -200,6 +201,7 @@ def every_shared_bag():
     return [*names.split(), "turtlebot3_real", "turtlebot3_simulated", *slow("robot_localization/jackal.bag")]
 
 
+@thorough  # test_cases.py and test_init.py read the same bags
 @pytest.mark.parametrize("name", every_shared_bag())
 def test_other_peoples_bags_replay_or_are_listed(command, tmp_path, name):
     types = {"nav_msgs/msg/Odometry": "odometry", "sensor_msgs/msg/Imu": "imu", "sensor_msgs/msg/NavSatFix": "gnss"}

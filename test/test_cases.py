@@ -29,8 +29,8 @@ TARGETS = {
     "labyrinth": (0.085, None),
     "rl_differential": (0.3, 1.0),
 }
-# To attitude_magnet, wifibot3, flight_position, highway_doppler, labyrinth and test_landmarks.
-ALIKE = ("attitude_fast", "wifibot2", "flight_leica", "highway", "plaza2", "woods")
+# The others are slow, or much like one of these.
+USUAL_CASES = ("flight_late", "flight_position", "wifibot3", "visual_odometry", "highway_doppler", "rl_differential")
 # The same for simulated runs, each with one thing wrong.
 MISHAPS = {
     "wheel_radius": 0.05,
@@ -90,7 +90,7 @@ def assert_on_target(case, found):
         assert found["nees"] >= 0.25 or case.startswith("highway")  # whose fixes state no covariance
 
 
-@pytest.mark.parametrize("case", [*(case for case in TARGETS if case not in ALIKE), *slow(*ALIKE)])
+@pytest.mark.parametrize("case", [*USUAL_CASES, *slow(*(case for case in TARGETS if case not in USUAL_CASES))])
 def test_the_default_filter_meets_the_target(command, tmp_path, case):
     assert_on_target(case, scores(command, case, shared_data("cases", case, "params.yaml"), tmp_path))
     if case == "highway_doppler":

@@ -15,7 +15,7 @@ from lg_estimator.pipeline.diagnostics import ERROR, Diagnostics
 from lg_estimator.simulation.devices import Imu, Localiser
 from lg_estimator.simulation.motion import pose_from
 from robots import FIXES, FLYER, ODOMETRY, POSES, ROVER, SLOW_CAR
-from support import FIX, FIX_XY, IMU, MESSAGES, WHEELS, delayed, emit, on, play, run, seconds, variant
+from support import FIX, FIX_XY, IMU, MESSAGES, WHEELS, delayed, emit, on, play, run, seconds, slow, variant
 
 GYRO = Imu(topic="/imu", rate=50)
 YAW_RATE = IMU | {"fuse": "vyaw"}
@@ -85,14 +85,14 @@ def recorded_on_another_clock(emissions):
     return [emission._replace(arrival=emission.arrival + 10**8 * SECOND) for emission in emissions]
 
 
-@pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.parametrize("robot", ["rover", "flyer", *slow("turtle", "car")])
 @pytest.mark.parametrize("fault", [twice, with_slashes, with_odd_quaternions, shuffled, recorded_on_another_clock])
 def test_a_fault_that_loses_nothing_costs_nothing(robot, fault):
     assert_costs_at_most(0.05, robot, play(ROBOTS[robot], fault(emit(ROBOTS[robot], DURATION))))
 
 
 @pytest.mark.parametrize("turn", [(np.pi, 0, 0), (0, np.pi / 2, 0), (0.7, -1.9, 0.4)])
-@pytest.mark.parametrize("robot", ["turtle", "flyer"])
+@pytest.mark.parametrize("robot", [*slow("turtle"), "flyer"])
 def test_any_mount_gives_the_result_of_a_straight_one(robot, turn):
     emissions, mount = emit(ROBOTS[robot], DURATION), pose_from((0, 0, 0), turn)
     emissions[0] = emissions[0]._replace(message=MESSAGES.transforms([(START, "base_link", "tilted", mount)]))

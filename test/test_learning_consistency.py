@@ -16,7 +16,7 @@ CITIES = {
 }
 
 
-@pytest.mark.parametrize(("model", "runs"), [("inertial", 12), *slow(("inertial", 100), ("planar", 100))])
+@pytest.mark.parametrize(("model", "runs"), slow(("inertial", 12), ("inertial", 100), ("planar", 100)))
 def test_a_car_with_every_error_at_once(model, runs):
     results = (run(flawed_car(seed, model=model), 50, seed) for seed in range(runs))
     nees, squares = np.mean([(r.nees(15, axes=(0, 1)).mean(), r.position_error(15) ** 2) for r in results], axis=0)

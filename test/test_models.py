@@ -38,9 +38,17 @@ MEASUREMENTS = {
 }
 
 
-@pytest.fixture(params=SETUPS.values(), ids=SETUPS)
-def model(request):
-    return settings_for(*request.param).model
+DRIVEN = [name for name, setup in SETUPS.items() if settings_for(*setup).model.control_axes]
+
+
+@pytest.fixture(params=[*SETUPS, *(f"{name}, silent" for name in DRIVEN)])
+def setting(request):
+    return request.param
+
+
+@pytest.fixture
+def model(setting):
+    return settings_for(*SETUPS[setting.removesuffix(", silent")]).model
 
 
 @pytest.fixture
@@ -48,10 +56,10 @@ def state(model):
     return model.group.exp(np.random.default_rng(1).normal(size=model.group.dim))
 
 
-@pytest.fixture(params=["driven", "silent"])
-def control(request, model):
+@pytest.fixture
+def control(setting, model):
     size = len(model.control_axes)
-    if request.param == "silent" or not size:
+    if setting not in DRIVEN:
         return None
     return Control(np.random.default_rng(2).normal(size=size) * 2, 0.01 * np.eye(size))
 

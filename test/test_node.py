@@ -98,7 +98,7 @@ def set_clock(link, stamp):
     ("scenario", "transform"),
     [
         *slow((DEAD_RECKONING, ("odom", "base_link"))),
-        (WHEELED, ("map", "odom")),
+        *slow((WHEELED, ("map", "odom"))),
         *slow((variant(DRONE, filter="ukf_right"), ("map", "base_link"))),
         *slow((CAR, ("map", "base_link"))),
         (laden(), ("map", "base_link")),
@@ -145,7 +145,7 @@ def test_the_node_publishes_what_a_replay_gives(command, tmp_path, scenario, tra
         assert_allclose([live[stamp] for stamp in wanted], list(wanted.values()), atol=1e-9)
 
 
-@pytest.mark.parametrize("frequency", [0, 30])
+@pytest.mark.parametrize("frequency", [0, *slow(30)])
 def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency):
     sensors = {"wheels": {"type": "twist", "topic": "speed", "fuse": "vx vy vyaw"}}
     parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "frequency": frequency, "sensors": sensors})

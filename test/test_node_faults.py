@@ -15,7 +15,7 @@ from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.messages import ODOMETRY
 from lg_estimator.sensors.frames import stamp_of
 from robots import ROVER
-from support import WHEELS, write_parameters
+from support import WHEELS, thorough, write_parameters
 
 CLOCK, ACCELERATION = "rosgraph_msgs/msg/Clock", "geometry_msgs/msg/AccelWithCovarianceStamped"
 SIMULATOR = [sys.executable, "-m", "lg_estimator.nodes.simulator"]
@@ -29,6 +29,7 @@ def position(message):
     return [message.pose.pose.position.x, message.pose.pose.position.y]
 
 
+@thorough
 def test_it_survives_its_publishers_being_killed_and_restarted(tmp_path):
     parameters = write_parameters(tmp_path / "p.yaml", ROVER.parameters)
     with peer() as link, node_process(tmp_path / "log", "--params-file", parameters):

@@ -27,7 +27,7 @@ from support import FILTERS, IMU, MESSAGES, emit, on, play, run, slow, variant
 from toys import make
 
 MODEL = Pendulum(PendulumOptions(length=1.3), [])
-USUAL = ("ekf", "log_ekf", "ukf_right", "mef")  # one of each kind, but for the slowest
+USUAL = ("log_ekf",)  # test_reproduce.py has them all on this swing
 
 
 @dataclass(frozen=True, kw_only=True)

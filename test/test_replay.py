@@ -26,6 +26,7 @@ from support import (
     WHEELS,
     emit,
     on,
+    slow,
     summary_in,
     variant,
     write_emissions,
@@ -111,7 +112,7 @@ def test_a_truth_topic_scores_as_a_truth_file(replay, simulated):
 
 
 @pytest.mark.parametrize("frequency", [0, 50])
-@pytest.mark.parametrize("scenario", [DRONE, WHEELED], ids=["drone", "wheeled"])
+@pytest.mark.parametrize("scenario", [DRONE, *slow(WHEELED)], ids=["drone", "wheeled"])
 def test_cutting_a_bag_short_changes_no_earlier_row(replay, tmp_path, scenario, frequency):
     parameters = write_parameters(tmp_path / "p.yaml", scenario.parameters | {"frequency": frequency})
     emissions = emit(scenario, 6)

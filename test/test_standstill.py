@@ -88,7 +88,7 @@ def test_a_gyro_alone_stops_drifting():
     assert result.final().other_states["gyro_bias_z"] == pytest.approx(BIAS, abs=0.002)
 
 
-@pytest.mark.parametrize("speed", [0.05, 0.25, *slow(1.0), 20.0])
+@pytest.mark.parametrize("speed", [0.05, *slow(0.25, 1.0), 20.0])
 @pytest.mark.parametrize("aid", ["wheels", "fixes", "fixes, then none", "poor fixes"])
 def test_steady_cruising_is_not_rest(aid, speed):
     fixes = replace(POSITIONS, outages=((12, 99),) * (aid == "fixes, then none"))

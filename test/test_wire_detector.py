@@ -32,9 +32,10 @@ SCENES = {
     "pivot out of view": {"length": 2.2, "swing": 0.08, "place": (-1.2, 0, -1.2), "baseline": (0, 0.25, 0)},
     "at rest": {"swing": 0.0},
 }
+USUAL = ("1 px", "bright", "12 m", "fisheye", "pivot out of view", "at rest")
 
 
-@pytest.mark.parametrize("name", SCENES)
+@pytest.mark.parametrize("name", [*USUAL, *slow(*(name for name in SCENES if name not in USUAL))])
 def test_the_swing_is_within_two_milliradians(name):
     detection = watch(scene(**SCENES[name]), 4)
     result = detection.estimated()
