@@ -48,6 +48,7 @@ class Fuser:
         self._stand_ins = StandIns(self._updater)
         self.movers = model.drivers | {feed.name for feed in feeds if not feed.axes.isdisjoint(TWIST)}
         self._constraint = None
+        self._has_speed = any("vx" in feed.axes and not feed.world_velocity for feed in feeds)
         if model.constraints:
             axes, stddevs = zip(*model.constraints, strict=True)
             self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
@@ -223,7 +224,7 @@ class Fuser:
 
     def _can_constrain(self, hypotheses: Hypotheses, control: Control | None) -> bool:
         """An unknown speed times an unknown heading is a sideways motion that no linearisation sees."""
-        if len(hypotheses) == 1 or not self.model.gyro_drives:
+        if len(hypotheses) == 1 or self._has_speed or not self.model.gyro_drives:
             return True
         mean, covariance = hypotheses[0].belief.gaussian()
         rows = np.array([self.model.pose_jacobian(mean)[2], self.model.twist_jacobian(mean, control)[3]])
