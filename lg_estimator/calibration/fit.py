@@ -33,7 +33,6 @@ class Fit(NamedTuple):
     covariance: Array  # of the unknowns
     swing: Array  # x and y of the wire's direction, at each line
     gusts: float  # m/s^2/sqrt(Hz)
-    misfit: float  # the innovations' standard deviation, in rad
 
 
 class Problem:
@@ -71,8 +70,8 @@ class Problem:
         rotations = self._rotations(unknowns[None])[0]
         ranges = np.linalg.norm(self._poses[:, :3, 3], axis=1, keepdims=True)
         poses = SE3.from_parts(rotations, -ranges * apply(rotations, self._pivots))
-        length, gusts, misfit = np.exp(unknowns[LENGTH]), np.exp(unknowns[GUSTS].max()), np.median(variances[0]) ** 0.5
-        return Fit(list(poses), length, unknowns[DAMPING], np.linalg.inv(information) * colour, swing, gusts, misfit)
+        length, gusts = np.exp(unknowns[LENGTH]), np.exp(unknowns[GUSTS].max())
+        return Fit(list(poses), length, unknowns[DAMPING], np.linalg.inv(information) * colour, swing, gusts)
 
     def _colour(self, scores: Array) -> float:
         """How many times less the lines tell than they would if gusts were white: by the misses' strongest tone."""
