@@ -46,13 +46,13 @@ class Peer:
         if topic in self._publishers:
             self._publishers[topic].publish(message)
 
-    def wait_until(self, condition, meanwhile=lambda: None):
+    def wait_until(self, condition, meanwhile=lambda: None, period=0.1):
         deadline, again = time.monotonic() + TIMEOUT, 0.0
         while not condition():
             assert time.monotonic() < deadline, f"timed out; diagnostics: {self.statuses()}"
             if time.monotonic() > again:
                 meanwhile()
-                again = time.monotonic() + 0.1
+                again = time.monotonic() + period
             self._executor.spin_once(timeout_sec=0.01)
 
     def statuses(self):

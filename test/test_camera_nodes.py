@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import count
 
 import cv2
 import numpy as np
@@ -56,9 +57,13 @@ def exchange(tmp_path, scenario, duration, extras, answer, is_raw):
         )
         link.call("std_srvs/srv/Empty", "/reset")
         for frame in frames[1:]:
-            stamp = stamp_of(frame[0].message.header)
-            send(frame)
-            link.wait_until(lambda now=stamp: stamp_of(link.heard[answer][-1].header) == now)
+            # The estimator listens with best effort, so a message may be lost. The pair then goes again, 1 us later.
+            stamps = count(stamp := stamp_of(frame[0].message.header), 1000)
+            link.wait_until(
+                lambda now=stamp: stamp_of(link.heard[answer][-1].header) >= now,
+                lambda frame=frame, stamps=stamps: send(frame, next(stamps)),
+                period=5.0,
+            )
         link.wait_until(
             lambda: any(s.name.startswith(f"{module}_node: ") for m in link.heard["/diagnostics"] for s in m.status)
         )
