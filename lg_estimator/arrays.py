@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack  # for small matrices, numpy.linalg takes several times as long to check its arguments
 
 Array = NDArray[Any]
 
@@ -42,7 +44,7 @@ def identity_of(size: int) -> Array:
 
 
 def symmetric(matrix: Array) -> Array:
-    return 0.5 * (matrix + transpose(matrix))
+    return 0.5 * (matrix + matrix.swapaxes(-1, -2))
 
 
 def propagate(jacobian: Array, covariance: Array) -> Array:
@@ -52,13 +54,31 @@ def propagate(jacobian: Array, covariance: Array) -> Array:
     return jacobian @ covariance @ transpose(jacobian)
 
 
+def quartic(matrix: Array, *coefficients: Any) -> Array:
+    """I + c1 A + c2 A^2 + c3 A^3 + c4 A^4. For a batch, each coefficient is a number or is shaped to scale it."""
+    squared, identity = composed(matrix, matrix), identity_of(matrix.shape[-1])
+    c1, c2, c3, c4 = coefficients
+    return identity + c1 * matrix + composed(squared, c2 * identity + c3 * matrix + c4 * squared)
+
+
+def cholesky(covariance: Array) -> Array | None:
+    """The lower factor, or None if it is not finite and positive definite."""
+    lower, failure = lapack.dpotrf(covariance, True)
+    return None if failure or not isfinite(sum(lower.diagonal().tolist())) else lower
+
+
+def solved(covariance: Array, values: Array) -> Array:
+    """covariance^-1 values. Raises LinAlgError if it is singular."""
+    _, solution, failure = lapack.dposv(covariance, values)
+    return np.linalg.solve(covariance, values) if failure else solution
+
+
 def square_root(covariance: Array) -> Array:
     """A matrix S with S S^T = covariance."""
-    try:
-        return np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:  # some combination of states is known exactly
-        variances, directions = np.linalg.eigh(covariance)
-        return directions * np.sqrt(np.maximum(variances, 0.0))
+    if (lower := cholesky(covariance)) is not None:
+        return lower
+    variances, directions = np.linalg.eigh(covariance)  # some combination of states is known exactly
+    return directions * np.sqrt(np.maximum(variances, 0.0))
 
 
 def derivative_at_zero(function: Callable[[Array], Array], dimension: int) -> Array:

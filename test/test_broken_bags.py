@@ -13,7 +13,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_typestore
 
 from lg_estimator.errors import DropError
-from lg_estimator.fusion import estimator
+from lg_estimator.fusion import history
 from lg_estimator.offline.bags import read_bag
 from lg_estimator.offline.simulated import START
 from lg_estimator.sensors.cloud import MOST_POINTS, cloud_columns
@@ -261,9 +261,9 @@ def test_a_cloud_or_an_image_past_its_limit_is_refused_unread():
 
 
 def test_the_history_and_the_frame_tree_are_bounded(monkeypatch):
-    monkeypatch.setattr(estimator, "MOST_READINGS", 10)
+    monkeypatch.setattr(history, "MOST_READINGS", 10)
     result = run(BLIND, 4)
-    assert (len(result.pipeline.estimator._events), result.tally("wheels").used) == (10, 81)
+    assert (len(result.pipeline.estimator.history.events), result.tally("wheels").used) == (10, 81)
     tree = FrameTree()
     tree.add(MESSAGES.transforms([(0, "base_link", "imu", np.eye(4))]).transforms[0], static=True)
     for number in range(MOST_FRAMES + 5):

@@ -7,7 +7,7 @@ import pytest
 
 from cars import CAR_IMU, DATUM, RECEIVER, car
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.models.earth import felt_besides_motion, round_earth
+from lg_estimator.models.earth import pull_of, round_earth
 from lg_estimator.simulation.globe import draped, felt_on_earth
 from lg_estimator.simulation.instruments import Antennas, Barometer, Speedometer
 from lg_estimator.simulation.motion import pose_from
@@ -49,10 +49,10 @@ def test_the_models_earth_is_the_geodetic_one(datum):
     flat = SE3.from_parts(np.tile(np.eye(3), (50, 1, 1)), random.uniform(-1, 1, (50, 3)) * [2e5, 2e5, 3e3])
     poses, velocities = draped(flat, datum) @ pose_from((0, 0, 0), (0.3, -1, 2)), random.normal(0, 50, (50, 3))
     rotations = poses[:, :3, :3]
-    felt = felt_besides_motion(earth, rotations, poses[:, :3, 3], (rotations @ velocities[..., None])[..., 0])
+    pull = np.array(pull_of(earth, poses[:, :3, 3].T, (rotations @ velocities[..., None])[..., 0].T)).T
     rate, force = felt_on_earth(poses, velocities, datum)
-    np.testing.assert_allclose(felt[:, :3], rate, atol=1e-12)
-    np.testing.assert_allclose(felt[:, 3:] + earth[0] * rotations[:, 2], force, atol=3e-4)
+    np.testing.assert_allclose(earth[3:6] @ rotations, rate, atol=1e-12)
+    np.testing.assert_allclose(-(pull[:, None] @ rotations)[:, 0], force, atol=3e-4)
 
 
 def test_the_earth_turns_with_the_frame_and_has_somiglianas_gravity():

@@ -121,7 +121,7 @@ def test_what_is_older_than_the_history_is_dropped():
 
 
 def test_the_history_is_bounded():
-    assert len(run(ROVER, 20).pipeline.estimator._events) <= 2 * (ODOMETRY.rate + FIXES.rate) + 4
+    assert len(run(ROVER, 20).pipeline.estimator.history.events) <= 2 * (ODOMETRY.rate + FIXES.rate) + 4
 
 
 def test_duplicates_change_nothing():

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -101,9 +102,15 @@ def test_those_runs_reach_every_kernel(monkeypatch):
     from lg_estimator.kernels.compiler import KERNELS
 
     assert fast.on
-    unreached = set(KERNELS) - {"table_text", "quaternion"}
-    for name, kernel in KERNELS.items():
-        monkeypatch.setattr(fast, name, lambda *given, n=name, k=kernel: unreached.discard(n) or k(*given))
+    unreached = set(fast.twins) - {"table_text"}
+
+    def noted(name, twin, *given):
+        result = twin(*given)
+        unreached.difference_update([name] if result is not None else [])
+        return result
+
+    for name, twin in fast.twins.items():
+        monkeypatch.setitem(fast.twins, name, partial(noted, name, twin))
     others = [("ego_motion", "mef"), ("planar", "ekf"), ("unlearning", "ekf")]
     for robot, name in [*(("inertial", name) for name in FILTERS), *others]:
         play(variant(ROBOTS[robot], filter=name, particles=100), emit(ROBOTS[robot], 1))

@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_continuous_lyapunov
 from setups import FRAME, MOUNT, SETUPS, settings_for
 
+from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.estimate import estimate_from, published_beliefs
+from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.groups import SE3, SO3, Rn
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.consensus import robust_fit
@@ -115,8 +118,9 @@ def test_on_a_round_earth_a_steady_sample_keeps_the_twist():
 def test_the_published_turn_rate_has_the_gyros_noise():
     settings = settings_for(*SETUPS["inertial"], gyro_noise=0.01)
     model, control = settings.model, Control(np.zeros(6), np.zeros((6, 6)), period=0.005)
-    summary = model.published(model.initial()[0], np.zeros((15, 15)), control)
-    assert (model.twist_noise(control) if summary is None else summary[-2]).max() == pytest.approx(0.01**2 * 200)
+    only = (Hypothesis(Gaussian(model.initial()[0], 1e-12 * np.eye(15))),)
+    estimate = estimate_from(published_beliefs(only, model), only, model, control, 0)
+    assert estimate.twist_covariance.max() == pytest.approx(0.01**2 * 200)
 
 
 @pytest.mark.parametrize("load_length", [0.0, 0.03])

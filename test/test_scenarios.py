@@ -56,7 +56,7 @@ def test_their_analytic_jacobians_are_the_numerical_ones(model):
     estimator = run(laden(model=model, order=2), 3.5).pipeline.estimator
     whole, snapshot = estimator.model, estimator.newest()
     state = whole.group.plus(snapshot.hypotheses[0].belief.gaussian().mean, np.full(whole.group.dim, 0.02))
-    measured = {event.sensor: event.reading.measurements for event in estimator._events}
+    measured = {event.sensor: event.reading.measurements for event in estimator.history.events}
     for sensor in ("radio", "air", "lidar", "wheels"):
         view, (measurement,) = whole.seen_by(sensor, snapshot.control, np.zeros(6)), measured[sensor]
         numerical = Measurement.jacobian(measurement, view, state, snapshot.control)

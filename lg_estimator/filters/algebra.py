@@ -5,9 +5,9 @@ from math import hypot
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, transpose
+from lg_estimator.arrays import Array, transpose
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 
 
@@ -15,13 +15,6 @@ from lg_estimator.models import Control, Model
 def structure_constants(group: Group) -> Array:
     """L[a] = ad(e_a), so that ad(v) = sum of v_a L[a]."""
     return group.ad(np.eye(group.dim))
-
-
-@cache
-def sparse_structure_constants(group: Group) -> Array:
-    """Rows of a, i, j and L[a][i, j], which for the built-in groups is 1 or -1."""
-    brackets = np.rint(structure_constants(group)).astype(np.int64)
-    return np.ascontiguousarray(np.column_stack([np.argwhere(brackets), brackets[brackets != 0]]), np.int64)
 
 
 @cache
@@ -40,9 +33,11 @@ def contract(vector: Array, symbols: Array) -> Array:
 
 def error_dynamics(model: Model, state: Array, control: Control | None, velocity: Array) -> Array:
     """A in de/dt = A e, for X = state exp(e). `velocity` is the model's at that state."""
-    group, jacobian = model.group, model.velocity_jacobian(state, control)
-    if group.layout is not None and fast.on and (*jacobian.shape, *velocity.shape) == (group.dim,) * 3:
-        return fast.error_dynamics(sparse_structure_constants(group), floats(jacobian), floats(velocity))
+    return _error_dynamics(model.group, model.velocity_jacobian(state, control), velocity)
+
+
+@accelerated("error_dynamics")
+def _error_dynamics(group: Group, jacobian: Array, velocity: Array) -> Array:
     return jacobian - contract(velocity, structure_constants(group))
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, transpose
-from lg_estimator.filters.algebra import error_dynamics, sparse_structure_constants, structure_constants
+from lg_estimator.arrays import Array, propagate, transpose
+from lg_estimator.filters.algebra import error_dynamics, structure_constants
 from lg_estimator.filters.ekf import Ekf
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.log_euclidean import LIMITS, integrate_covariance
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 
 _WIDEST_VARIANCE = np.pi**2 / 3  # rad^2; past a uniform angle's, the series in eq. 53 would grow without bound
@@ -22,29 +22,29 @@ class CdEkf(Ekf):
         halfway = model.step(belief.mean, control, dt / 2)
         noise = model.noise_density(halfway, control)
         drift = error_dynamics(model, halfway, control, model.velocity(halfway, control))
-        if group.layout is not None and fast.on and np.shape(noise) == np.shape(belief.covariance) == drift.shape:
-            matrices, brackets = map(floats, (drift, noise, belief.covariance)), sparse_structure_constants(group)
-            covariance, is_done = fast.continuous_covariance(
-                brackets, group.layout, *matrices, dt, _WIDEST_VARIANCE, LIMITS
-            )
-            if is_done:
-                return Gaussian(mean, covariance)
-        drift = drift + _expected_product(group, noise, structure_constants(group)) / 12  # eq. 49 and 52
-
-        def rate(covariance: Array) -> Array:
-            change = drift @ covariance
-            return change + change.T + _diffusion(group, covariance, noise)  # eq. 53
-
-        return Gaussian(mean, integrate_covariance(belief.covariance, rate, dt))
+        return Gaussian(mean, _integrated(group, drift, noise, belief.covariance, dt, _WIDEST_VARIANCE, LIMITS))
 
 
-def _diffusion(group: Group, covariance: Array, noise: Array) -> Array:
+@accelerated("continuous_covariance")
+def _integrated(
+    group: Group, drift: Array, noise: Array, covariance: Array, dt: float, widest: float, limits: Array
+) -> Array:
+    drift = drift + _expected_product(group, noise, structure_constants(group)) / 12  # eq. 49 and 52
+
+    def rate(covariance: Array) -> Array:
+        change = drift @ covariance
+        return change + change.T + _diffusion(group, covariance, noise, widest)  # eq. 53
+
+    return integrate_covariance(covariance, rate, dt, limits)
+
+
+def _diffusion(group: Group, covariance: Array, noise: Array, widest: float) -> Array:
     """R and the expectations of eq. 53.
 
     The two terms in E[ad^2] are completed to a square, which adds one of fourth order and keeps the sum positive.
     """
     turning = covariance.diagonal()[list(group.rotation_axes)].sum()
-    covariance = covariance * (_WIDEST_VARIANCE / max(turning, _WIDEST_VARIANCE))
+    covariance = covariance * (widest / max(turning, widest))
     brackets = structure_constants(group)
     squared = _expected_product(group, covariance, brackets)  # eq. 54
     spread = _expected_product(group, covariance, noise @ transpose(brackets))  # eq. 55

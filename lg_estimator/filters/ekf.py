@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised, carried, linearised_prediction
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -40,12 +40,12 @@ class Ekf(Filter):
         for remaining in reversed(range(self.options.iterations)):
             (correction, posterior), innovation = linear.posterior(covariance)
             mean, recentre = group.plus(prior, correction), group.right_jacobian(correction)
-            if not remaining:
+            if not remaining or _is_slight(correction, linear, covariance, group.rotation_axes):
                 break
             # Gauss-Newton. Re-centring after a large correction would otherwise correlate the measured axes
             # with the uncertain rotation, and the next update would learn a heading from nothing.
-            better = observation.jacobian(mean) @ recentre
-            if _is_settled(better, linear, covariance):
+            better = observation.jacobian(mean).dot(recentre)
+            if _is_settled(better, linear.jacobian, covariance, linear.noise, _SETTLED**2):
                 break
             residual = observation.residual(observation.predict(mean)) + better @ correction
             linear = Linearised(residual, better, linear.noise)
@@ -54,8 +54,19 @@ class Ekf(Filter):
         return Gaussian(mean, carried(recentre, posterior)), innovation
 
 
-def _is_settled(jacobian: Array, last: Linearised, covariance: Array) -> bool:
-    if fast.on and np.shape(last.noise) == (len(jacobian),) * 2:
-        return bool(fast.is_settled(*map(floats, (jacobian, last.jacobian, covariance, last.noise)), _SETTLED**2))
-    change = propagate(jacobian - last.jacobian, covariance)
-    return bool((change.diagonal() <= _SETTLED**2 * last.noise.diagonal()).all())
+def _is_slight(correction: Array, linear: Linearised, covariance: Array, rotation_axes: tuple[int, ...]) -> bool:
+    """Whether it is sure to be settled, which spares a second Jacobian.
+
+    That changes by about its own size times the correction, along the axes that it sees and those that turn them.
+    """
+    slopes, variances = np.square(linear.jacobian), covariance.diagonal().tolist()
+    seen = [*np.flatnonzero(np.add.reduce(slopes)).tolist(), *rotation_axes]
+    change = correction.dot(correction) * max([variances[axis] for axis in seen], default=0.0)
+    sizes, noises = np.add.reduce(slopes, axis=1).tolist(), linear.noise.diagonal().tolist()
+    return all(change * size <= _SETTLED**2 * noise for size, noise in zip(sizes, noises, strict=True))
+
+
+@accelerated("is_settled")
+def _is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: float) -> bool:
+    changes = propagate(new - old, covariance).diagonal().tolist()
+    return all(change <= share * own for change, own in zip(changes, noise.diagonal().tolist(), strict=True))

@@ -1,12 +1,13 @@
 """The contract of a filter."""
 
 from abc import ABC, abstractmethod
+from math import log
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats
-from lg_estimator.kernels import fast
+from lg_estimator.arrays import Array, cholesky, solved
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Plugin
@@ -39,17 +40,21 @@ class Innovation(NamedTuple):
 
     def surprise(self) -> tuple[float, float]:
         """The two terms of -2 log(likelihood): the squared distance, and the covariance's log determinant."""
-        if fast.on and np.shape(self.covariance) == 2 * np.shape(self.residual):
-            distance, log_determinant, is_positive = fast.surprise(floats(self.residual), floats(self.covariance))
-            if is_positive:
-                return distance, log_determinant
-        return self.distance_squared(), float(np.linalg.slogdet(self.covariance)[1])
+        return _surprise(self.residual, self.covariance)
+
+
+@accelerated("surprise")
+def _surprise(residual: Array, covariance: Array) -> tuple[float, float]:
+    if (lower := cholesky(covariance)) is not None:
+        return float(np.dot(residual, solved(covariance, residual))), 2 * sum(map(log, lower.diagonal().tolist()))
+    return float(np.dot(residual, np.linalg.solve(covariance, residual))), float(np.linalg.slogdet(covariance)[1])
 
 
 class Filter(Plugin, ABC):
     """A filter keeps no estimate: it maps one belief to the next."""
 
     kind: ClassVar[str] = "filter"
+    wants_kernels: ClassVar[bool] = False  # they save it so much that a node spends numba's memory on them
 
     def __init__(self, options: Any) -> None:
         self.options = options

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, symmetric
+from lg_estimator.arrays import Array, identity_of, propagate, solved, symmetric
 from lg_estimator.filters.filter import Gaussian, Innovation
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 
@@ -15,9 +15,10 @@ def linearised_prediction(belief: Gaussian, model: Model, control: Control | Non
     return Gaussian(*model.predicted(belief.mean, belief.covariance, control, dt))
 
 
+@accelerated("carried")
 def carried(jacobian: Array, covariance: Array) -> Array:
     """The covariance of the same error, expressed about another mean."""
-    return fast.carried(floats(jacobian), floats(covariance)) if fast.on else symmetric(propagate(jacobian, covariance))
+    return symmetric(propagate(jacobian, covariance))
 
 
 class Linearised(NamedTuple):
@@ -37,14 +38,16 @@ class Linearised(NamedTuple):
 
     def posterior(self, covariance: Array) -> tuple[Gaussian, Innovation]:
         """The error's mean, which is the correction, and its covariance."""
-        size = len(self.residual)
-        # A kernel checks no shapes.
-        if fast.on and (np.shape(self.jacobian), np.shape(self.noise)) == ((size, len(covariance)), (size, size)):
-            correction, posterior, expected, is_positive = fast.posterior(*map(floats, (*self, covariance)))
-            if is_positive:
-                return Gaussian(correction, posterior), Innovation(self.residual, expected)
-        innovation = self.innovation(covariance)
-        gain = np.linalg.solve(innovation.covariance, self.jacobian @ covariance).T
-        # Joseph's form stays positive definite when the measurement is far more precise than the prior.
-        kept = propagate(np.eye(len(covariance)) - gain @ self.jacobian, covariance)
-        return Gaussian(gain @ self.residual, symmetric(kept + propagate(gain, self.noise))), innovation
+        correction, posterior, expected = _posterior(*self, covariance)
+        return Gaussian(correction, posterior), Innovation(self.residual, expected)
+
+
+@accelerated("posterior")
+def _posterior(residual: Array, jacobian: Array, noise: Array, prior: Array) -> tuple[Array, Array, Array]:
+    """The correction, its covariance, and the residual's."""
+    cross = np.dot(jacobian, prior)
+    expected = cross.dot(jacobian.T) + noise
+    gain = solved(expected, cross).T
+    # Joseph's form stays positive definite when the measurement is far more precise than the prior.
+    kept = propagate(identity_of(len(prior)) - gain.dot(jacobian), prior)
+    return gain.dot(residual), symmetric(kept + propagate(gain, noise)), expected

@@ -10,18 +10,17 @@ from math import ceil, inf
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.algebra import (
     contract,
     error_dynamics,
-    sparse_structure_constants,
     structure_constants,
     turn_of,
 )
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.iekf import LeftIekf
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import check_choice
@@ -95,16 +94,14 @@ def _runge_kutta(start: Array, model: Model, control: Control | None, dt: float,
     return mean, _exponential(error_dynamics(model, halfway, control, velocity), dt)
 
 
+@accelerated("logarithm_rate")
 def _logarithm_rate(group: Group, logarithm: Array, velocity: Array) -> Array:
-    if group.layout is not None and fast.on and logarithm.shape == velocity.shape == (group.dim,):
-        return fast.logarithm_rate(sparse_structure_constants(group), floats(logarithm), floats(velocity))
     ad = contract(logarithm, structure_constants(group))
     return velocity + ad @ (velocity / 2 + ad @ velocity / 12)
 
 
+@accelerated("exponential_series")
 def _exponential(drift: Array, dt: float) -> Array:
-    if fast.on:
-        return fast.exponential_series(drift, dt)
     transition = identity = np.eye(len(drift))
     for order in (4, 3, 2, 1):  # eq. 49 is the first two terms of this series
         transition = identity + drift @ transition * (dt / order)

@@ -17,12 +17,12 @@ from math import ceil, exp
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, identity_of, propagate, square_root, symmetric
+from lg_estimator.arrays import Array, identity_of, propagate, square_root, symmetric
 from lg_estimator.filters.algebra import christoffel_symbols, contract, error_dynamics, turn_of
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -92,18 +92,16 @@ class Mef(Filter):
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
 
 
+@accelerated("newton_step")
 def _newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
     """(I - drift dt)^-1, a better velocity, and its largest change. `found` is the model's at the guess."""
-    if fast.on and drift.shape == guess.shape + found.shape:
-        return fast.newton_step(drift, floats(guess), floats(found), dt)
     backward = np.linalg.inv(identity_of(len(drift)) - drift * dt)
     correction = backward @ (found - guess)
     return backward, guess + correction, np.abs(correction).max()
 
 
+@accelerated("midpoint_covariance")
 def _midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
-    if fast.on and backward.shape == covariance.shape == noise.shape:
-        return fast.midpoint_covariance(backward, floats(covariance), floats(noise), decay)
     return decay * propagate(2 * backward - identity_of(len(backward)), covariance) + noise * decay**0.5
 
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate
+from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.algebra import turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 
 _CENTRED = 0.02  # rad; nearer than this, the mean of the logarithms is the mean
 _ITERATIONS = 10
@@ -29,20 +29,18 @@ class Particles:
     def _moments(self) -> Gaussian:
         group, mean = self.group, self.anchor
         for _ in range(_ITERATIONS):
-            shift, covariance = self._moments_about(mean)
+            shift, covariance = _moments_about(group, self.states, mean)
             mean = group.plus(mean, shift)
             if turn_of(group, shift) < _CENTRED:
                 break
         return Gaussian(mean, propagate(group.right_jacobian(shift), covariance))
 
-    def _moments_about(self, origin: Array) -> tuple[Array, Array]:
-        group = self.group
-        if group.layout is not None and fast.on:
-            rows, row = self.states.reshape(-1, group.size), floats(origin).reshape(1, group.size)
-            return fast.particle_moments(group.layout, rows, row, group.dim)
-        errors = group.minus(self.states, origin)
-        errors = errors - (shift := errors.mean(axis=0))
-        return shift, errors.T @ errors / len(errors)
+
+@accelerated("particle_moments")
+def _moments_about(group: Group, states: Array, origin: Array) -> tuple[Array, Array]:
+    errors = group.minus(states, origin)
+    errors = errors - (shift := errors.mean(axis=0))
+    return shift, errors.T @ errors / len(errors)
 
 
 def standard_normal(count: int, size: int, seed: int, draw: int) -> Array:

@@ -15,11 +15,11 @@ from math import sqrt
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, square_root, symmetric
+from lg_estimator.arrays import Array, floats, propagate, solved, square_root, symmetric
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import carried
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -41,12 +41,7 @@ class Ukf(Filter):
         group = model.group
         _, states, weight = self._sigma_points(group, belief, noise_dim=group.dim)
         states, noise = model.step(states, control, dt), model.step_noise(belief.mean, control, dt)
-        mean = states[0].copy()  # eq. 27
-        if group.layout is not None and fast.on and noise.shape == (group.dim, group.dim):
-            rows = floats(states if states.ndim == 2 else states.reshape(-1, group.size))
-            return Gaussian(mean, fast.sigma_spread(group.layout, rows, weight, floats(noise)))
-        errors = group.minus(states[1:], mean)  # eq. 30
-        return Gaussian(mean, weight * errors.T @ errors + noise)
+        return Gaussian(states[0].copy(), _spread(group, states, weight, noise))  # eq. 27
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
         """Algorithm 1; for a measurement on a group, `difference` is the logarithm of eq. 18 and 20."""
@@ -56,25 +51,13 @@ class Ukf(Filter):
         # Summing differences from the centre point avoids its huge negative weight at small alpha.
         offsets, residual = observation.measurement.difference(values[1:], values[0]), observation.residual(values[0])
         excess = _BETA - self.options.alpha**2
-        correction, covariance, innovation = _posterior(errors, offsets, residual, floats(noise), weight, excess)
+        correction, covariance, *innovation = _posterior(errors, offsets, residual, floats(noise), weight, excess)
         covariance = self._carried_to_new_mean(group, covariance, correction)
-        return Gaussian(group.plus(belief.mean, correction), covariance), innovation
+        return Gaussian(group.plus(belief.mean, correction), covariance), Innovation(*innovation)
 
     def _sigma_points(self, group: Group, belief: Gaussian, noise_dim: int) -> tuple[Array, Array, float]:
         """Zero and then 2n errors, the states that they give, and the weight of each but the first."""
-        mean, covariance = belief
-        scale = self.options.alpha * sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
-        if group.layout is not None and fast.on and covariance.shape == (group.dim, group.dim):
-            row = floats(mean).reshape(1, group.size)
-            errors, states, weight = fast.sigma_points(group.layout, row, floats(covariance), scale, _WIDEST_TURN)
-            if weight:
-                return errors, states if len(group.shape) == 1 else states.reshape(-1, *group.shape), weight
-        columns = square_root(covariance).T
-        widest = np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
-        if scale * widest > _WIDEST_TURN:
-            scale = _WIDEST_TURN / widest
-        errors = scale * np.concatenate([np.zeros((1, group.dim)), columns, -columns])
-        return errors, group.plus(mean, errors), 0.5 / scale**2
+        return _sigma_points(group, *belief, self.options.alpha * sqrt(group.dim + noise_dim), _WIDEST_TURN)
 
     @abstractmethod
     def _carried_to_new_mean(self, group: Group, covariance: Array, correction: Array) -> Array: ...
@@ -94,22 +77,34 @@ class RightUkf(Ukf):
         return carried(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
 
 
+@accelerated("sigma_points")
+def _sigma_points(
+    group: Group, mean: Array, covariance: Array, scale: float, widest: float
+) -> tuple[Array, Array, float]:
+    """`scale` is sqrt(lambda + l)."""
+    columns, turn = square_root(covariance).T, np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
+    if scale * turn > widest:
+        scale = widest / turn
+    errors = scale * np.concatenate([np.zeros((1, group.dim)), columns, -columns])
+    return errors, group.plus(mean, errors), 0.5 / scale**2
+
+
+@accelerated("sigma_spread")
+def _spread(group: Group, states: Array, weight: float, noise: Array) -> Array:
+    errors = group.minus(states[1:], states[0])  # eq. 30
+    return weight * errors.T @ errors + noise
+
+
+@accelerated("sigma_posterior")
 def _posterior(
     errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
-) -> tuple[Array, Array, Innovation]:
-    """The error's mean, which is the correction, and its covariance."""
-    size = len(residual)
-    if fast.on and offsets.shape == (len(errors) - 1, size) and noise.shape == (size, size):
-        correction, covariance, centred, expected, is_positive = fast.sigma_posterior(
-            errors, floats(offsets), floats(residual), noise, weight, excess
-        )
-        if is_positive:
-            return correction, covariance, Innovation(centred, expected)
+) -> tuple[Array, Array, Array, Array]:
+    """The error's mean, which is the correction, and its covariance; then the innovation and its covariance."""
     shift = weight * offsets.sum(axis=0)
     noise = noise + excess * np.outer(shift, shift)
     innovation = Innovation(residual - shift, weight * offsets.T @ offsets + noise)
-    gain = np.linalg.solve(innovation.covariance, weight * offsets.T @ errors[1:]).T
+    gain = solved(innovation.covariance, weight * offsets.T @ errors[1:]).T
     # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
     remaining = errors[1:] - offsets @ gain.T
     covariance = weight * remaining.T @ remaining + propagate(gain, noise)
-    return gain @ innovation.residual, symmetric(covariance), innovation
+    return gain @ innovation.residual, symmetric(covariance), *innovation

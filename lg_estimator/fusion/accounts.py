@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from lg_estimator.fusion.events import SET_POSE, Event
+from lg_estimator.fusion.chi_square import chi_square_limit
+from lg_estimator.fusion.events import SET_POSE, Event, Stage
 from lg_estimator.fusion.fuser import Fuser
-from lg_estimator.fusion.gate import CUSTOMARY_GATE, chi_square_limit
-from lg_estimator.fusion.reading import SECOND, Outcome, Reading
+from lg_estimator.fusion.gate import CUSTOMARY_GATE
+from lg_estimator.fusion.reading import SECOND, Outcome
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.trust import Account, Dispute
 
@@ -17,11 +18,14 @@ _DECISIVE, _CLEAR, _LEAD = 15.0, 8.0, 5.0  # nats
 
 
 class Step(NamedTuple):
-    """An event as the estimate took it."""
+    """A stage as the estimate took it."""
 
-    event: Event
-    driving: Reading | None
+    stage: Stage
     before: Snapshot | None  # only at a checkpoint
+
+    @property
+    def event(self) -> Event:
+        return self.stage.event
 
 
 def checkpoint(before: Snapshot | None, event: Event) -> Snapshot | None:
@@ -66,7 +70,7 @@ class Accounts:
         """Those in which the sensors still agree after that step."""
         found = []
         for snapshot, fit, vagueness in accounts:
-            after, outcome = self._fuser.after(snapshot, step.event, step.driving)
+            after, outcome = self._fuser.after(snapshot, step.stage)
             if agrees(after, outcome):
                 gain, spread = self.fit(step.event, outcome)
                 found.append(Account(after, fit + gain, vagueness + spread))

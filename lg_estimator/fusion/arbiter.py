@@ -56,7 +56,9 @@ class Arbiter:
             return snapshot
         snapshot, steps = snapshot._replace(accused_at=stamp), steps_since(began, stamp, chain([step], past()))
         slow = (name for (name, _), standing in snapshot.standings.items() if standing.vouches_at(stamp))
-        heard = self._parties.intersection(chain(slow, (own.event.sensor for own in steps)))
+        heard = self._parties.intersection(
+            chain(slow, (event.sensor for own in steps for event in (*own.stage.run, own.event)))
+        )
         if len(heard) < 2 or not steps:
             return snapshot
         parties = sorted(heard, key=lambda name: (name not in accusers, name not in self._fuser.movers, name))
@@ -92,7 +94,7 @@ class Arbiter:
     def _readmit_mover(self, snapshot: Snapshot, blame: Blame, step: Step) -> Snapshot:
         """BLAMED to TRUSTED, once a run that takes the sensor has gone well for the whole term."""
         assert blame.probation
-        trial, outcome = self._fuser.after(blame.probation, step.event, step.driving)
+        trial, outcome = self._fuser.after(blame.probation, step.stage)
         if not agrees(trial, outcome):
             fault = blame.fault._replace(end=snapshot.stamp)
             return snapshot._replace(case=blame._replace(fault=fault, probation=snapshot.without("")))

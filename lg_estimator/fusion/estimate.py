@@ -1,24 +1,25 @@
 """What comes out of the Estimator, in ROS's conventions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, symmetric
+from lg_estimator.arrays import Array, cholesky, symmetric
+from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Control, Model
-from lg_estimator.models.axes import POSE, swap_order
-from lg_estimator.models.model import Summary
+from lg_estimator.models.axes import ORIENTATION, POSITION, SWAPPED_HALVES, swap_order
 
 _ROUNDING = 1e-13
-_MARGIN = 1 - 1e-14 * np.eye(6)  # so that a subscriber, whose rounding differs, can factor it too
+# By size. So that a subscriber, whose rounding differs, can factor it too.
+_MARGINS = {size: 1 - 1e-14 * np.eye(size) for size in (6, 12)}
+_HALF_OF_BLOCKS = np.kron(np.eye(2), np.full((6, 6), 0.5))
 _FIXED_AXIS_VARIANCE = 1e-6  # of an axis that the model holds at zero, so that the matrix can be inverted
 _UNKNOWN_AXIS_VARIANCE = 1e6  # how ROS marks an axis as not measured
 
@@ -37,21 +38,27 @@ class Estimate(NamedTuple):
 
     def later(self, seconds: float) -> "Estimate":
         """Under the same stamp."""
-        return self._replace(pose=SE3.plus(self.pose, np.roll(self.twist, 3) * seconds)) if seconds > 0 else self
+        if not seconds > 0:
+            return self
+        return Estimate(self.stamp, SE3.plus(self.pose, self.twist.take(SWAPPED_HALVES) * seconds), *self[2:])
 
 
-def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None, stamp: int) -> Estimate | None:
-    """None if it is not finite and positive definite, or nearly."""
+def published_beliefs(hypotheses: Hypotheses, model: Model) -> list[Gaussian]:
     gaussians = [belief.gaussian() for belief, _ in hypotheses]
-    if isinstance(model, Augmented):
-        gaussians = [model.tempered(gaussian) for gaussian in gaussians]
-    mean, covariance = gaussians[0]
+    return [model.tempered(gaussian) for gaussian in gaussians] if isinstance(model, Augmented) else gaussians
+
+
+def estimate_from(
+    beliefs: Sequence[Gaussian], weighed: Hypotheses, model: Model, control: Control | None, stamp: int
+) -> Estimate | None:
+    """Of `published_beliefs`, with the weights of those hypotheses. None unless finite and nearly positive definite."""
+    mean, covariance = beliefs[0]
     pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control)
-    if len(hypotheses) > 1:
-        others = [_summary(*gaussian, model, control) for gaussian in gaussians[1:]]
+    if len(beliefs) > 1:
+        others = [_summary(*gaussian, model, control) for gaussian in beliefs[1:]]
         summaries = zip((pose, of_pose, twist, of_twist, is_fit), *others, strict=True)
         poses, of_poses, twists, of_twists, are_fit = map(np.array, summaries)
-        pose, of_pose, of_twist = _spanning(weights(hypotheses), poses, of_poses, twists, of_twists)
+        pose, of_pose, of_twist = _spanning(weights(weighed), poses, of_poses, twists, of_twists)
         is_fit = bool(are_fit.all()) and _is_positive(of_pose) and _is_positive(of_twist)
     if not is_fit:
         # Rounding loses a variance that is 1e-16 of another.
@@ -59,30 +66,33 @@ def estimate_from(hypotheses: Hypotheses, model: Model, control: Control | None,
         if not (isfinite(pose.sum() + twist.sum()) and _is_positive(of_pose) and _is_positive(of_twist)):
             return None
     leads = model.leads(mean, covariance) if isinstance(model, Augmented) else {}
-    return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(hypotheses), None, leads)
+    return Estimate(stamp, pose, of_pose, twist, of_twist, model.other_states(mean), len(beliefs), None, leads)
 
 
-def _summary(mean: Array, covariance: Array, model: Model, control: Control | None) -> Summary:
-    if summary := model.published(mean, covariance, control):
-        return summary
-    pose, lacking = model.pose(mean).copy(), _lacking(tuple(model.axes), model.holds_other_axes)
-    by_pose, by_twist, noise = (
-        model.pose_jacobian(mean),
-        model.twist_jacobian(mean, control),
-        model.twist_noise(control),
+def _summary(
+    mean: Array, covariance: Array, model: Model, control: Control | None
+) -> tuple[Array, Array, Array, Array, bool]:
+    """The pose and its covariance, the twist and its covariance, in ROS's order; and whether they are fit."""
+    pose, (twist, by_twist) = model.pose(mean).copy(), model.linearised_twist(mean, control)
+    lacking = _lacking(tuple(model.axes), model.holds_other_axes)
+    of_pose, of_twist, is_fit = _published(
+        pose, model.pose_jacobian(mean), by_twist, covariance, model.twist_noise(control), lacking
     )
-    p, q, r, x, y, z = model.twist(mean, control).tolist()
-    if (
-        fast.on
-        and by_pose.shape == by_twist.shape == (6, len(covariance))
-        and (pose.shape, noise.shape) == ((4, 4), (6, 6))
-    ):
-        of_pose, of_twist, is_fit = fast.published(*map(floats, (pose, by_pose, by_twist, covariance, noise)), lacking)
-    else:
-        of_pose = swap_order(symmetric(propagate(fixed_from_body(pose) @ by_pose, covariance)) + lacking)
-        of_twist = swap_order(symmetric(propagate(by_twist, covariance) + noise) + lacking)
-        is_fit = isfinite(pose.sum()) and _is_positive(of_pose) and _is_positive(of_twist)
+    p, q, r, x, y, z = twist.tolist()
     return pose, of_pose, np.array((x, y, z, p, q, r)), of_twist, is_fit and isfinite(p + q + r + x + y + z)
+
+
+@accelerated("published")
+def _published(
+    pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
+) -> tuple[Array, Array, bool]:
+    """Both covariances are found and checked as the two blocks of one matrix, which halves the calls."""
+    rotation = pose[:3, :3]
+    rows = np.concatenate([rotation.dot(by_pose[3:]), rotation.dot(by_pose[:3]), by_twist[3:], by_twist[:3]])
+    both = rows.dot(covariance).dot(rows.T)
+    both[6:, 6:] += swap_order(twist_noise)
+    both = (both + both.T) * _HALF_OF_BLOCKS + lacking
+    return both[:6, :6], both[6:, 6:], isfinite(sum(pose[:3, 3].tolist())) and _is_positive(both)
 
 
 def _spanning(
@@ -100,13 +110,10 @@ def _spanning(
 
 
 def _is_positive(covariance: Array) -> bool:
-    try:
-        return isfinite(np.linalg.cholesky(covariance * _MARGIN).sum())
-    except np.linalg.LinAlgError:
-        return False
+    return cholesky(covariance * _MARGINS[len(covariance)]) is not None
 
 
 @lru_cache(maxsize=16)
 def _lacking(axes: tuple[str, ...], holds_other_axes: bool) -> Array:
     variance = _FIXED_AXIS_VARIANCE if holds_other_axes else _UNKNOWN_AXIS_VARIANCE
-    return np.diag([0.0 if axis in axes else variance for axis in POSE])
+    return np.diag([0.0 if axis in axes else variance for axis in POSITION + ORIENTATION] * 2)

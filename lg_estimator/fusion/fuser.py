@@ -8,14 +8,14 @@ import numpy as np
 from lg_estimator.arrays import propagate
 from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
-from lg_estimator.fusion.controls import Held, Step, steps
-from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event
+from lg_estimator.fusion.controls import course
+from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Stage
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians
 from lg_estimator.fusion.judge import Judge
 from lg_estimator.fusion.learner import Learner
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.placement import fixes_position, locates, place
-from lg_estimator.fusion.reading import SECOND, USED, Outcome, Reading, new
+from lg_estimator.fusion.reading import DOUBTED, SECOND, USED, Outcome, Reading, new
 from lg_estimator.fusion.recovery import Recovery
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.stand_ins import StandIns
@@ -28,11 +28,11 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import TWIST
+from lg_estimator.models.control import Step
 from lg_estimator.models.model import FrameToFrame
 
 _BROKEN_VARIANCE = 1e30
 _UNSEEN_SLIDE = 0.5  # m/s
-_DOUBTED = Outcome("doubted")
 
 
 class Fuser:
@@ -53,9 +53,9 @@ class Fuser:
             axes, stddevs = zip(*model.constraints, strict=True)
             self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
 
-    def after(self, snapshot: Snapshot, event: Event, driving: Reading | None) -> tuple[Snapshot, Outcome]:
+    def after(self, snapshot: Snapshot, stage: Stage) -> tuple[Snapshot, Outcome]:
         """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
-        stamp, rank, sensor, reading, gate = event
+        run, (stamp, rank, sensor, reading, gate, _), driving = stage
         if left_out := snapshot.left_out:
             if left_out in self.model.drivers and (rank != CONTROL or sensor == left_out):
                 driving = None
@@ -64,42 +64,40 @@ class Fuser:
                 kept = tuple(filter(locates, reading.measurements)) if sensor in self.movers else ()
                 snapshot = snapshot._replace(withheld=reading)
                 reading = Reading(stamp, kept, own_pose=reading.own_pose)
+        if samples := snapshot.heeded(run):
+            snapshot = snapshot.with_samples([own.inertial for own in samples if own.inertial is not None])
         try:
-            snapshot = self.predicted(snapshot, stamp, driving)
+            snapshot = self.predicted(snapshot, stamp, [*samples, driving] if driving else samples)
             if rank == SET_POSE:
                 return self.set_pose(snapshot, reading), USED
             if rank == FRAME:
                 return self.at_frame(snapshot, sensor), USED
             if sensor == left_out and not reading.measurements:
-                return snapshot, _DOUBTED
+                return snapshot, DOUBTED
             return self.fuse(snapshot, sensor, reading, gate)
         except DropError as error:
             return snapshot, Outcome(error.reason, remedy=error.remedy)
         except np.linalg.LinAlgError:
             return Snapshot(stamp), Outcome("diverged")
 
-    def predicted(self, snapshot: Snapshot, stamp: int, driving: Reading | None = None) -> Snapshot:
-        """The snapshot at a later stamp. `driving` has the control taken then, or a mean that spans that time."""
+    def predicted(self, snapshot: Snapshot, stamp: int, samples: Sequence[Reading] = ()) -> Snapshot:
+        """The snapshot at a later stamp, by the driver's samples since its own."""
         if snapshot.filter is not self.filter:
             snapshot = snapshot.with_rivals(self._adopted)
             snapshot = snapshot._replace(hypotheses=self._adopted(snapshot.hypotheses), filter=self.filter, rest=None)
-        held, hypotheses, arriving = snapshot.held, snapshot.hypotheses, None
-        if driving and driving.control:
-            arriving = (
-                held.followed_by(driving.control, driving.stamp) if held else Held(driving.control, driving.stamp)
-            )
-        span: Sequence[Step] = ()
-        if hypotheses and stamp > snapshot.stamp:
-            span = steps(snapshot.stamp, stamp, held, arriving)
+        hypotheses = snapshot.hypotheses
+        start = min(snapshot.stamp, stamp) if hypotheses else stamp
+        span, held = course(start, stamp, snapshot.held, samples, self.model.control_brackets)
+        if span:
             hypotheses = self._moved(hypotheses, span)
             if snapshot.rivals:
                 snapshot = snapshot.with_rivals(lambda rival: self._moved(rival, span))
-        return snapshot.advanced(stamp, hypotheses, arriving if arriving and arriving.stamp == stamp else held, span)
+        return snapshot.advanced(stamp, hypotheses, held, span)
 
     def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
         """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
         if reading.inertial is not None and snapshot.hypotheses:
-            snapshot = snapshot.with_sample(reading.inertial)
+            snapshot = snapshot.with_samples([reading.inertial])
         if reading.recants and snapshot.hypotheses:
             snapshot = (
                 self._recovery.unsure_of_turns(snapshot) if reading.relocates else snapshot._replace(is_misled=True)
@@ -117,7 +115,7 @@ class Fuser:
                 is_clue = reading.levels or any(map(locates, measurements))
                 return snapshot, USED if is_clue else Outcome("before_start")
             measurements = tuple(m for m in measurements if not (locates(m) or is_in_own_frame(m)))
-            snapshot = snapshot if reading.inertial is None else snapshot.with_sample(reading.inertial)
+            snapshot = snapshot if reading.inertial is None else snapshot.with_samples([reading.inertial])
         elif reading.relocates:
             return self.set_pose(snapshot, reading), USED
         if reading.since is not None and snapshot.frames.get(sensor) != reading.since:

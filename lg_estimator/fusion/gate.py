@@ -1,12 +1,9 @@
 """Which measurements are outliers, and when it is the estimate that must be wrong instead."""
 
-import math
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import NamedTuple
 
-from scipy.special import chdtrc, chdtri, ndtri
-
+from lg_estimator.fusion.chi_square import chi_square_limit
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.models.axes import rates_of
 
@@ -20,21 +17,6 @@ _STRAINED, _MOST_STRAIN = 1.5, 3.0  # a rejection adds nearly 1
 _BRIEF = 3 * SECOND // 20  # a few bad samples of a fast sensor are outliers
 
 Source = tuple[str, type]  # a sensor, and a kind of measurement
-
-
-@cache
-def chi_square_limit(sigmas: float, dimension: int) -> float:
-    """The squared distance that is as improbable in `dimension` axes as `sigmas` is in one."""
-    if sigmas == 0:
-        return math.inf
-    tail = math.erfc(sigmas / math.sqrt(2))
-    return float(chdtri(dimension, tail)) if tail > 1e-300 else sigmas**2
-
-
-def sigmas_of(distance: float, dimension: int) -> float:
-    """The inverse: the gate that admits this Mahalanobis distance."""
-    tail = float(chdtrc(dimension, distance**2))
-    return -float(ndtri(tail / 2)) if tail > 1e-300 else distance
 
 
 class Standing(NamedTuple):

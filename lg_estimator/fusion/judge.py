@@ -3,7 +3,8 @@
 from math import inf
 from typing import NamedTuple
 
-from lg_estimator.fusion.gate import Source, Standing, chi_square_limit, vouchers
+from lg_estimator.fusion.chi_square import chi_square_limit
+from lg_estimator.fusion.gate import Source, Standing, vouchers
 from lg_estimator.fusion.placement import locates
 from lg_estimator.fusion.reading import Verdict
 from lg_estimator.fusion.recovery import Recovery

@@ -43,6 +43,10 @@ class Reading(NamedTuple):
     channel: str = ""  # tells one sensor's readings of one stamp apart
     is_retimed: bool = False  # the user has changed its time offset, so what was learnt of that is void
 
+    @property
+    def only_drives(self) -> bool:
+        return self.control is not None and not (self.measurements or self.speeds or self.recants or self.is_retimed)
+
 
 class Verdict(NamedTuple):
     """What became of one measurement."""
@@ -66,3 +70,4 @@ class Outcome(NamedTuple):
 
 
 USED = Outcome()
+DOUBTED = Outcome("doubted")

@@ -13,13 +13,14 @@ import numpy as np
 
 from lg_estimator.arrays import Array, identity_of, propagate, symmetric
 from lg_estimator.filters import Gaussian
-from lg_estimator.fusion.controls import Held, Step, steps
+from lg_estimator.fusion.controls import Held, holding
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.trust import runs_beside
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.revisions import Revision
 from lg_estimator.models import Control, Model
+from lg_estimator.models.control import Step
 from lg_estimator.models.model import FrameToFrame
 
 _JUMP = 30.0**2  # a squared distance: the robot or the map was moved, and the past has nothing to learn from it
@@ -67,7 +68,7 @@ def smoothed_back(
 ) -> tuple[Gaussian, list[Smoothed]]:
     """The state at the knot, and at each of the ticks between it and the following one, whose state is `later`."""
     if following is None or later is None or not following.follows:
-        return _unsmoothed(model, knot, ticks)
+        return _unsmoothed(model, knot, ticks, following)
     if knot.is_resting and following.is_resting:
         for link in reversed(_chain(model, knot.beliefs[0], [], following)):
             later = _back(model, link, later)
@@ -80,15 +81,19 @@ def smoothed_back(
         distances = [_distance(model, end, later) for end in ends]
         best = distances.index(min(distances))
         if not distances[best] < _JUMP:
-            return _unsmoothed(model, knot, ticks)
+            return _unsmoothed(model, knot, ticks, following)
     states = [later]
     for link in reversed(chains[best]):
         states.append(_back(model, link, states[-1]))
     return states[-1], _at_ticks(knot, pieces, states[::-1], len(ticks))
 
 
-def _unsmoothed(model: Model, knot: Knot, ticks: Sequence[int]) -> tuple[Gaussian, list[Smoothed]]:
-    span = steps(knot.stamp, ticks[-1], knot.held, None) if ticks and ticks[-1] > knot.stamp else []
+def _unsmoothed(
+    model: Model, knot: Knot, ticks: Sequence[int], following: Knot | None
+) -> tuple[Gaussian, list[Smoothed]]:
+    span: Sequence[Step] = ()
+    if ticks and ticks[-1] > knot.stamp:
+        span = following.span if following else holding(knot.stamp, ticks[-1], knot.held)
     pieces = list(_pieces(knot.stamp, [] if knot.is_resting else span, ticks))
     states = [knot.beliefs[0], *(link.after for link in _chain(model, knot.beliefs[0], pieces, None))]
     return states[0], _at_ticks(knot, pieces, states, len(ticks))
@@ -98,12 +103,15 @@ def _pieces(start: int, span: Sequence[Step], ticks: Sequence[int]) -> Iterator[
     """The steps, cut at the ticks; each with the number of ticks that lie at or before its start."""
     times, now, passed = [(tick - start) / SECOND for tick in ticks], 0.0, 0
     for control, duration in span:
-        end = now + duration
+        began, end = now, now + duration
         while now < end:
             while passed < len(times) and times[passed] <= now + 1e-9:
                 passed += 1
             stop = times[passed] if passed < len(times) and times[passed] < end - 1e-9 else end
-            yield (control, stop - now), passed
+            if control and control.run and (now, stop) != (began, end):
+                yield from ((step, passed) for step in control.run.between(now - began, stop - began).merged(control))
+            else:
+                yield (control, stop - now), passed
             now = stop
 
 
@@ -111,6 +119,8 @@ def _at_ticks(knot: Knot, pieces: list[tuple[Step, int]], states: list[Gaussian]
     found: list[Smoothed] = []
     control = knot.held.at(knot.stamp) if knot.held else None
     for ((control, _), passed), state in zip(pieces, states, strict=False):
+        if control and control.run:  # the twist is that of the moment
+            control = control._replace(value=control.run.values[0], drift=None, run=None)
         found += [Smoothed(state, control, knot.is_resting)] * (passed - len(found))
     return found + [Smoothed(states[len(pieces)], control, knot.is_resting)] * (count - len(found))
 

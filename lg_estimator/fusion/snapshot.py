@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from lg_estimator.arrays import Array
 from lg_estimator.filters import Filter
-from lg_estimator.fusion.controls import Held, Step
+from lg_estimator.fusion.controls import Held
 from lg_estimator.fusion.creep import Creep
+from lg_estimator.fusion.events import Event
 from lg_estimator.fusion.faults import Fault, Kind
 from lg_estimator.fusion.felt import Felt, Rolling
 from lg_estimator.fusion.gate import Source, Standing
@@ -19,7 +20,7 @@ from lg_estimator.fusion.trust import Blame, Dispute
 from lg_estimator.fusion.update import Conditions
 from lg_estimator.learning.memory import Memory
 from lg_estimator.learning.revisions import Revision
-from lg_estimator.models import Control
+from lg_estimator.models.control import Control, Step
 
 
 class Snapshot(NamedTuple):
@@ -94,15 +95,18 @@ class Snapshot(NamedTuple):
         unrevealed, is_pinned = self.memory.unrevealed.get(sensor), self.memory.excitation.is_speed_pinned
         return Conditions(self.control, unrevealed, wanders, is_disputed, sensor, is_pinned)
 
+    def heeded(self, run: Sequence[Event]) -> list[Reading]:
+        return [event.reading for event in run if event.sensor != self.left_out]
+
     def rest_at(self, stamp: int) -> Rest | None:
         """The beliefs to publish then, if the robot stands."""
         return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
 
     def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, span: Sequence[Step]) -> "Snapshot":
-        """`_replace` for the fields that every IMU sample changes, at a fifth of its cost."""
+        """`_replace` for the fields that every prediction changes, at a fifth of its cost."""
         return new(Snapshot, (stamp, hypotheses, held, self.samples, span, ()) + self[6:])  # noqa: RUF005
 
-    def with_sample(self, inertial: Array) -> "Snapshot":
+    def with_samples(self, inertial: list[Array]) -> "Snapshot":
         return new(Snapshot, self[:3] + ((inertial, self.samples),) + self[4:])  # noqa: RUF005
 
     def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":

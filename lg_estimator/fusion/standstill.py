@@ -9,8 +9,8 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.kalman import Linearised
+from lg_estimator.fusion.chi_square import chi_square_limit
 from lg_estimator.fusion.creep import Creep
-from lg_estimator.fusion.gate import chi_square_limit
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
 from lg_estimator.fusion.placement import fixes_position, locates
 from lg_estimator.fusion.reading import SECOND

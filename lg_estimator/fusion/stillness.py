@@ -15,15 +15,15 @@ _BLOCKS = WINDOW // BLOCK
 _CALM = np.repeat([0.025, 0.25], 3)  # rad/s and m/s^2: how far a block may be from the mean of the window
 _WHEELS_LAST = 2 * SECOND
 
-# The newest IMU sample and the chain before it. Adding one copies nothing, and leaves older snapshots as they are.
-Samples = tuple[Array, Any] | None
+# The newest IMU samples and the chain before them. Adding some copies nothing, and leaves older snapshots as they are.
+Samples = tuple[list[Array], Any] | None
 
 
 def mean_of(samples: Samples) -> Array:
-    rows = []
+    rows: list[Array] = []
     while samples:
-        row, samples = samples
-        rows.append(row)
+        newest, samples = samples
+        rows += reversed(newest)
     return np.add.reduce(np.array(rows)) / len(rows)
 
 

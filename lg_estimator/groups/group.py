@@ -6,8 +6,13 @@ from math import prod
 
 import numpy as np
 
-from lg_estimator.arrays import Array
-from lg_estimator.groups.compiled import accelerated
+from lg_estimator.arrays import Array, composed
+from lg_estimator.kernels import accelerated
+
+
+def layout_of(*factors: tuple[int, int, int, int]) -> Array:
+    """As `kernels.groups` describes it."""
+    return np.array(factors, np.int64).reshape(-1, 4)
 
 
 class Group(ABC):
@@ -64,12 +69,12 @@ class Group(ABC):
     def identity(self) -> Array:
         return self.exp(np.zeros(self.dim))
 
-    @accelerated
+    @accelerated("plus")
     def plus(self, element: Array, tangent: Array) -> Array:
         """X exp(a): a step in the element's own frame."""
         return self.compose(element, self.exp(tangent))
 
-    @accelerated
+    @accelerated("minus")
     def minus(self, element: Array, origin: Array) -> Array:
         """log(origin^-1 X): the step from `origin` that reaches the element."""
         return self.log(self.compose(self.inverse(origin), element))
@@ -81,7 +86,7 @@ class MatrixGroup(Group):
     generators: Array  # (dim, n, n): hat of each basis vector
 
     def compose(self, left: Array, right: Array) -> Array:
-        return left @ right
+        return composed(left, right)
 
     def matrix(self, element: Array) -> Array:
         return element
@@ -90,10 +95,14 @@ class MatrixGroup(Group):
         return np.eye(self.shape[0])
 
     def hat(self, tangent: Array) -> Array:
-        return (tangent @ self.generators.reshape(self.dim, -1)).reshape(tangent.shape[:-1] + self.shape)
+        return np.dot(tangent, self._flat_generators).reshape(tangent.shape[:-1] + self.shape)
 
     def ad(self, tangent: Array) -> Array:
-        return (tangent @ self._structure_constants).reshape((*tangent.shape[:-1], self.dim, self.dim))
+        return np.dot(tangent, self._structure_constants).reshape((*tangent.shape[:-1], self.dim, self.dim))
+
+    @cached_property
+    def _flat_generators(self) -> Array:
+        return self.generators.reshape(self.dim, -1)
 
     @cached_property
     def _structure_constants(self) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, apply, transpose
-from lg_estimator.groups.compiled import accelerated, layout_of
-from lg_estimator.groups.group import MatrixGroup
+from lg_estimator.groups.group import MatrixGroup, layout_of
 from lg_estimator.groups.series import trigonometric_series
+from lg_estimator.kernels import accelerated
 
 _IDENTITY = np.eye(2)
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -23,11 +23,11 @@ class PlanarRotations(MatrixGroup):
     generators = _QUARTER_TURN[None]
     layout = layout_of((2, 0, 0, 0))
 
-    @accelerated
+    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         return _complex(np.cos(tangent[..., 0]), np.sin(tangent[..., 0]))
 
-    @accelerated
+    @accelerated("log")
     def log(self, element: Array) -> Array:
         return np.arctan2(element[..., 1, :1], element[..., 0, :1])
 
@@ -59,14 +59,14 @@ class PlanarMotions(MatrixGroup):
         element[..., 2, 2] = 1.0
         return element
 
-    @accelerated
+    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)
         arc = _complex(c[..., 1], angle * c[..., 2])
         return self.from_parts(_complex(c[..., 0], angle * c[..., 1]), apply(arc, tangent[..., 1:]))
 
-    @accelerated
+    @accelerated("log")
     def log(self, element: Array) -> Array:
         angle = SO2.log(element)
         c = trigonometric_series(angle[..., 0] ** 2)
@@ -77,11 +77,11 @@ class PlanarMotions(MatrixGroup):
         rotation = transpose(element[..., :2, :2])
         return self.from_parts(rotation, -apply(rotation, element[..., :2, 2]))
 
-    @accelerated
+    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
         return _triangular(element[..., :2, 2] @ _QUARTER_TURN, element[..., :2, :2])
 
-    @accelerated
+    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)

@@ -6,9 +6,10 @@ from math import prod
 
 import numpy as np
 
-from lg_estimator.arrays import Array
-from lg_estimator.groups.compiled import accelerated
+from lg_estimator.arrays import Array, identity_of
 from lg_estimator.groups.group import Group
+from lg_estimator.groups.rn import Rn
+from lg_estimator.kernels import accelerated
 
 
 class Product(Group):
@@ -23,6 +24,17 @@ class Product(Group):
         self.rotation_axes = tuple(
             axes.start + axis for factor, axes in zip(factors, self._axes, strict=True) for axis in factor.rotation_axes
         )
+        # Each factor costs calls, so the vectors among them, and among their own factors, are stepped all at once.
+        self._curved: list[tuple[Group, slice, slice]] = []
+        self._to_entries = np.zeros((self.dim, self.size))
+        for factor, entries, axes in zip(factors, self._entries, self._axes, strict=True):
+            if type(factor) is Product:
+                self._curved += [(g, _within(entries, e), _within(axes, a)) for g, e, a in factor._curved]
+                self._to_entries[axes, entries] = factor._to_entries
+            elif type(factor) is Rn:
+                self._to_entries[axes, entries] = np.eye(factor.dim)
+            else:
+                self._curved.append((factor, entries, axes))
         layouts = [factor.layout for factor in factors if factor.layout is not None]
         if len(layouts) == len(factors) and self.dim:
             starts = [
@@ -42,11 +54,11 @@ class Product(Group):
         batch = parts[0].shape[: -len(self.factors[0].shape)]
         return np.concatenate([part.reshape((*batch, -1)) for part in parts], axis=-1)
 
-    @accelerated
+    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         return self.join(*(group.exp(a) for group, a in self._tangents(tangent)))
 
-    @accelerated
+    @accelerated("log")
     def log(self, element: Array) -> Array:
         return np.concatenate([group.log(x) for group, x in self._elements(element)], axis=-1)
 
@@ -56,31 +68,47 @@ class Product(Group):
     def inverse(self, element: Array) -> Array:
         return self.join(*(group.inverse(x) for group, x in self._elements(element)))
 
-    @accelerated
+    @accelerated("plus")
     def plus(self, element: Array, tangent: Array) -> Array:
-        return self.join(*(g.plus(self.part(element, i), a) for i, (g, a) in enumerate(self._tangents(tangent))))
+        result = element + np.dot(tangent, self._to_entries)
+        for group, entries, axes in self._curved:
+            moved = group.plus(element[..., entries].reshape(element.shape[:-1] + group.shape), tangent[..., axes])
+            result[..., entries] = moved.reshape((*result.shape[:-1], group.size))
+        return result
 
-    @accelerated
+    @accelerated("minus")
     def minus(self, element: Array, origin: Array) -> Array:
-        steps = [g.minus(self.part(element, i), self.part(origin, i)) for i, g in enumerate(self.factors)]
-        return np.concatenate(steps, axis=-1)
+        step = np.dot(element - origin, self._to_entries.T)
+        for group, entries, axes in self._curved:
+            parts = [own[..., entries].reshape(own.shape[:-1] + group.shape) for own in (element, origin)]
+            step[..., axes] = group.minus(*parts)
+        return step
 
-    @accelerated
+    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
-        return _block_diagonal([group.adjoint(x) for group, x in self._elements(element)])
+        matrix = self._identities(element.shape[:-1])
+        for group, entries, axes in self._curved:
+            matrix[..., axes, axes] = group.adjoint(element[..., entries].reshape(element.shape[:-1] + group.shape))
+        return matrix
 
     def ad(self, tangent: Array) -> Array:
         return _block_diagonal([group.ad(a) for group, a in self._tangents(tangent)])
 
-    @accelerated
+    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
-        return _block_diagonal([group.right_jacobian(a) for group, a in self._tangents(tangent)])
+        matrix = self._identities(tangent.shape[:-1])
+        for group, _, axes in self._curved:
+            matrix[..., axes, axes] = group.right_jacobian(tangent[..., axes])
+        return matrix
 
     def hat(self, tangent: Array) -> Array:
         return _block_diagonal([group.hat(a) for group, a in self._tangents(tangent)])
 
     def matrix(self, element: Array) -> Array:
         return _block_diagonal([group.matrix(x) for group, x in self._elements(element)])
+
+    def _identities(self, batch: tuple[int, ...]) -> Array:
+        return np.tile(identity_of(self.dim), (*batch, 1, 1)) if batch else identity_of(self.dim).copy()
 
     def _elements(self, element: Array) -> list[tuple[Group, Array]]:
         return [(group, self.part(element, index)) for index, group in enumerate(self.factors)]
@@ -91,6 +119,10 @@ class Product(Group):
 
 def _slices(sizes: Iterable[int]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def _within(outer: slice, inner: slice) -> slice:
+    return slice(outer.start + inner.start, outer.start + inner.stop)
 
 
 def _block_diagonal(blocks: list[Array]) -> Array:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.groups.compiled import layout_of
-from lg_estimator.groups.group import Group
+from lg_estimator.groups.group import Group, layout_of
 
 
 class Rn(Group):

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lg_estimator.arrays import Array, identity_of, transpose
-from lg_estimator.groups.compiled import accelerated, layout_of
-from lg_estimator.groups.group import MatrixGroup
+from lg_estimator.arrays import Array, quartic, transpose
+from lg_estimator.groups.group import MatrixGroup, layout_of
 from lg_estimator.groups.series import series_of_one
-from lg_estimator.groups.so3 import SO3, rotation_series
-from lg_estimator.kernels import fast
+from lg_estimator.groups.so3 import SO3, quaternion_of_one, rodrigues, rotation_series
+from lg_estimator.kernels import accelerated
 
 
 class RigidMotions(MatrixGroup):
@@ -21,6 +20,7 @@ class RigidMotions(MatrixGroup):
         self.shape = (3 + translations, 3 + translations)
         self.layout = layout_of((3, translations, 0, 0))
         self._identity = np.eye(3 + translations)
+        self._last_rows = self._identity[3:].ravel().tolist()
         self.generators = np.zeros((self.dim, *self.shape))
         self.generators[:3, :3, :3] = SO3.generators
         for index in range(3, self.dim):
@@ -29,7 +29,7 @@ class RigidMotions(MatrixGroup):
     def from_parts(self, rotation: Array, *translations: Array) -> Array:
         return self._assemble(rotation, np.stack(translations, axis=-1))
 
-    @accelerated
+    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         if tangent.ndim == 1:
             return self._exp_of_one(tangent)
@@ -39,7 +39,7 @@ class RigidMotions(MatrixGroup):
         rotation = identity + c[1] * skew + c[2] * squared
         return self._assemble(rotation, left_jacobian @ transpose(self._rows(tangent)))
 
-    @accelerated
+    @accelerated("log")
     def log(self, element: Array) -> Array:
         turn = SO3.log(element[..., :3, :3])
         # The right Jacobian is the transpose of the left.
@@ -50,25 +50,30 @@ class RigidMotions(MatrixGroup):
         rotation = transpose(element[..., :3, :3])
         return self._assemble(rotation, -(rotation @ element[..., :3, 3:]))
 
-    @accelerated
+    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
         rotation = element[..., :3, :3]
         return self._triangular(rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :])
 
-    @accelerated
+    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         # For A = ad(-tangent), A^5 = -2 t^2 A^3 - t^4 A closes the series of A^n / (n + 1)!.
-        turn, matrix, identity = tangent[..., :3], self.ad(-tangent), identity_of(self.dim)
-        c = series_of_one(float(turn @ turn)) if tangent.ndim == 1 else rotation_series(turn)
-        squared = matrix @ matrix
-        upper = (5 * c[3] - c[2]) * identity + (c[3] - 2 * c[4]) * matrix + (c[4] - 3 * c[5]) * squared
-        return identity + 0.5 * ((4 * c[2] - c[1]) * matrix + squared @ upper)
+        c = rotation_series(tangent[..., :3])
+        twice = 4 * c[2] - c[1], 5 * c[3] - c[2], c[3] - 2 * c[4], c[4] - 3 * c[5]
+        return quartic(self.ad(-tangent), *[coefficient / 2 for coefficient in twice])
 
     def _exp_of_one(self, tangent: Array) -> Array:
-        """The same in fewer steps: for a rigid motion, A^4 = -t^2 A^2 closes the series of A = hat(tangent)."""
-        matrix, turn = self.hat(tangent), tangent[:3]
-        squared, c = matrix @ matrix, series_of_one(float(turn @ turn))
-        return self._identity + matrix + squared @ (c[2] * self._identity + c[3] * matrix)
+        """The same in plain numbers."""
+        p, q, r, *shifts = tangent.tolist()
+        series = series_of_one(p * p + q * q + r * r)
+        (first, second, third), (c2, c3) = rodrigues(p, q, r, series), series[2:4]
+        for start in range(0, len(shifts), 3):
+            x, y, z = shifts[start : start + 3]
+            u, v, w = q * z - r * y, r * x - p * z, p * y - q * x
+            first.append(x + c2 * u + c3 * (q * w - r * v))
+            second.append(y + c2 * v + c3 * (r * u - p * w))
+            third.append(z + c2 * w + c3 * (p * v - q * u))
+        return np.array(first + second + third + self._last_rows).reshape(self.shape)
 
     def _rows(self, tangent: Array) -> Array:
         return tangent[..., 3:].reshape((*tangent.shape[:-1], self._translations, 3))
@@ -96,5 +101,4 @@ SE23 = RigidMotions(2)
 
 def position_and_quaternion(pose: Array) -> list[float]:
     """x y z qx qy qz qw of one element of SE3."""
-    quaternion = fast.quaternion(pose) if fast.on else SO3.to_quaternion(pose[:3, :3]).tolist()
-    return [*pose[:3, 3].tolist(), *quaternion]
+    return [*pose[:3, 3].tolist(), *quaternion_of_one(pose[:3, :3])]

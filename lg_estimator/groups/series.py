@@ -8,6 +8,7 @@ from lg_estimator.arrays import Array
 
 _POWERS = np.arange(9.0)  # below 1 rad the first term left out is under 1e-17
 _TAYLOR = np.array([[(-1) ** n / factorial(2 * n + k) for k in range(6)] for n in range(len(_POWERS))])
+_LAST_TWO = _TAYLOR[-2::-1, 4:].tolist()  # for Horner's rule
 
 
 def trigonometric_series(angle_squared: Array) -> Array:
@@ -30,6 +31,10 @@ def trigonometric_series(angle_squared: Array) -> Array:
 
 def series_of_one(angle_squared: float) -> list[float]:
     """For one angle, without the cost of a batch."""
-    if angle_squared < 1.0:
-        return list((angle_squared**_POWERS).dot(_TAYLOR).tolist())
-    return list(trigonometric_series(np.array(angle_squared)).tolist())
+    if not angle_squared < 1.0:
+        return list(trigonometric_series(np.array(angle_squared)).tolist())
+    c4 = c5 = 0.0
+    for of_c4, of_c5 in _LAST_TWO[-4:] if angle_squared < 1e-3 else _LAST_TWO:
+        c4, c5 = c4 * angle_squared + of_c4, c5 * angle_squared + of_c5
+    c2, c3 = 1 / 2 - angle_squared * c4, 1 / 6 - angle_squared * c5
+    return [1 - angle_squared * c2, 1 - angle_squared * c3, c2, c3, c4, c5]

@@ -1,20 +1,25 @@
 """Rotations in space, as 3x3 matrices."""
 
+from math import atan2, copysign, hypot
+from typing import Any
+
 import numpy as np
 
-from lg_estimator.arrays import Array, transpose
-from lg_estimator.groups.compiled import accelerated, layout_of
-from lg_estimator.groups.group import MatrixGroup
+from lg_estimator.arrays import Array, composed, transpose
+from lg_estimator.groups.group import MatrixGroup, layout_of
 from lg_estimator.groups.series import series_of_one, trigonometric_series
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 
 _IDENTITY = np.eye(3)
 _GENERATORS = -np.cross(_IDENTITY[:, None], _IDENTITY[None, :])
 _SKEW_PART = _GENERATORS.reshape(3, 9).T / 2
 
 
-def rotation_series(rotation_vector: Array) -> Array:
+def rotation_series(rotation_vector: Array) -> Any:
     """`trigonometric_series` with k first, and shaped to scale matrices."""
+    if rotation_vector.ndim == 1:
+        x, y, z = rotation_vector.tolist()
+        return series_of_one(x * x + y * y + z * z)
     series = trigonometric_series((rotation_vector * rotation_vector).sum(axis=-1))
     return series.transpose(series.ndim - 1, *range(series.ndim - 1))[..., None, None]
 
@@ -26,15 +31,20 @@ class Rotations(MatrixGroup):
     generators = _GENERATORS
     layout = layout_of((3, 0, 0, 0))
 
-    @accelerated
+    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         if tangent.shape == (3,):
-            return _exp_of_one(*tangent.tolist())
+            x, y, z = tangent.tolist()
+            return np.array(rodrigues(x, y, z, series_of_one(x * x + y * y + z * z)))
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY + c[1] * skew + c[2] * (skew @ skew)
 
-    @accelerated
+    @accelerated("log")
     def log(self, element: Array) -> Array:
+        if element.shape == (3, 3):
+            x, y, z, w = quaternion_of_one(element)
+            sine = hypot(x, y, z) or 1e-100
+            return np.array((x, y, z)) * (2 * atan2(sine, w) / sine)
         flat = element.reshape((*element.shape[:-2], 9))
         cosine = 0.5 * (flat[..., ::4].sum(axis=-1, keepdims=True) - 1)
         if cosine.min(initial=1.0) > -0.5:
@@ -49,15 +59,15 @@ class Rotations(MatrixGroup):
     def adjoint(self, element: Array) -> Array:
         return element
 
-    @accelerated
+    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         skew, c = self.hat(tangent), rotation_series(tangent)
-        return _IDENTITY - c[2] * skew + c[3] * (skew @ skew)
+        return _IDENTITY - c[2] * skew + c[3] * composed(skew, skew)
 
     def right_jacobian_inverse(self, tangent: Array) -> Array:
         skew, c = self.hat(tangent), rotation_series(tangent)
         # The usual 1/t^2 - (1 + cos t) / (2 t sin t), in a form without poles at 0 and pi.
-        return _IDENTITY + 0.5 * skew + (c[3] - 2 * c[4]) / (2 * c[2]) * (skew @ skew)
+        return _IDENTITY + 0.5 * skew + (c[3] - 2 * c[4]) / (2 * c[2]) * composed(skew, skew)
 
     def from_quaternion(self, quaternion: Array) -> Array:
         """From x y z w of any length but zero."""
@@ -67,8 +77,8 @@ class Rotations(MatrixGroup):
 
     def to_quaternion(self, element: Array) -> Array:
         """To x y z w, with w >= 0."""
-        if element.shape == (3, 3) and fast.on:
-            return np.array(fast.quaternion(np.asarray(element, float)))
+        if element.shape == (3, 3):
+            return np.array(quaternion_of_one(element))
         flat = element.reshape(-1, 9)
         outer = (flat @ _QUATERNION_PRODUCTS).reshape(-1, 4, 4) + np.eye(4)  # 4 q q^T
         # Every row is a multiple of q; the one with the largest diagonal entry is far from zero.
@@ -84,17 +94,30 @@ class Rotations(MatrixGroup):
         return np.arctan2(element[..., 1, 0], element[..., 0, 0])
 
 
-def _exp_of_one(x: float, y: float, z: float) -> Array:
-    """Rodrigues' formula in plain numbers, since every IMU sample needs it."""
-    cosine, c1, c2, *_ = series_of_one(x * x + y * y + z * z)
+def rodrigues(x: float, y: float, z: float, series: list[float]) -> list[list[float]]:
+    """The rows of one rotation, in plain numbers."""
+    cosine, c1, c2 = series[:3]
     xy, xz, yz = c2 * x * y, c2 * x * z, c2 * y * z
-    return np.array(
-        (
-            (cosine + c2 * x * x, xy - c1 * z, xz + c1 * y),
-            (xy + c1 * z, cosine + c2 * y * y, yz - c1 * x),
-            (xz - c1 * y, yz + c1 * x, cosine + c2 * z * z),
-        )
-    )
+    return [
+        [cosine + c2 * x * x, xy - c1 * z, xz + c1 * y],
+        [xy + c1 * z, cosine + c2 * y * y, yz - c1 * x],
+        [xz - c1 * y, yz + c1 * x, cosine + c2 * z * z],
+    ]
+
+
+def quaternion_of_one(rotation: Array) -> tuple[float, float, float, float]:
+    """`to_quaternion` in plain numbers."""
+    (a, b, c), (d, e, f), (g, h, i) = rotation.tolist()
+    if (largest := max(a + e + i, a, e, i)) == a + e + i:
+        x, y, z, w = h - f, c - g, d - b, 1 + a + e + i
+    elif largest == a:
+        x, y, z, w = 1 + a - e - i, b + d, c + g, h - f
+    elif largest == e:
+        x, y, z, w = b + d, 1 - a + e - i, f + h, c - g
+    else:
+        x, y, z, w = c + g, f + h, 1 - a - e + i, d - b
+    length = copysign(hypot(x, y, z, w), w)
+    return x / length, y / length, z / length, w / length
 
 
 def _axis_times_angle(axis_times_sine: Array, cosine: Array) -> Array:

@@ -1,22 +1,28 @@
 """Compiled twins of the NumPy code that runs for every message. The NumPy code is the reference.
 
-Callers write `if fast.on: return fast.name(...)`. The first look at `on` loads every kernel, from the cache or else
-by compiling it, so none is ever compiled later.
+A function that has a twin is marked `@accelerated("its name")`, and that is all that its callers see of it. The first
+look at `fast.on` loads every kernel, from the cache or else by compiling it, so none is ever compiled later.
 """
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, wraps
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar, cast
 
-SWITCH = "LG_ESTIMATOR_NUMBA"  # 0 in the environment turns them off
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+SWITCH = "LG_ESTIMATOR_NUMBA"  # 0 in the environment turns them off, and 1 on for every node
+NEAREST = 0.05  # of its former depth; a point that the camera has passed stays there, so that it stays finite
 _MODULES = ("groups", "kalman", "unscented", "inertial", "learning", "continuous", "flow", "text")
 
 
 class _Kernels:
+    def __init__(self) -> None:
+        self.twins: dict[str, Callable[..., Any]] = {}
+
     @cached_property
     def on(self) -> bool:
         if os.environ.get(SWITCH) == "0":
@@ -30,7 +36,7 @@ class _Kernels:
             if getattr(error, "name", None) != "numba":
                 print(f"warning: running without compiled kernels, which is slower: {error}", file=sys.stderr)
             return False
-        vars(self).update(compiler.KERNELS)
+        self.twins.update(compiler.KERNELS | import_module("lg_estimator.kernels.adapters").ADAPTERS)
         return True
 
     def load(self) -> bool:
@@ -49,9 +55,28 @@ class _Kernels:
         finally:
             del self.on
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any: ...
-
 
 fast = _Kernels()
+
+
+def accelerated(twin: str) -> Callable[[Function], Function]:
+    """The twin is the kernel or the adapter of that name, and takes the same arguments.
+
+    It declines with None, or with numba's TypeError, and the reference then has the last word. So a plugin's odd
+    shapes and types, and matrices that are not positive definite, behave the same with and without numba.
+    """
+
+    def decorated(reference: Any) -> Any:
+        @wraps(reference)
+        def function(*arguments: Any, **named: Any) -> Any:
+            if fast.on and not named:
+                try:
+                    if (result := fast.twins[twin](*arguments)) is not None:
+                        return result
+                except TypeError:
+                    pass
+            return reference(*arguments, **named)
+
+        return function
+
+    return cast(Callable[[Function], Function], decorated)

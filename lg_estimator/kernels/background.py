@@ -1,31 +1,39 @@
-"""Lets a node start at once on NumPy, while another process compiles the kernels for its next start."""
+"""Lets a node start at once on NumPy, and take the kernels only if it asks for them and they are compiled."""
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.kernels.folder import cache_folder, is_complete
 
 
-@contextmanager
-def kernels_if_ready() -> Iterator[None]:
-    """The compiler ends with the block. What it had finished by then is kept."""
-    folder, compiler = None if os.environ.get(SWITCH) == "0" else cache_folder(), None
-    fast.on = bool(folder and is_complete(folder) and fast.load())
-    if folder and not is_complete(folder):
+class NodeKernels:
+    def __init__(self) -> None:
+        fast.on, self._is_decided = False, os.environ.get(SWITCH) == "0"
+        self._compiler: subprocess.Popen[bytes] | None = None
+        if os.environ.get(SWITCH) == "1":
+            self.request()
+
+    def request(self) -> None:
+        """If they are not ready, another process compiles them for the next start."""
+        was_decided, self._is_decided = self._is_decided, True
+        if was_decided or not (folder := cache_folder()):
+            return
+        if is_complete(folder):
+            del fast.on
+            fast.load()
+            return
         print("Running on NumPy, since the kernels are not compiled yet.", file=sys.stderr, flush=True)
         command, beside_package = [sys.executable, "-m", __name__, str(folder.resolve())], Path(__file__).parents[2]
-        compiler = subprocess.Popen(command, cwd=beside_package, start_new_session=True)
-    try:
-        yield
-    finally:
-        if compiler:
-            compiler.kill()
-            compiler.wait()
+        self._compiler = subprocess.Popen(command, cwd=beside_package, start_new_session=True)
+
+    def close(self) -> None:
+        """Ends the compiler. What it had finished by then is kept."""
+        if self._compiler:
+            self._compiler.kill()
+            self._compiler.wait()
 
 
 def _compile(folder: Path) -> None:

@@ -3,14 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 from numba import types
 
+from lg_estimator.kernels import Function
 from lg_estimator.kernels.folder import cache_folder, is_complete, mark_complete
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNELS: dict[str, Any] = {}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}  # 1 / 0 is infinity; a * b + c may fuse

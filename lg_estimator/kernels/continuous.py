@@ -107,8 +107,8 @@ def continuous_covariance(
     dt: float,
     widest: float,
     limits: Array,
-) -> tuple[Array, bool]:
-    """`limits` are those of `filters.log_euclidean`. The flag says whether it got to the end."""
+) -> Array | None:
+    """`limits` are those of `filters.log_euclidean`."""
     largest_change, most_steps, least_variance, least_eigenvalue = limits[0], limits[1], limits[2], limits[3]
     noise, stddevs = packed(noise), np.empty(len(covariance))
     drift = add_to(packed(drift), _squared(brackets, noise), 1 / 12)
@@ -129,10 +129,10 @@ def continuous_covariance(
                     step = min(step, largest_change / max(abs(entry), 1e-300))
             moved = add_to(packed(logarithm), slope, step / 2 if is_first else step)
             if not is_first and step >= dt:
-                return symmetrised(_rescaled(_exponential(moved), stddevs, False)), True
+                return symmetrised(_rescaled(_exponential(moved), stddevs, False))
             logs, vectors = _spectrum(moved)
         dt -= step
-    return covariance, False
+    return None
 
 
 @kernel("L11")
@@ -186,14 +186,18 @@ def _backward_step(drift: Array, dt: float) -> Array:
 
 
 @kernel("211f")
-def newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
+def newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float] | None:
+    if drift.shape != (len(guess), len(found)) or len(guess) != len(found):
+        return None
     backward = _backward_step(drift, dt)
     correction = applied(backward, found - guess)
     return backward, guess + correction, np.abs(correction).max()
 
 
 @kernel("222f")
-def midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
+def midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array | None:
+    if not backward.shape == covariance.shape == noise.shape:
+        return None
     negated = add_to(np.eye(len(backward)), packed(backward), -2.0)  # the transition's sign cancels
     spread = add_to(np.zeros(noise.shape), sandwich(negated, packed(covariance)), decay)
     return add_to(spread, packed(noise), math.sqrt(decay))

@@ -8,7 +8,8 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_NOT_COMPILED = ("__init__", "adapters", "background", "folder")
+_SOURCES = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem not in _NOT_COMPILED)
 _COMPLETE = "complete"
 
 

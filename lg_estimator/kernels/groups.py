@@ -141,9 +141,3 @@ def right_jacobian(layout: Array, tangent: Array) -> Array:
                     result, row, axis, r3.sum_of(r3.sum_of(twice, second, 2 * c[4]), third, c[4] - 3 * c[5]), 0.5
                 )
     return result
-
-
-@kernel("2")
-def quaternion(m: Array) -> tuple[float, float, float, float]:
-    """Of the top left of a matrix."""
-    return r3.quaternion_of(r3.vector_at(m, 0, 0, 1) + r3.vector_at(m, 1, 0, 1) + r3.vector_at(m, 2, 0, 1))

@@ -23,10 +23,11 @@ from lg_estimator.kernels.matrices import (
 @kernel("L22ff")
 def sigma_points(
     layout: Array, mean: Array, covariance: Array, scale: float, widest: float
-) -> tuple[Array, Array, float]:
-    """The errors, the states, and the weight of each but the first; zero if the covariance has no Cholesky factor."""
+) -> tuple[Array, Array, float] | None:
     size, turning = len(covariance), 0.0
     lower, is_positive = cholesky(covariance)
+    if not is_positive:
+        return None
     for factor in range(len(layout)):
         for axis in range(layout[factor, 3], layout[factor, 3] + layout[factor, 0] * (layout[factor, 0] - 1) // 2):
             turning += covariance[axis, axis]
@@ -36,7 +37,7 @@ def sigma_points(
     for i in range(size):
         for j in range(i, size):
             errors[1 + i, j], errors[1 + size + i, j] = scale * lower[j, i], -scale * lower[j, i]
-    return errors, plus(layout, mean, errors), 0.5 / scale**2 if is_positive else 0.0
+    return errors, plus(layout, mean, errors), 0.5 / scale**2
 
 
 @kernel("L2f2")
@@ -49,8 +50,9 @@ def sigma_spread(layout: Array, states: Array, weight: float, noise: Array) -> A
 @kernel("2212ff")
 def sigma_posterior(
     errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
-) -> tuple[Array, Array, Array, Array, bool]:
-    """The correction and its covariance; the innovation and its covariance."""
+) -> tuple[Array, Array, Array, Array] | None:
+    if offsets.shape != (len(errors) - 1, len(residual)) or noise.shape != (len(residual), len(residual)):
+        return None
     errors, offsets, noise = packed(errors[1:]), packed(offsets), packed(noise)
     size = len(residual)
     shift, innovation = np.zeros(size), np.empty(size)
@@ -64,10 +66,12 @@ def sigma_posterior(
     across = add_to(np.zeros((size, len(offsets))), flipped(offsets), weight)
     expected = add_to(times(across, offsets), noise, 1.0)
     lower, is_positive = cholesky(expected)
+    if not is_positive:
+        return None
     transposed_gain = solved(lower, times(across, errors))
     gain, remaining = flipped(transposed_gain), add_to(errors, times(offsets, transposed_gain), -1.0)
     covariance = add_to(times(times(gain, noise), transposed_gain), gram(remaining), weight)
-    return applied(gain, innovation), symmetrised(covariance), innovation, expected, is_positive
+    return applied(gain, innovation), symmetrised(covariance), innovation, expected
 
 
 @kernel("L22i")

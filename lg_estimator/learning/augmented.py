@@ -16,7 +16,7 @@ from lg_estimator.learning.views import Delayed, DelayedTwist, Mounted, Named, S
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import TWIST
 from lg_estimator.models.block import Block
-from lg_estimator.models.model import FrameToFrame, Summary
+from lg_estimator.models.model import FrameToFrame
 
 
 class Augmented(Padded):
@@ -67,8 +67,8 @@ class Augmented(Padded):
         """Each time offset, less the one that is configured, and its standard deviation."""
         return {
             slot.sensor: (
-                mean[slot.entries].item() - slot.start[0],
-                abs(covariance[slot.axes, slot.axes].item()) ** 0.5,
+                mean.item(slot.entries.start) - slot.start.item(),
+                abs(covariance.item(slot.axes.start, slot.axes.start)) ** 0.5,
             )
             for slot in self._clocks
         }
@@ -107,7 +107,7 @@ class Augmented(Padded):
     def from_pose(self, state: Array) -> Array:
         from_pose = super().from_pose(state)
         for mount in self._mounts:
-            from_pose = from_pose @ SE3.adjoint(mount.offset(state))
+            from_pose = from_pose.dot(mount.from_sensor(state))
         for slot in self.slots_of(OwnFrame):
             possible = self.pose_jacobian(state) @ from_pose
             from_pose[slot.axes] = SE3.adjoint(SE3.inverse(slot.value(state)) @ self.pose(state)) @ possible
@@ -123,11 +123,6 @@ class Augmented(Padded):
 
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         return self._base.linearised_twist(state, control)
-
-    def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
-        if not self.is_plain:
-            return None
-        return self.inner.published(self.own(mean), covariance[: self._dim, : self._dim], control)
 
     def _put(self, state: Array, pose: Array) -> Array:
         for mount in reversed(self._mounts):

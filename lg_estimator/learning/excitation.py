@@ -1,6 +1,8 @@
 """What the robot is doing, as far as that stands clear of the estimate's own noise."""
 
 from collections.abc import Mapping
+from functools import cache
+from math import hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +20,16 @@ _CLEAR = 4.0  # standard deviations
 _SLIGHT = 0.02  # m/s and rad/s
 _PINNED = 0.05  # m/s
 _LINGERS = 2.0  # s, for the next measurement to show what the motion did
+_STEADY = np.zeros(6)
 
 
 class Excitation(NamedTuple):
     looks: Array = np.zeros((0, 13))  # rows of a time, the twist, and the variance of its error that lasts
     seen_at: Mapping[Motion, float] = {}
-    rate: Array = np.zeros(6)  # the twist's derivative, where that is clear
+    rate: Array = _STEADY  # the twist's derivative, where that is clear
     travel: float = 0.0  # m so far
     turn: float = 0.0  # rad
-
-    @property
-    def is_speed_pinned(self) -> bool:
-        """By a sensor that would soon undo any correction of it."""
-        return len(self.looks) > 0 and self.looks[-_RECENT:, 10].min() < _PINNED**2
+    is_speed_pinned: bool = False  # by a sensor that would soon undo any correction of it
 
     def motion_at(self, time: float) -> Motion:
         found = Motion.NONE
@@ -45,34 +44,44 @@ class Excitation(NamedTuple):
         lasting = propagate(jacobian, belief.covariance - model.noise_density(belief.mean, control) * _PERIOD)
         look = np.concatenate([[time], twist, np.maximum(lasting.diagonal(), 0.0)])
         interval = min(time - self.looks[-1, 0], _LONGEST_INTERVAL) if len(self.looks) else 0.0
-        travel = self.travel + interval * float(twist[3:] @ twist[3:]) ** 0.5
-        turn = self.turn + interval * float(twist[:3] @ twist[:3]) ** 0.5
-        looks = np.vstack([self.looks[1 - _WINDOW :], look])
+        speeds = twist.tolist()
+        travel, turn = self.travel + interval * hypot(*speeds[3:]), self.turn + interval * hypot(*speeds[:3])
+        looks = np.concatenate([self.looks[1 - _WINDOW :], look[None]])
+        is_pinned = min(looks[-_RECENT:, 10].tolist()) < _PINNED**2
         if len(looks) < _RECENT:
-            return self._replace(looks=looks, travel=travel, turn=turn)
+            return Excitation(looks, self.seen_at, self.rate, travel, turn, is_pinned)
 
-        times, twists, variances = looks[:, 0], looks[:, 1:7], looks[:, 7:]
-        bends = twists[2:] - 2 * twists[1:-1] + twists[:-2]
-        scatter = np.add.reduce(bends * bends) / (6 * len(bends))
-        recent, of_recent = _averaged(twists[-_RECENT:], variances[-_RECENT:], scatter)
-        is_moving = _is_clear(recent, scatter / _RECENT + of_recent)
-        is_changing = np.zeros(6, bool)
-        if len(looks) >= _RECENT + _EARLIER:
-            earlier, of_earlier = _averaged(twists[:_EARLIER], variances[:_EARLIER], scatter)
-            lasting = np.maximum(of_recent, of_earlier)
-            is_changing = _is_clear(recent - earlier, scatter * (1 / _RECENT + 1 / _EARLIER) + lasting)
-        seen = {Motion.TURN: is_moving[:3], Motion.TRAVEL: is_moving[3:], Motion.CHANGE: is_changing}
-        seen_at = {**self.seen_at, **{motion: time for motion, axes in seen.items() if axes.any()}}
-        rate = is_changing * (twist - twists[-4]) / (time - times[-4])
-        return Excitation(looks, seen_at, rate, travel, turn)
-
-
-def _averaged(twists: Array, variances: Array, scatter: Array) -> tuple[Array, Array]:
-    """By precision. Looks so close share the error that lasts, so its variance is only averaged."""
-    weights = 1 / (variances + scatter + _SLIGHT**4)
-    weights /= np.add.reduce(weights)
-    return np.add.reduce(weights * twists), np.add.reduce(weights * variances)
+        twists, variances = looks[:, 1:7], looks[:, 7:]
+        bends = _bending(len(looks)).dot(twists)
+        scatter = bends.T.dot(bends).diagonal() / (6 * len(bends))
+        # Means by precision. Looks so close share the error that lasts, so its variance is only averaged.
+        weights, windows = 1 / (variances + (scatter + _SLIGHT**4)), _windows(len(looks))
+        totals = windows.dot(weights)
+        means, lasting = windows.dot(weights * twists) / totals, windows.dot(weights * variances) / totals
+        has_earlier, is_moving, is_changing = len(looks) >= _RECENT + _EARLIER, [], []
+        for recent, earlier, of_recent, of_earlier, own in zip(
+            *means.tolist(), *lasting.tolist(), scatter.tolist(), strict=True
+        ):
+            is_moving.append(_is_clear(recent, own / _RECENT + of_recent))
+            of_change = own * (1 / _RECENT + 1 / _EARLIER) + max(of_recent, of_earlier)
+            is_changing.append(has_earlier and _is_clear(recent - earlier, of_change))
+        seen = (Motion.TURN, is_moving[:3]), (Motion.TRAVEL, is_moving[3:]), (Motion.CHANGE, is_changing)
+        seen_at = {**self.seen_at, **{motion: time for motion, axes in seen if any(axes)}}
+        rate = (twist - twists[-4]) * is_changing / (time - looks[-4, 0]) if any(is_changing) else _STEADY
+        return Excitation(looks, seen_at, rate, travel, turn, is_pinned)
 
 
-def _is_clear(value: Array, variance: Array) -> Array:
-    return np.abs(value) > _SLIGHT + _CLEAR * np.sqrt(variance)
+@cache
+def _bending(count: int) -> Array:
+    """Takes the second differences of so many rows."""
+    return np.diff(np.eye(count), 2, axis=0)
+
+
+@cache
+def _windows(count: int) -> Array:
+    """Sums the recent ones of so many rows, and the earlier ones."""
+    return 1.0 * np.array([np.arange(count) >= count - _RECENT, np.arange(count) < _EARLIER])
+
+
+def _is_clear(value: float, variance: float) -> bool:
+    return variance >= 0 and abs(value) > _SLIGHT + _CLEAR * sqrt(variance)

@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from lg_estimator.arrays import Array
 from lg_estimator.groups import Group
 from lg_estimator.learning.blocks import Veer
@@ -27,8 +29,10 @@ class Gains:
         true = read / scales
         return true - self._veer.at(state) * true[..., self._forward] / scales if self._veer else true
 
-    def read_jacobian(self, state: Array, true: Array, of_true: Array) -> Array:
-        return self.read(state, of_true.T).T + self._by_gains(true)
+    def linearised(self, state: Array, true: Array, of_true: Array) -> tuple[Array, Array]:
+        """What is read, and its Jacobian."""
+        read = self.read(state, np.concatenate([true[None], of_true.T]))
+        return read[0], read[1:].T + self._by_gains(true)
 
     def true_jacobian(self, state: Array, read: Array) -> Array:
         return -self.true(state, self._by_gains(self.true(state, read)).T).T

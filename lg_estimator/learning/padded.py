@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.arrays import Array, derivative_at_zero, floats, identity_of
+from lg_estimator.arrays import Array, derivative_at_zero, identity_of
 from lg_estimator.groups import Product
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.learning.blocks import Scale
 from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
 from lg_estimator.models import Control, Model
 
 _TRAITS = (
-    "axes holds_other_axes drivers control_axes essential_axes hangs needs_level can_rest gyro_drives gravity "
-    "gyro_noise constraints"
+    "axes holds_other_axes drivers control_axes control_brackets essential_axes hangs needs_level can_rest gyro_drives "
+    "gravity gyro_noise constraints"
 )
 
 
@@ -85,7 +85,7 @@ class Padded(Model):
         return self._with(state, self.inner.step(*self._inside(state, control), dt))
 
     def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
-        after, rows = self._linearised(state, control, dt)
+        after, rows = self._linearised(state, control, dt, *self._inside(state, control))
         transition = identity_of(self.group.dim).copy()
         transition[: self._dim, : rows.shape[1]] = rows
         return after, transition
@@ -94,14 +94,9 @@ class Padded(Model):
         return self._squared(self.inner.step_noise(*self._inside(state, control), dt))
 
     def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
-        after, rows = self._linearised(mean, control, dt)
-        noise, (dim, width) = self.inner.step_noise(*self._inside(mean, control), dt), rows.shape
-        if fast.on and np.shape(noise) == (dim, dim) and dim <= width <= len(covariance):
-            return after, fast.padded_covariance(covariance, floats(rows), floats(noise))
-        moved, covariance = rows.dot(covariance[:width]), covariance.copy()
-        moved[:, :dim] = moved[:, :width].dot(rows.T) + noise
-        covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
-        return after, covariance
+        own, corrected = self._inside(mean, control)
+        after, rows = self._linearised(mean, control, dt, own, corrected)
+        return after, _predicted_covariance(covariance, rows, self.inner.step_noise(own, corrected, dt))
 
     def pose(self, state: Array) -> Array:
         return self.inner.pose(self.own(state))
@@ -116,14 +111,14 @@ class Padded(Model):
         return self.inner.twist(*self._inside(state, control))
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
-        jacobian = self.padded(self.inner.twist_jacobian(*self._inside(state, control)))
-        if control and self._scales:
-            jacobian += self._twist_by_control @ self._control_jacobian(state, control)
-        return jacobian
+        return self.linearised_twist(state, control)[1]
 
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
-        """Both at once, since a view needs the one for the other."""
-        return self.twist(state, control), self.twist_jacobian(state, control)
+        twist, own = self.inner.linearised_twist(*self._inside(state, control))
+        jacobian = self.padded(own)
+        if control and self._scales:
+            jacobian += self._twist_by_control @ self._control_jacobian(state, control)
+        return twist, jacobian
 
     def twist_noise(self, control: Control | None) -> Array:
         return self.inner.twist_noise(control)
@@ -144,6 +139,8 @@ class Padded(Model):
         return self.inner.other_states(self.own(state))
 
     def _with(self, state: Array, own: Array) -> Array:
+        if self._is_flat:
+            return np.concatenate([own, state[..., self._size :]], axis=-1)
         state = state.copy()
         self.own(state)[...] = own
         return state
@@ -163,11 +160,22 @@ class Padded(Model):
         assert self._scales
         return self._scales.true_jacobian(state, control.value)
 
-    def _linearised(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
+    def _linearised(
+        self, state: Array, control: Control | None, dt: float, own: Array, corrected: Control | None
+    ) -> tuple[Array, Array]:
         """The next state, and the model's rows of F, up to their last column that is not zero."""
-        own, corrected = self._inside(state, control)
         after, rows = self.inner.linearised_step(own, corrected, dt)
         if control and corrected and self._scales:
             by_velocity = self.inner.group.right_jacobian(self._velocity_by_control @ corrected.value * dt) * dt
             rows = self.padded(rows) + by_velocity @ self._velocity_by_control @ self._control_jacobian(state, control)
         return self._with(state, after), rows
+
+
+@accelerated("padded_covariance")
+def _predicted_covariance(covariance: Array, rows: Array, noise: Array) -> Array:
+    """F P F^T + Q, where F is the identity but for its first `rows`."""
+    dim, width = rows.shape
+    moved, covariance = rows.dot(covariance[:width]), covariance.copy()
+    moved[:, :dim] = moved[:, :width].dot(rows.T) + noise
+    covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
+    return covariance

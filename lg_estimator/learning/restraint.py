@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, symmetric
+from lg_estimator.arrays import Array, propagate, solved, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import Wander
 from lg_estimator.learning.spread import spread
@@ -23,16 +23,16 @@ _SET_ASIDE = 0.99  # all of it would leave a singular covariance
 
 def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:
     """The posterior of the other states given those on `axes`, joined to the prior of these."""
-    gap = group.minus(prior.mean, posterior.mean)
-    if fast.on:
-        step, covariance, is_positive = fast.kept(floats(prior.covariance), floats(posterior.covariance), gap, axes)
-        if is_positive:
-            return Gaussian(group.plus(posterior.mean, step), covariance)
-    rows = posterior.covariance[axes]
-    gain = np.linalg.solve(rows[:, axes], rows).T
-    mean = group.plus(posterior.mean, gain @ gap[axes])
-    lost = prior.covariance[axes][:, axes] - rows[:, axes]
-    return Gaussian(mean, symmetric(posterior.covariance + propagate(gain, lost)))
+    step, covariance = _kept(prior.covariance, posterior.covariance, group.minus(prior.mean, posterior.mean), axes)
+    return Gaussian(group.plus(posterior.mean, step), covariance)
+
+
+@accelerated("kept")
+def _kept(prior: Array, posterior: Array, gap: Array, axes: Array) -> tuple[Array, Array]:
+    rows = posterior.take(axes, axis=0)
+    own = rows.take(axes, axis=1)
+    gain, lost = solved(own, rows).T, prior.take(axes, axis=0).take(axes, axis=1) - own
+    return gain.dot(gap.take(axes)), symmetric(posterior + propagate(gain, lost))
 
 
 def with_lead_hidden(
@@ -65,7 +65,7 @@ class UnseenShift:
             if slot.sensor == sensor:
                 self._axes = to_world
         steps = self._steps(prior.mean)
-        self._covariance = _SET_ASIDE * np.linalg.inv(steps.T @ np.linalg.solve(prior.covariance, steps))
+        self._covariance = _SET_ASIDE * np.linalg.inv(steps.T @ solved(prior.covariance, steps))
         self.rest = Gaussian(prior.mean, symmetric(prior.covariance - propagate(steps, self._covariance)))
 
     def added_to(self, posterior: Gaussian) -> Gaussian:

@@ -9,10 +9,10 @@ from math import exp, log
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats
+from lg_estimator.arrays import Array
 from lg_estimator.filters import Gaussian
-from lg_estimator.groups import Group
-from lg_estimator.kernels import fast
+from lg_estimator.groups import Group, Rn
+from lg_estimator.kernels import accelerated
 from lg_estimator.learning.slots import Slot
 
 _NEGLIGIBLE = 0.01
@@ -25,6 +25,11 @@ class Tempering:
         for slot in slots:
             slot.value(self._start)[...] = slot.start
         self._axes = np.array([axis for slot in slots for axis in range(slot.axes.start, slot.axes.stop)], np.int64)
+        self._to_axes = None  # if all are vectors, their gaps need no logarithm of the whole state
+        if all(isinstance(slot.group, Rn) for slot in slots):
+            self._to_axes = np.zeros((group.size, group.dim))
+            for slot in slots:
+                self._to_axes[slot.entries, slot.axes] = np.eye(slot.group.dim)
         self._variances = np.array([variance for slot in slots for variance in slot.block.variances])
         self._odds = np.array([log(1 / slot.block.doubt - 1) for slot in slots for _ in slot.block.names])
 
@@ -32,13 +37,15 @@ class Tempering:
         """The mean and covariance over both cases, for one state after the other."""
         if not len(self._axes):
             return belief
-        mean, gaps = belief.mean, self._group.minus(belief.mean, self._start)
-        step, covariance = (fast.tempered if fast.on else _tempered)(
-            floats(belief.covariance), gaps, self._axes, self._variances, self._odds, _NEGLIGIBLE
+        mean = belief.mean
+        gaps = (
+            self._group.minus(mean, self._start) if self._to_axes is None else (mean - self._start).dot(self._to_axes)
         )
+        step, covariance = _tempered(belief.covariance, gaps, self._axes, self._variances, self._odds, _NEGLIGIBLE)
         return Gaussian(self._group.plus(mean, step), covariance)
 
 
+@accelerated("tempered")
 def _tempered(
     covariance: Array, gaps: Array, axes: Array, variances: Array, prior_odds: Array, negligible: float
 ) -> tuple[Array, Array]:

@@ -1,20 +1,34 @@
 """The model as a sensor with errors sees it. A measurement that reads `pose` and `twist` needs to know no more."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache, wraps
+from typing import Any, cast
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, floats, identity_of, propagate, transpose
+from lg_estimator.arrays import Array, apply, composed, identity_of, propagate, transpose
 from lg_estimator.groups import SE3, SO2, SO3
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import Function
 from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
 from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control
 from lg_estimator.models.axes import POSE, POSITION, TWIST
 
-_NO_TWIST = np.zeros(0)
+
+def remembered(method: Function) -> Function:
+    """Keeps a view's answer for the last single state. Views are stacked, and each asks the one below several times."""
+
+    @wraps(method)
+    def answer(view: "View", state: Array, *control: Any) -> Any:
+        if state.ndim > 1:
+            return method(view, state, *control)
+        key, last = (state.tobytes(), *map(id, control)), view.answers.get(method)
+        if last is None or last[0] != key:  # the control is kept too, so that its id stays its own
+            last = view.answers[method] = key, method(view, state, *control), control
+        return last[1]
+
+    return cast(Function, answer)
 
 
 class View:
@@ -22,6 +36,7 @@ class View:
 
     def __init__(self, base: Any) -> None:
         self.base = base
+        self.answers: dict[Any, tuple[Any, ...]] = {}
         self._passed_on: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
@@ -67,14 +82,17 @@ class Scaled(View):
         self._gains = gains(base.group, slots, TWIST)
 
     def twist(self, state: Array, control: Control | None) -> Array:
+        if state.ndim == 1:
+            return self.linearised_twist(state, control)[0]
         return self._gains.read(state, self.base.twist(state, control))
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
         return self.linearised_twist(state, control)[1]
 
+    @remembered
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         twist, jacobian = self.base.linearised_twist(state, control)
-        return self._gains.read(state, twist), self._gains.read_jacobian(state, twist, jacobian)
+        return self._gains.linearised(state, twist, jacobian)
 
 
 class Mounted(View):
@@ -82,17 +100,23 @@ class Mounted(View):
 
     def __init__(self, base: Any, slot: Slot, is_reversed: bool = False) -> None:
         super().__init__(base)
-        self._mount, self._is_reversed = spread(base.group, (slot,), POSE, 0.0), is_reversed
-        self._by_step = -self._mount.jacobian if is_reversed else self._mount.jacobian
+        self._mount, sign = spread(base.group, (slot,), POSE, 0.0), -1.0 if is_reversed else 1.0
+        self._sign, self._by_step = sign, sign * self._mount.jacobian
 
     def offset(self, state: Array) -> Array:
-        return SE3.exp(self._step(state))
+        return _offset(self._step(state).tobytes()) if state.ndim == 1 else SE3.exp(self._step(state))
 
+    def from_sensor(self, state: Array) -> Array:
+        """Ad of the offset."""
+        return _frames((-self._step(state)).tobytes())[0]
+
+    @remembered
     def pose(self, state: Array) -> Array:
-        return SE3.plus(self.base.pose(state), self._step(state))
+        return composed(self.base.pose(state), self.offset(state))
 
     def pose_jacobian(self, state: Array) -> Array:
-        return self._linearised(state, _NO_TWIST, self.base.pose_jacobian(state))[1]
+        to_sensor, of_step = _frames(self._step(state).tobytes())
+        return to_sensor.dot(self.base.pose_jacobian(state)) + of_step.dot(self._by_step)
 
     def twist(self, state: Array, control: Control | None) -> Array:
         if state.ndim == 1:
@@ -102,28 +126,41 @@ class Mounted(View):
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
         return self.linearised_twist(state, control)[1]
 
+    @remembered
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
-        return self._linearised(state, *self.base.linearised_twist(state, control))
+        (to_sensor, of_step), (twist, jacobian) = (
+            _frames(self._step(state).tobytes()),
+            self.base.linearised_twist(state, control),
+        )
+        twist = to_sensor.dot(twist)
+        return twist, to_sensor.dot(jacobian) + SE3.ad(twist).dot(of_step).dot(self._by_step)
 
     def twist_rate(self, state: Array) -> Array:
         return self._carried(state, self.base.twist_rate(state))
 
     def _step(self, state: Array) -> Array:
-        return -self._mount.at(state) if self._is_reversed else self._mount.at(state)
+        return self._sign * self._mount.at(state)
 
     def _carried(self, state: Array, twist: Array) -> Array:
-        return apply(SE3.adjoint(SE3.exp(-self._step(state))), twist)
-
-    def _linearised(self, state: Array, twist: Array, jacobian: Array) -> tuple[Array, Array]:
-        """Without a twist, the Jacobian is the pose's."""
         step = self._step(state)
-        if fast.on and twist.shape in ((0,), (6,)):
-            return fast.remounted(SE3.layout, step, self._by_step, floats(twist), jacobian)
-        to_sensor, of_step = SE3.adjoint(SE3.exp(-step)), SE3.right_jacobian(step)
-        if len(twist):
-            twist = to_sensor @ twist
-            of_step = SE3.ad(twist) @ of_step
-        return twist, to_sensor @ jacobian + of_step @ self._by_step
+        return apply(_frames(step.tobytes())[0] if state.ndim == 1 else SE3.adjoint(SE3.exp(-step)), twist)
+
+
+# A mount changes only in an update, and is asked for many times between two. These take its step's bytes.
+@lru_cache(maxsize=64)
+def _offset(step: bytes) -> Array:
+    return SE3.exp(np.frombuffer(step))
+
+
+@lru_cache(maxsize=64)
+def _frames(step: bytes) -> tuple[Array, Array]:
+    return _stepped_frames(np.frombuffer(step))
+
+
+def _stepped_frames(step: Array) -> tuple[Array, Array]:
+    """Ad(exp(-step)) and the right Jacobian, which carry a twist, and a change of the step, to the frame at its end."""
+    of_step = SE3.right_jacobian(step)
+    return identity_of(6) - SE3.ad(step).dot(of_step), of_step
 
 
 class Delayed(Altered):
@@ -141,6 +178,7 @@ class Delayed(Altered):
     def about(self, prior: Array) -> View:
         return type(self)(self.base, self.slot, self._control, self._rate, prior)
 
+    @remembered
     def pose(self, state: Array) -> Array:
         return SE3.plus(self.base.pose(state), self._step(*self._lead_and_twist(state)))
 
@@ -148,7 +186,8 @@ class Delayed(Altered):
         lead, (twist, of_twist) = self._lead(state), self.base.linearised_twist(state, self._control)
         step, (prior_lead, prior_twist) = self._step(lead, twist), self._prior or (lead, twist)
         of_step = self.slot.add_to(prior_lead * of_twist, (prior_twist + self._rate * lead)[:, None])
-        return SE3.adjoint(SE3.exp(-step)) @ self.base.pose_jacobian(state) + SE3.right_jacobian(step) @ of_step
+        to_later, by_step = _stepped_frames(step)
+        return to_later.dot(self.base.pose_jacobian(state)) + by_step.dot(of_step)
 
     def _step(self, lead: Array, twist: Array) -> Array:
         prior_lead, prior_twist = self._prior or (lead, twist)

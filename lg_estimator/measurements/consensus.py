@@ -11,8 +11,8 @@ import numpy as np
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
-from lg_estimator.kernels import fast
-from lg_estimator.measurements.projection import NEAREST, Projection, Tracks, Whitening
+from lg_estimator.kernels import accelerated
+from lg_estimator.measurements.projection import Projection, Tracks, Whitening
 
 FEWEST_POINTS = 6
 USUAL_STDDEV = 1e-3  # in normalised coordinates: half a pixel, or so
@@ -47,29 +47,29 @@ class _Linear(NamedTuple):
 
     @classmethod
     def at(cls, tracks: Tracks, motion: Array, baseline: float) -> "_Linear":
-        if fast.on:
-            misfit, jacobian, matrices = fast.flow_linear(*tracks, motion, baseline, NEAREST)
-            return cls(misfit, jacobian, Whitening(matrices))
-        projection = Projection(tracks, motion)
-        whitening = Whitening.at(projection, baseline)
-        return cls(whitening(projection.misfit), whitening(projection.jacobian), whitening)
+        misfit, jacobian, matrices = _whitened(tracks, motion, baseline)
+        return cls(misfit, jacobian, Whitening(matrices))
 
+    @accelerated("flow_squares")
     def squares(self, steps: Array) -> Array:
         """Of each point, after each of a batch of steps."""
-        if fast.on:
-            return fast.flow_squares(self.misfit, steps.reshape(-1, 6), self.jacobian).reshape(*steps.shape[:-1], -1)
         moves = (steps @ self.jacobian.reshape(6, -1)).reshape(steps.shape[:-1] + self.misfit.shape)
         squares = np.square(self.misfit + moves)
         return squares[..., 0, :] + squares[..., 1, :]
 
+    @accelerated("flow_best_steps")
     def best_steps(self, weights: Array) -> Array:
         """Least squares, for each of a batch of weights."""
-        if fast.on:
-            rows = weights.reshape(-1, weights.shape[-1])
-            return fast.flow_best_steps(self.misfit, rows, self.jacobian).reshape(*weights.shape[:-1], 6)
         weighted = (self.jacobian * weights[..., None, None, :]).reshape((*weights.shape[:-1], 6, -1))
         normal = weighted @ self.jacobian.reshape(6, -1).T + _DAMPING
         return -np.linalg.solve(normal, weighted @ self.misfit.reshape(-1, 1))[..., 0]
+
+
+@accelerated("flow_linear")
+def _whitened(tracks: Tracks, motion: Array, baseline: float) -> tuple[Array, Array, Array]:
+    projection = Projection(tracks, motion)
+    whitening = Whitening.at(projection, baseline)
+    return whitening(projection.misfit), whitening(projection.jacobian), whitening.matrices
 
 
 def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: float, stddev: float | None) -> Fit:
@@ -124,10 +124,9 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
     return steps[best], float(variance)
 
 
+@accelerated("flow_proposals")
 def _proposals(linear: _Linear, chosen: Array, information: Array, offset: Array, stddev: float) -> Array:
     """The step that fits each row of chosen points."""
-    if fast.on:
-        return fast.flow_proposals(linear.misfit, linear.jacobian, chosen, information, offset, stddev)
     jacobians = linear.jacobian.T[chosen].reshape(len(chosen), -1, 6) / stddev
     misfits = linear.misfit.T[chosen].reshape(len(chosen), -1, 1) / stddev
     priors = _HEEDS * information

@@ -7,10 +7,10 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 from lg_estimator.measurements.consensus import Fit, robust_fit
 from lg_estimator.measurements.measurement import Measurement
-from lg_estimator.measurements.projection import NEAREST, Projection, Tracks
+from lg_estimator.measurements.projection import Projection, Tracks, Whitening
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import TWIST
 
@@ -63,17 +63,8 @@ class Flow(Measurement):
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         """Of all 2 n misfits: eq. 36 and 41."""
-        by_state = self._by_state(model)
-        if fast.on:
-            motion, matrices = self._motion(model, state), self._whitening.matrices
-            gradient, hessian = fast.flow_energy(*self._tracks, motion, matrices, gauss_newton, NEAREST)
-        else:
-            projection = self._projection(model, state)
-            misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian)
-            gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
-            gradient, hessian = gradients.sum(axis=1), jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
-            if not gauss_newton:
-                hessian += projection.curvature(self._whitening(misfit), gradients)
+        by_state, motion = self._by_state(model), self._motion(model, state)
+        gradient, hessian = _energy_derivatives(self._tracks, motion, self._whitening, gauss_newton)
         return gradient @ by_state, propagate(by_state.T, hessian)
 
     def _projection(self, model: Model, state: Array) -> Projection:
@@ -90,3 +81,14 @@ class Flow(Measurement):
         by_state = np.zeros((6, model.group.dim))
         by_state[:, model.motion_axes(self._camera.name)] = self._camera.step_from_base
         return by_state
+
+
+@accelerated("flow_energy")
+def _energy_derivatives(tracks: Tracks, motion: Array, whitening: Whitening, gauss_newton: bool) -> tuple[Array, Array]:
+    projection = Projection(tracks, motion)
+    misfit, jacobian = whitening(projection.misfit), whitening(projection.jacobian)
+    gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
+    hessian = jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
+    if not gauss_newton:
+        hessian += projection.curvature(whitening(misfit), gradients)
+    return gradients.sum(axis=1), hessian

@@ -10,8 +10,8 @@ import numpy as np
 
 from lg_estimator.arrays import Array, symmetric, transpose
 from lg_estimator.groups import SO3
+from lg_estimator.kernels import NEAREST
 
-NEAREST = 0.05  # of its former depth; a point that the camera has passed stays there, so that it stays finite
 _IDENTITY = np.eye(2)[..., None]
 
 

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lg_estimator.arrays import Array
+from lg_estimator.arrays import Array, identity_of
 from lg_estimator.errors import InputError
-from lg_estimator.groups import SE3, SO3, Product, Rn
+from lg_estimator.groups import SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION
+from lg_estimator.models.control import turn_brackets
 from lg_estimator.models.model import Control, Feed, Model
 from lg_estimator.models.options import GyroOptions
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, gyro_twist_noise
 from lg_estimator.plugins import parameter
 
+_BIAS = slice(9, 12)  # of a state
 _POSE_JACOBIAN = np.diag([1.0, 1, 1, 0, 0, 0])
 _BIAS_JACOBIAN = np.eye(6)[3:]
 _RATE_JACOBIAN = -np.eye(6, k=3)
@@ -35,10 +37,12 @@ class Attitude(Model):
     holds_other_axes = False
     gyro_drives = True
     control_axes = ANGULAR_VELOCITY
+    control_brackets = turn_brackets(SO3.generators)
 
     def __init__(self, options: AttitudeOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds)
         self.gravity, self.gyro_noise = options.gravity, options.gyro_noise
+        self._undriven_density = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, options.gyro_bias_walk**2], 3))
         self.drivers = frozenset(feed.name for feed in feeds if feed.gyro and feed.axes.issuperset(ANGULAR_VELOCITY))
         if not self.drivers:
             raise InputError(
@@ -56,34 +60,37 @@ class Attitude(Model):
         return self.group.join(pose[:3, :3], self.group.part(state, 1))
 
     def velocity(self, state: Array, control: Control | None) -> Array:
-        bias = self.group.part(state, 1)
-        still = np.zeros_like(bias)
-        return np.concatenate([still if control is None else control.value - bias, still], axis=-1)
+        velocity = np.zeros((*state.shape[:-1], 6))
+        if control is not None:
+            velocity[..., :3] = control.value - state[..., _BIAS]
+        return velocity
 
     def velocity_jacobian(self, state: Array, control: Control | None) -> Array:
         return _RATE_JACOBIAN * (control is not None)
 
     def noise_density(self, state: Array, control: Control | None) -> Array:
-        density = np.diag(np.repeat([UNKNOWN_TURN_DENSITY, self.options.gyro_bias_walk**2], 3))
+        density = self._undriven_density.copy()
         if control is not None:
-            scale_errors = self.options.gyro_scale_noise**2 * (control.value @ control.value)
-            density[:3, :3] = control.density
-            density.flat[:21:7] = np.maximum(density.diagonal()[:3], self.gyro_noise**2) + scale_errors
+            scale_errors = self.options.gyro_scale_noise**2 * float(control.value.dot(control.value))
+            density[:3, :3] = stated = control.density
+            density.flat[:21:7] = [max(own, self.gyro_noise**2) + scale_errors for own in stated.diagonal().tolist()]
         return density
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         return self.group.plus(state, self.velocity(state, control) * dt)
 
     def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
-        half_turn, jacobian = SO3.exp(self.velocity(state, control)[:3] * (dt / 2)), np.eye(6)
-        turn = half_turn @ half_turn
+        half_turn, jacobian = SO3.exp(self.velocity(state, control)[:3] * (dt / 2)), identity_of(6).copy()
+        turn = half_turn.dot(half_turn)
         jacobian[:3, :3] = turn.T
         if control is not None:
             jacobian[:3, 3:] = half_turn.T * -dt
-        return self.group.join(self.group.part(state, 0) @ turn, self.group.part(state, 1)), jacobian
+        return np.concatenate([self.group.part(state, 0).dot(turn).ravel(), state[_BIAS]]), jacobian
 
     def pose(self, state: Array) -> Array:
-        return SE3.from_parts(self.group.part(state, 0), np.zeros((*state.shape[:-1], 3)))
+        pose = np.zeros((*state.shape[:-1], 4, 4))
+        pose[..., :3, :3], pose[..., 3, 3] = self.group.part(state, 0), 1.0
+        return pose
 
     def pose_jacobian(self, state: Array) -> Array:
         return _POSE_JACOBIAN
@@ -104,4 +111,4 @@ class Attitude(Model):
         return _BIAS_JACOBIAN * (sensor in self.drivers)
 
     def other_states(self, state: Array) -> dict[str, float]:
-        return {f"gyro_bias_{axis}": bias for axis, bias in zip("xyz", self.group.part(state, 1).tolist(), strict=True)}
+        return dict(zip(("gyro_bias_x", "gyro_bias_y", "gyro_bias_z"), state[_BIAS].tolist(), strict=True))

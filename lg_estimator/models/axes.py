@@ -14,7 +14,8 @@ ACCELERATION = ("ax", "ay", "az")
 POSE = ORIENTATION + POSITION
 TWIST = ANGULAR_VELOCITY + LINEAR_VELOCITY
 
-_SWAPPED_HALVES = np.array([3, 4, 5, 0, 1, 2])
+SWAPPED_HALVES = np.array([3, 4, 5, 0, 1, 2])
+_SWAPPED_ENTRIES = 6 * SWAPPED_HALVES[:, None] + SWAPPED_HALVES
 
 
 def indices(axes: Iterable[str], among: tuple[str, ...]) -> list[int]:
@@ -28,4 +29,4 @@ def rates_of(axes: Iterable[str]) -> tuple[str, ...]:
 
 def swap_order(covariance: Array) -> Array:
     """A 6x6 matrix from ROS's order (translation first) to tangent order (rotation first), or back."""
-    return covariance.take(_SWAPPED_HALVES, axis=0).take(_SWAPPED_HALVES, axis=1)
+    return covariance.take(_SWAPPED_ENTRIES)

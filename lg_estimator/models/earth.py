@@ -1,14 +1,15 @@
 """The Earth, as an IMU feels it in a frame that is fixed to the ground: east, north and up at one place.
 
-An Earth is an array, so that the kernels can take it: gravity alone for a flat one, and else see `round_earth`.
+An Earth is an array, so that the kernels can take it; see `round_earth`.
 """
 
-from math import cos, radians, sin, sqrt
+from collections.abc import Iterable
+from math import cos, inf, radians, sin, sqrt
+from typing import Any
 
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.groups import SO3
 
 # WGS 84.
 _SPIN = 7.292115e-5  # rad/s
@@ -18,7 +19,7 @@ _BETWEEN = 2.33e-5  # less this, times the squared sine and cosine
 
 
 def flat_earth(gravity: float) -> Array:
-    return np.array([gravity])
+    return np.array([gravity, inf, inf, 0.0, 0.0, 0.0, 0.0])
 
 
 def round_earth(latitude: float, altitude: float, heading: float, gravity: float | None = None) -> Array:
@@ -39,19 +40,13 @@ def round_earth(latitude: float, altitude: float, heading: float, gravity: float
     return np.array([gravity, *radii, *spin, _TOWARD_POLE / _SPIN**2])
 
 
-def gravity_at(earth: Array, position: Array) -> Array:
-    """As a vector, for a batch. It points along the normal of the ellipsoid that fits at the origin."""
-    if len(earth) == 1:
-        return np.array([0.0, 0.0, -earth[0]])
-    outward = position / earth[[1, 2, 1]] + [0.0, 0.0, 1.0]
-    distance = np.linalg.norm(outward, axis=-1, keepdims=True)  # from the centre, in radii
-    poleward = (outward @ earth[3:6, None] / distance) ** 2 - earth[5] ** 2
-    return outward * (-earth[0] * (1 + earth[6] * poleward) / distance**3)
+def pull_of(earth: Array, position: Iterable[Any], velocity: Iterable[Any]) -> tuple[Any, Any, Any]:
+    """Gravity and Coriolis's acceleration. Each of x, y and z may be a number or an array.
 
-
-def felt_besides_motion(earth: Array, rotation: Array, position: Array, velocity: Array) -> Array:
-    """The rate and the specific force that an IMU feels on a round Earth, and would not on a flat one."""
-    spin = earth[3:6]
-    force = -2 * velocity @ SO3.hat(spin)  # Coriolis
-    force -= gravity_at(earth, position) + np.array([0.0, 0.0, earth[0]])
-    return np.concatenate([spin @ rotation, (force[..., None, :] @ rotation)[..., 0, :]], axis=-1)
+    Gravity points along the normal of the ellipsoid that fits at the origin.
+    """
+    (gravity, of_x, of_y, p, q, r, growth), (x, y, z), (u, v, w) = earth.tolist(), position, velocity
+    x, y, z = x / of_x, y / of_y, z / of_x + 1  # from the centre, in radii
+    squared, poleward = x * x + y * y + z * z + 1e-300, x * p + y * q + z * r
+    scale = -gravity * (1 + growth * (poleward * poleward / squared - r * r)) / squared / squared**0.5
+    return scale * x - 2 * (q * w - r * v), scale * y - 2 * (r * u - p * w), scale * z - 2 * (p * v - q * u)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.groups import SO2, SO3
+from lg_estimator.models.control import turn_brackets
 from lg_estimator.models.model import Control, Feed, Model
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, held_density
 from lg_estimator.plugins import Options, parameter
@@ -31,6 +32,7 @@ class Heading(Model):
     group = SO2
     axes = ("yaw",)
     holds_other_axes = False
+    control_brackets = turn_brackets(SO2.generators)
 
     def __init__(self, options: HeadingOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds)

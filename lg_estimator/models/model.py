@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,30 +11,10 @@ from lg_estimator.arrays import Array, derivative_at_zero, propagate
 from lg_estimator.groups import SE3, Group
 from lg_estimator.models.axes import POSE, rates_of
 from lg_estimator.models.block import Block
+from lg_estimator.models.control import Control as Control
 from lg_estimator.plugins import Plugin
 
 _EXACT = 1e-12  # a variance; zero would have no inverse and no logarithm
-
-
-# The pose and its covariance, the twist and its covariance, in ROS's order; and whether they are fit to publish.
-Summary = tuple[Array, Array, Array, Array, bool]
-
-
-class Control(NamedTuple):
-    """A sample of the sensor that drives a model, along the model's `control_axes`."""
-
-    value: Array
-    covariance: Array  # of this one sample
-    is_mean: bool = False  # over the interval since the last sample, as from encoders; else of one instant
-    spans_gaps: bool = False  # that mean holds however long the interval, as a step between two poses does
-    # The Estimator fills these in.
-    period: float = 0.02  # s between samples
-    scatter: Array | float = 0.0  # the variance that recent samples show from one to the next
-    age: float = 0.0  # s past its stamp, while it stands in for a sample that has not come
-
-    @property
-    def density(self) -> Array:
-        return self.covariance * self.period
 
 
 @dataclass(frozen=True)
@@ -75,12 +55,14 @@ class Model(Plugin, ABC):
     """
 
     kind: ClassVar[str] = "model"
+    wants_kernels: ClassVar[bool] = False  # as for a filter
 
     group: Group
     axes: tuple[str, ...] = POSE  # the pose axes that can change
     holds_other_axes: bool = True  # at zero, as a floor does; else it knows nothing about them
     drivers: frozenset[str] = frozenset()  # the sensors whose samples are controls, not measurements
     control_axes: tuple[str, ...] = ()
+    control_brackets: Array | None = None  # from `brackets_of`, if a run of samples can act as one control
     essential_axes: frozenset[str] = frozenset("xy")  # it waits for a first value of these, if a sensor has them
     hangs: bool = False  # from the world frame's origin, on a wire along the base's z axis
     needs_level: bool = False  # cannot start before it knows which way is up
@@ -159,13 +141,13 @@ class Model(Plugin, ABC):
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
         return derivative_at_zero(lambda e: self.twist(self.group.plus(state, e), control), self.group.dim)
 
+    def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        """Both at once. Override it only to do the same faster."""
+        return self.twist(state, control), self.twist_jacobian(state, control)
+
     def twist_noise(self, control: Control | None) -> Array:
         """The part of the twist's covariance that comes from the control and not from the state."""
         return np.zeros((6, 6))
-
-    def published(self, mean: Array, covariance: Array, control: Control | None) -> Summary | None:
-        """What `fusion.estimate` would make of a Gaussian, if the model has a faster way to it."""
-        return None
 
     def place_origin(self, latitude: float, altitude: float, heading: float) -> bool:
         """Told where the world is, and how far x lies from east. Returns whether up now turns with the Earth."""

@@ -33,7 +33,7 @@ def gyro_twist_noise(control: Control | None, least_noise: float) -> Array:
         noise[:3, :3] = control.covariance[:3, :3]
         least = least_noise**2 / control.period
         for axis in range(3):
-            if noise[axis, axis] < least:
+            if noise.item(7 * axis) < least:
                 noise[axis, axis] = least
     return noise
 

@@ -7,12 +7,13 @@ import time
 from array import array
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from lg_estimator.errors import InputError
-from lg_estimator.kernels.background import kernels_if_ready
+from lg_estimator.kernels.background import NodeKernels
 from lg_estimator.nodes.arguments import Arguments
 from lg_estimator.pipeline.messages import Messages
 
@@ -81,7 +82,7 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
     since Python handles a signal only when the executor wakes.
     """
 
-    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any], kernels: NodeKernels) -> None:
         finished = start(node) or (lambda: False)
         while not (stops or finished()):
             executor.spin_once()
@@ -92,14 +93,14 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
 def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
     """As `run`, with the executor in a thread. The node has `start`, `stop`, and `turn`, which gives the sleep."""
 
-    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any], kernels: NodeKernels) -> None:
         def serve() -> None:
             while not stops:
                 executor.spin_once()
 
-        node.start(arguments.localization)
+        node.start(arguments.localization, kernels)
         bell = node.create_guard_condition(lambda: None)  # a bare wake-up would not end `spin_once`
-        gc.freeze()  # or a full collection would walk all of numba's objects, and stall a tick
+        gc.freeze()  # or a full collection would walk every imported object, and stall a tick
         with ThreadPoolExecutor(1) as pool:
             served = pool.submit(serve)
             try:
@@ -115,7 +116,9 @@ def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
 
 
 def _session(
-    arguments: Arguments, spin: Callable[[Node, SingleThreadedExecutor, list[Any]], None], node_type: type[Node] = Node
+    arguments: Arguments,
+    spin: Callable[[Node, SingleThreadedExecutor, list[Any], NodeKernels], None],
+    node_type: type[Node] = Node,
 ) -> int:
     # rclpy's own handlers end the context at once, in the middle of whatever is being published.
     stops: list[Any] = []
@@ -132,8 +135,8 @@ def _session(
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        with kernels_if_ready():
-            spin(node, executor, stops)
+        with closing(NodeKernels()) as kernels:
+            spin(node, executor, stops, kernels)
     except InputError as error:
         node.get_logger().fatal(str(error))
         return 2

@@ -13,7 +13,7 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
-from lg_estimator.kernels import fast
+from lg_estimator.kernels import accelerated
 
 TRAJECTORY, ESTIMATES = "trajectory.tum", "estimates.csv"
 COLUMNS = ["t", "x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz", "wx", "wy", "wz"]
@@ -71,10 +71,9 @@ class TableWriter:
         self._estimates.write(_text(stamps, rows, self._formats, ","))
 
 
+@accelerated("table_text")
 def _text(stamps: Sequence[int], rows: Array, formats: Array, separator: str) -> str:
     """`formats` has each column's significant digits, or minus its decimals."""
-    if fast.on and np.isfinite(rows).all():
-        return str(fast.table_text(np.array(stamps, np.int64), rows, formats, ord(separator)).tobytes(), "ascii")
     line = separator.join(["%d.%09d", *(f"%.{abs(digits)}{'f' if digits < 0 else 'g'}" for digits in formats)]) + "\n"
     return "".join(line % (*divmod(stamp, SECOND), *row) for stamp, row in zip(stamps, rows.tolist(), strict=True))
 

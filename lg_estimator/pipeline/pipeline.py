@@ -241,16 +241,18 @@ class Pipeline:
 
     def on_time(self, estimate: Estimate) -> Estimate:
         """A sensor that leads the others shows that they are stamped late, unless its own stamps are early."""
-        leads = ((lead - 3 * stddev, lead, name) for name, (lead, stddev) in estimate.leads.items())
-        surest = max(((least, lead) for least, lead, name in leads if not self._is_early(name, least)), default=None)
-        return estimate.later(surest[1]) if surest else estimate
+        leads = [(lead - 3 * stddev, lead, name) for name, (lead, stddev) in estimate.leads.items()]
+        for least, lead, name in sorted(leads, reverse=True):
+            if not self._is_early(name, least):
+                return estimate.later(lead)
+        return estimate
 
     def _is_early(self, name: str, least_lead: float) -> bool:
         """Early stamps make a sensor seem to arrive that much later than the others."""
         if least_lead <= 0:
             return False
-        delays = {other: traffic.delay_since(Traffic()) for other, traffic in self.traffic.items()}
-        return (delays[name] or 0.0) - min((d for d in delays.values() if d is not None), default=0.0) >= least_lead
+        delays = {other: traffic.delay for other, traffic in self.traffic.items() if traffic.messages}
+        return delays.get(name, 0.0) - min(delays.values(), default=0.0) >= least_lead
 
     def _published_at(self, stamp: int) -> Estimate | None:
         if self._frozen:

@@ -17,12 +17,17 @@ class Traffic:
     span: int = 0
 
     def count(self, stamp: int, delay: int) -> None:
-        if self.last_stamp:
+        if last := self.last_stamp:
             self.intervals += 1
-            self.span += max(stamp - self.last_stamp, 0)
-        self.last_stamp = max(stamp, self.last_stamp)
+        if stamp > last:
+            self.span, self.last_stamp = self.span + (last and stamp - last), stamp
         self.messages += 1
         self.delays += delay
+
+    @property
+    def delay(self) -> float:
+        """The mean so far, in seconds."""
+        return self.delays / SECOND / self.messages
 
     def rate_since(self, earlier: "Traffic") -> float | None:
         return (self.intervals - earlier.intervals) * SECOND / span if (span := self.span - earlier.span) else None

@@ -20,7 +20,8 @@ class ClipWatch:
     def clipped(self, values: Sequence[float]) -> list[int]:
         """Which of the three axes are."""
         last, self._last = self._last, values
-        if max(map(abs, values)) < self._least:
+        (x, y, z), least = values, self._least
+        if -least < x < least and -least < y < least and -least < z < least:
             return []
         for axis, size in enumerate(map(abs, values)):
             if size > self._peaks[axis]:

@@ -23,7 +23,7 @@ class FlatlineWatch:
         self.since = 0  # the last sample that was alive
         self._last: Sequence[float] = ()
         self._before: Sequence[float] = ()
-        self._bends: list[list[float]] = []
+        self._bends: list[tuple[float, ...]] = []
         self._noise, self._flat, self._is_noisy = [inf] * 6, [0.0] * 6, False
         self._run, self._usual_run, self._is_dead = 0, 0.0, False
 
@@ -32,8 +32,9 @@ class FlatlineWatch:
         self._last, self._before = values, last
         if not before:
             return None
-        bends = [now - 2 * then + earlier for now, then, earlier in zip(values, last, before, strict=True)]
-        if values == last or all(map(le, map(abs, bends), self._flat)):
+        (p, q, r, x, y, z), (p1, q1, r1, x1, y1, z1), (p2, q2, r2, x2, y2, z2) = values, last, before
+        bends = p - 2 * p1 + p2, q - 2 * q1 + q2, r - 2 * r1 + r2, x - 2 * x1 + x2, y - 2 * y1 + y2, z - 2 * z1 + z2
+        if values == last or (abs(bends[0]) <= self._flat[0] and all(map(le, map(abs, bends), self._flat))):
             self._run += 1
             is_long = self._run >= max(_FEWEST, 3 * self._usual_run) and stamp - self.since >= _SHORTEST
             if is_long and self._is_noisy and not _is_simulated_rest(values):

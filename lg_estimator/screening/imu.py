@@ -24,7 +24,9 @@ class ImuScreen:
         if kind := self._flatline.look(stamp, values):
             self._report(kind, self._flatline.since, stamp)
             return kind, []
-        clipped = self._gyro.clipped(values[:3]) + [3 + axis for axis in self._accel.clipped(values[3:])]
+        clipped = self._gyro.clipped(values[:3])
+        for axis in self._accel.clipped(values[3:]):
+            clipped.append(3 + axis)
         if clipped:
             self._report(Kind.CLIPPED, last, stamp)
         return None, clipped

@@ -63,7 +63,7 @@ def rotation(quaternion: Any, needed: bool) -> Array | None:
 
 def fingerprint(entries: Any) -> Any:
     """Of a message's array: equal for equal numbers, and quick to compare."""
-    return entries.tobytes() if isinstance(entries, np.ndarray) else tuple(entries)
+    return entries.tobytes() if type(entries) is np.ndarray else tuple(entries)
 
 
 def square(entries: Any, size: int) -> Array:

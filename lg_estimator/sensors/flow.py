@@ -11,7 +11,7 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.gate import chi_square_limit
+from lg_estimator.fusion.chi_square import chi_square_limit
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.consensus import FEWEST_POINTS

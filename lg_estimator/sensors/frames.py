@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ _STOPPED = 10 * SECOND  # tf2 keeps none for longer
 _Sample = tuple[int, tuple[float, ...]]  # a stamp, and x y z qx qy qz qw: most are never looked up
 
 
+@lru_cache(maxsize=256)
 def frame_name(frame_id: str) -> str:
     return frame_id.strip().lstrip("/")
 

@@ -26,14 +26,14 @@ class GravityTracker:
 
     def add(self, rate: Array, force: Array, interval: float) -> None:
         back = SO3.exp(rate * -interval)
-        carried = back @ self._force
+        carried = back.dot(self._force)
         self._samples, self._age = self._samples + 1, self._age + interval
         share = min(1.0, max(interval / self._memory, 1 / self._samples))
         acceleration = force - carried
         self._force = carried + share * acceleration
-        self._by_bias = (1 - share) * (back @ self._by_bias + SO3.hat(carried * interval))
+        self._by_bias = (1 - share) * (back.dot(self._by_bias) + SO3.hat(carried * interval))
         if self._samples > 1:
-            self._activity += share * (float(acceleration @ acceleration) - self._activity)
+            self._activity += share * (float(acceleration.dot(acceleration)) - self._activity)
 
     @property
     def is_ready(self) -> bool:

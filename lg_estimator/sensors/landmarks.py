@@ -8,7 +8,7 @@ import numpy as np
 
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.gate import chi_square_limit
+from lg_estimator.fusion.chi_square import chi_square_limit
 from lg_estimator.learning.blocks import time_offset
 from lg_estimator.measurements.landmarks import Landmarks
 from lg_estimator.models import Feed

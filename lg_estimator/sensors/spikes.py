@@ -1,7 +1,7 @@
 """Drops a sample that no motion could have led to. A sensor that drives the model has no gate to do that."""
 
 from collections.abc import Sequence
-from math import exp
+from math import dist, exp
 from operator import gt, sub
 
 from lg_estimator.errors import DropError
@@ -23,12 +23,18 @@ class SpikeGuard:
     def __init__(self, axes: Sequence[str]) -> None:
         self._axes = axes
         self._harmless = [_JUMPS[axis][0] / _HEADROOM for axis in axes]
+        self._least = min(self._harmless)  # a shorter step needs no look at each axis
         self._last: Sequence[float] = ()
         self._stamp = self._shaken_at = 0
         self._shaking = 0.0
 
     def check(self, stamp: int, values: Sequence[float]) -> None:
-        if self._last and any(map(gt, map(abs, map(sub, values, self._last)), self._harmless)):
+        last = self._last
+        if (
+            last
+            and not dist(values, last) <= self._least
+            and any(map(gt, map(abs, map(sub, values, last)), self._harmless))
+        ):
             self._judge(stamp, values)
         self._last, self._stamp = values, stamp
 

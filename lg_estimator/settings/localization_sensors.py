@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from lg_estimator.fusion.gate import sigmas_of
+from lg_estimator.fusion.chi_square import sigmas_of
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSE, POSITION
 from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.settings.localization_values import Values
