@@ -1,16 +1,17 @@
-"""The node's processor time, delay, memory and start, with a 400 Hz IMU and 50 Hz odometry, over DDS on loopback."""
+"""The node's processor time, delay, memory and start, over DDS on loopback."""
 
 import os
 import signal
 import struct
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -21,16 +22,45 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.nodes import ros
 from lg_estimator.pipeline.messages import ODOMETRY
-from lg_estimator.simulation.devices import Imu, Odometry
+from lg_estimator.settings.parameter_file import flatten
+from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight
 from lg_estimator.simulation.scenario import Scenario
 
-ROUNDS, SETTLING, MEASURED, LONGEST_START = 5, 3, 8, 15  # the last three in s
-DEVICES = Imu(topic="/imu", rate=400, delay=0), Odometry(topic="/odom", rate=50, publishes_tf=False, delay=0.001)
-SCENARIO = Scenario(lambda times: figure_eight(4, 0.8)(times + 5), np.eye(4), DEVICES, {})
-PARAMETERS = "model:=inertial sensors.imu.type:=imu sensors.imu.topic:=/imu nonholonomic:=true"
-PARAMETERS += " sensors.wheels.type:=odometry sensors.wheels.topic:=/odom"
+ROUNDS, SETTLING, MEASURED, LONGEST_START = 5, 3, 8, 10  # the last three in s
 STAMP = struct.Struct("<iI")
+
+
+def robot(world_frame: str, imu_rate: float, *others: tuple[Any, dict[str, str]]) -> Scenario:
+    """Each of the others is a device and its sensor's options."""
+    sensors = {device.topic[1:]: options | {"topic": device.topic} for device, options in others}
+    parameters = {"model": "inertial", "nonholonomic": True, "world_frame": world_frame}
+    parameters["sensors"] = {"imu": {"type": "imu", "topic": "/imu"}} | sensors
+    devices = Imu(topic="/imu", rate=imu_rate, delay=0), *(device for device, _ in others)
+    return Scenario(lambda times: figure_eight(4, 0.8)(times + 5), np.eye(4), devices, parameters)
+
+
+def wheels(topic: str, rate: float) -> tuple[Any, dict[str, str]]:
+    return Odometry(topic=topic, rate=rate, publishes_tf=False, delay=0.001), {"type": "odometry"}
+
+
+def fixes(topic: str, rate: float, fuse: str) -> tuple[Any, dict[str, str]]:
+    return Localiser(topic=topic, rate=rate, stddev=(0.05,) * 6, delay=0.01), {"type": "pose", "fuse": fuse}
+
+
+USUAL = robot("odom", 400, wheels("/odom", 50))
+# 131 measurements a second.
+CROWDED = robot(
+    "map",
+    1000,
+    wheels("/odom", 50),
+    wheels("/tracks", 20),
+    *(fixes(f"/pose_{rate}", rate, "x y z roll pitch yaw") for rate in (10, 5)),
+    *(fixes(f"/position_{rate}", rate, "x y z") for rate in (10, 5, 1)),
+    fixes("/map", 10, "x y yaw"),
+    fixes("/height", 10, "z"),
+    fixes("/compass", 10, "yaw"),
+)
 
 
 class Usage(NamedTuple):
@@ -44,18 +74,25 @@ class Usage(NamedTuple):
 class Driver:
     """Publishes prepared bytes and reads the middleware's own stamps, so that it adds little of its own."""
 
-    def __init__(self, node: Node) -> None:
-        self._publishers = {t: node.create_publisher(ros.message_class(k), t, 100) for t, k in SCENARIO.topics.items()}
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self._parameters = flatten(scenario.parameters)
+        self._publishers = {t: node.create_publisher(ros.message_class(k), t, 100) for t, k in scenario.topics.items()}
         self._output = node.create_subscription(ros.message_class(ODOMETRY), "odometry/filtered", id, 10_000)
-        emissions = SCENARIO.emissions(ros.messages(), 0, LONGEST_START + SETTLING + MEASURED, seed=0)
+        emissions = scenario.emissions(ros.messages(), 0, LONGEST_START + SETTLING + MEASURED, seed=0)
         self._script = [
             (at, topic, serialize_message(message)) for at, topic, message in emissions if "tf" not in topic
         ]
 
-    def measure(self, *arguments: str, compiled: bool = True) -> Usage:
+    def estimator(self, environment: dict[str, str], **parameters: Any) -> Usage:
+        words = (word for key, value in (self._parameters | parameters).items() for word in ("-p", f"{key}:={value}"))
+        return self.measure(environment, "-m", "lg_estimator.nodes.estimator", "--ros-args", *words)
+
+    def measure(self, environment: dict[str, str], *arguments: str) -> Usage:
         self._outputs()
-        environment, began = os.environ | ({} if compiled else {SWITCH: "0"}), time.time_ns()
-        process = subprocess.Popen([sys.executable, *arguments], env=environment, stderr=subprocess.DEVNULL)
+        began = time.time_ns()
+        process = subprocess.Popen(
+            [sys.executable, *arguments], env=os.environ | environment, stderr=subprocess.DEVNULL
+        )
         try:
             return self._play(process.pid, began)
         finally:
@@ -98,37 +135,43 @@ def processor_time(pid: int) -> float:
     return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / SECOND
 
 
-def estimator(frequency: float) -> list[str]:
-    assignments = [*PARAMETERS.split(), f"frequency:={frequency}"]
-    return ["-m", "lg_estimator.nodes.estimator", "--ros-args", *(word for one in assignments for word in ("-p", one))]
-
-
 def ratio(field: str, ours: list[Usage], baseline: list[Usage], unit: str, scale: float) -> tuple[float, str]:
     own, other = ([scale * getattr(usage, field) for usage in runs] for runs in (ours, baseline))
     note = f"{median(own):.2f} over {median(other):.2f}{unit}; {median(usage.rate for usage in ours):.0f} Hz out"
     return median(a / b for a, b in zip(own, other, strict=True)), note
 
 
+def from_a_cold_cache(driver: Driver) -> Usage:
+    """As the node is by default, where numba is installed but has never run."""
+    with tempfile.TemporaryDirectory() as empty:
+        return driver.estimator({"NUMBA_CACHE_DIR": empty})
+
+
 def figures() -> Iterator[tuple[str, float, str]]:
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1", "ROS_DOMAIN_ID": "17"}
     fast.load()  # warms the cache
     rclpy.init()
-    driver, bare = Driver(rclpy.create_node("driver")), str(Path(__file__).with_name("bare_node.py"))
+    node, bare = rclpy.create_node("driver"), str(Path(__file__).with_name("bare_node.py"))
+    driver = Driver(node, USUAL)
     rounds = [
         (
-            driver.measure(bare, "empty"),
-            driver.measure(*estimator(50.0)),
-            driver.measure(*estimator(50.0), compiled=False),
-            driver.measure(bare, "republisher"),
-            driver.measure(*estimator(0.0)),
+            driver.measure({}, bare, "empty"),
+            from_a_cold_cache(driver),
+            driver.estimator({SWITCH: "1"}),
+            driver.measure({}, bare, "republisher"),
+            driver.estimator({}, frequency=0.0),
         )
         for _ in range(ROUNDS)
     ]
+    driver = Driver(node, CROWDED)
+    crowded = [driver.estimator({}) for _ in range(3)]
     rclpy.shutdown()
-    empty, compiled, plain, republisher, prompt = map(list, zip(*rounds, strict=True))
-    yield "live: processor time over an empty node's", *ratio("share", compiled, empty, "%", 100)
-    yield "the same without numba", *ratio("share", plain, empty, "%", 100)
+    empty, plain, compiled, republisher, prompt = map(list, zip(*rounds, strict=True))
+    yield "live: processor time over an empty node's", *ratio("share", plain, empty, "%", 100)
+    yield "the same with the kernels", *ratio("share", compiled, empty, "%", 100)
     yield "frequency 0: 99th percentile of delay over a republisher's", *ratio("delay", prompt, republisher, " ms", 1e3)
     for field, what in (("memory", "memory, MB"), ("start", "start to first estimate, s")):
-        ours, without, baseline = (median(getattr(usage, field) for usage in runs) for runs in (compiled, plain, empty))
-        yield what, ours, f"without numba {without:.2f}; an empty node {baseline:.2f}"
+        ours, forced, baseline = (median(getattr(usage, field) for usage in runs) for runs in (plain, compiled, empty))
+        yield what, ours, f"with the kernels {forced:.2f}; an empty node {baseline:.2f}"
+    rate = median(usage.rate for usage in crowded)
+    yield "a 1 kHz IMU and ten other sensors: share of a core", median(u.share for u in crowded), f"{rate:.0f} Hz out"

@@ -11,6 +11,7 @@ PARTS = ("steps", "replays", "live")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"There is no part {' or '.join(unknown)}; choose from {', '.join(PARTS)}.")
     for part in sys.argv[1:] or PARTS:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from operator import truediv
 from pathlib import Path
 from statistics import median
 
@@ -14,7 +15,7 @@ from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.offline.tables import read_estimates
 from lg_estimator.plugins.registry import plugin_names
 
-ROUNDS = 5
+ROUNDS = 3
 DECODE = """
 import pathlib, sys
 from rosbags.highlevel import AnyReader
@@ -46,22 +47,24 @@ def figures() -> Iterator[tuple[str, float, str]]:
         sys.exit("The replays need LG_ESTIMATOR_DATA to name the folder of recordings.")
     cases = Path(os.environ["LG_ESTIMATOR_DATA"], "cases")
     fast.load()  # warms the cache
-    pairs = [
-        (replay(cases / "drive_rtk")[0], seconds_of("-c", DECODE, cases / "drive_rtk" / "bag")) for _ in range(ROUNDS)
+    drive = cases / "drive_rtk"
+    rounds = [
+        (replay(drive)[0], replay(drive, compiled=False)[0], seconds_of("-c", DECODE, drive / "bag"))
+        for _ in range(ROUNDS)
     ]
-    note = "{:.2f} over {:.2f} s".format(*map(median, zip(*pairs, strict=True)))
-    yield "replay of drive_rtk over decoding it", median(ours / decoding for ours, decoding in pairs), note
+    compiled, plain, decoding = zip(*rounds, strict=True)
+    for what, costs in (("replay of drive_rtk over decoding it", compiled), ("the same without numba", plain)):
+        yield what, median(map(truediv, costs, decoding)), f"{median(costs):.2f} over {median(decoding):.2f} s"
 
     for name in plugin_names(Filter):
-        runs = [replay(cases / "flight_late", "--filter", name) for _ in range(3)]
-        cost, span = replay(cases / "flight_late", "--filter", name, compiled=False)
-        yield (
-            f"flight_late, {name}: times real time",
-            median(b / a for a, b in runs),
-            f"without numba {span / cost:.1f}",
-        )
+        runs = [
+            [replay(cases / "flight_late", "--filter", name, compiled=on) for on in (True, False)]
+            for _ in range(ROUNDS)
+        ]
+        with_numba, without = (median(span / cost for cost, span in own) for own in zip(*runs, strict=True))
+        yield f"flight_late, {name}: times real time", with_numba, f"without numba {without:.1f}"
 
     # Its IMU is faster than 200 Hz.
     shares = [replay(cases / "attitude_fast", "--filter", "fpf", compiled=on) for on in (True, False)]
-    compiled, plain = (cost / span for cost, span in shares)
-    yield "attitude_fast with fpf: share of a core", compiled, f"without numba {plain:.2f}"
+    with_numba, without = (cost / span for cost, span in shares)
+    yield "attitude_fast with fpf: share of a core", with_numba, f"without numba {without:.2f}"

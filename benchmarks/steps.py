@@ -9,12 +9,16 @@ import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.controls import Held, course
+from lg_estimator.fusion.reading import SECOND, Reading
+from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.measurements.pose import pose_measurement
 from lg_estimator.models import Control
 from lg_estimator.settings.settings import Settings, build_settings
 
 ROUNDS, CALLS, DT = 31, 200, 0.005
+RUN = 40  # samples: a tenth of a second at 400 Hz
 SAMPLE = np.array([0.1, -0.2, 0.3, 0.2, 0.1, 9.8])
 
 
@@ -59,9 +63,25 @@ def figures() -> Iterator[tuple[str, float, str]]:
     def predict() -> object:
         return ekf.predict(belief, model, control, DT)
 
+    random, period = np.random.default_rng(0), SECOND // (10 * RUN)
+    samples = [
+        Reading(k * period, control=control._replace(value=random.normal(SAMPLE, 0.01))) for k in range(1, RUN + 1)
+    ]
+
+    def run() -> None:
+        for step in course(0, RUN * period, Held(control, 0), samples, model.control_brackets)[0]:
+            ekf.predict(belief, model, *step)
+
+    def peers_run() -> None:
+        for _ in range(RUN):
+            peer.predict(rate, force, DT)
+
     def unscented() -> object:
         return ukf.predict(belief, model, control, DT)
 
-    yield "an inertial prediction over gtsam's", *ratio(predict, lambda: peer.predict(rate, force, DT))
+    yield f"a run of {RUN} inertial samples over as many of gtsam's", *ratio(run, peers_run)
+    was_on, fast.on = fast.on, False
+    yield "the same without numba", *ratio(run, peers_run)
+    fast.on = was_on
     yield "a UKF prediction over the ekf's", *ratio(unscented, predict)
     yield "a UKF step over filterpy's", *ratio(lambda: ukf.update(unscented(), observation), filterpy_step())

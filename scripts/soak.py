@@ -1,9 +1,10 @@
-"""A simulated hour at 400 Hz with faults throughout: python scripts/soak.py [MINUTES] [FILTER]
+"""A long simulated flight with faults throughout: python scripts/soak.py [MINUTES] [FILTER] [--rates IMU FIXES OUT]
 
 Checks that memory stays flat and the rotation orthonormal, and then that a bag ten times as long takes at most
 eleven times as long to replay, in the same memory. It is too slow for CI, and needs Linux.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -29,46 +30,51 @@ from lg_estimator.simulation.scenarios import SCENARIOS
 
 DAMAGED_SHARE = 0.01
 MOST_GROWTH = 1.03
+LONGEST_BAG = 60.0  # minutes
+SILENCES = {"/imu": (20, 20.3), "/fix": (40, 43)}  # s into each minute
 
 
-def scenario_of(minutes: float, name: str) -> Scenario:
-    """Each minute has a gap in the IMU and an outage of the fixes."""
-    gaps, outages = (
-        tuple((60 * m + at, 60 * m + at + span) for m in range(int(minutes))) for at, span in ((20, 0.3), (40, 3))
-    )
-    fixes = Localiser(topic="/fix", rate=10, stddev=(0.02,) * 6, delay=0.1, outlier_share=0.02, outages=outages)
+def scenario_of(name: str, imu_rate: float, fix_rate: float, frequency: float) -> Scenario:
+    fixes = Localiser(topic="/fix", rate=fix_rate, stddev=(0.02,) * 6, delay=0.1, outlier_share=0.02)
     drone = SCENARIOS["drone"]
-    return replace(
-        drone,
-        devices=(Imu(topic="/imu", rate=400, outages=gaps), fixes),
-        parameters=drone.parameters | {"filter": name},
-    )
+    parameters = drone.parameters | {"filter": name, "frequency": frequency}
+    return replace(drone, devices=(Imu(topic="/imu", rate=imu_rate), fixes), parameters=parameters)
+
+
+def is_sent(emission: Emission) -> bool:
+    start, stop = SILENCES.get(emission.topic, (0, 0))
+    return not start <= (emission.arrival - START) / SECOND % 60 < stop
 
 
 def faulty(scenario: Scenario, minutes: float) -> Iterator[Emission]:
-    return damaged(scenario.emissions(bag_messages(), START, 60 * minutes, seed=0), DAMAGED_SHARE, seed=0)
+    emissions = scenario.emissions(bag_messages(), START, 60 * minutes, seed=0)
+    return damaged(filter(is_sent, emissions), DAMAGED_SHARE, seed=0)
 
 
 def soak(scenario: Scenario, minutes: float) -> Iterator[tuple[str, bool]]:
     (settings,) = scenario.settings().estimators.values()
     pipeline, newest = Pipeline(settings, lambda _: None), list[Output]()
     player = Player("/estimator_node", pipeline, lambda output: newest.__setitem__(slice(None), [output]))
-    diagnostics, second, memory, skews, errors = Diagnostics(pipeline), 1, [], [], []
+    diagnostics, second = Diagnostics(pipeline), 0
+    looks = np.full((3, int(60 * minutes) + 1), np.nan)  # filled, so that it does not grow
     for arrival, topic, message in faulty(scenario, minutes):
         player.advance(arrival)
         player.receive(topic, message, arrival)
-        if arrival > START + second * SECOND and newest:
-            second, (stamp, pose, *_) = second + 1, newest[0].estimate
+        if arrival > START + (second + 1) * SECOND and newest:
+            stamp, pose, *_ = newest[0].estimate
             diagnostics.report(arrival)
-            memory.append(int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6)
-            skews.append(np.abs(pose[:3, :3] @ pose[:3, :3].T - np.eye(3)).max())
-            errors.append(np.linalg.norm(pose[:3, 3] - scenario.poses(np.array([(stamp - START) / SECOND]))[0, :3, 3]))
-    early, tenth = memory[len(memory) // 10], len(errors) // 10
+            looks[:, second] = (
+                int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6,
+                np.abs(pose[:3, :3] @ pose[:3, :3].T - np.eye(3)).max(),
+                np.linalg.norm(pose[:3, 3] - scenario.poses(np.array([(stamp - START) / SECOND]))[0, :3, 3]),
+            )
+            second += 1
+    (memory, skews, errors), tenth = looks[:, :second], second // 10
     first, last = np.median(errors[:tenth]), np.median(errors[-tenth:])
     print("dropped:", {sensor.name: dict(pipeline.estimator.tally(sensor.name).dropped) for sensor in settings.sensors})
     yield (
-        f"memory: {early:.1f} MB after a tenth of it, {memory[-1]:.1f} MB at the end",
-        memory[-1] <= MOST_GROWTH * early,
+        f"memory: {memory[tenth]:.1f} MB after a tenth of it, {memory[-1]:.1f} MB at the end",
+        memory[-1] <= MOST_GROWTH * memory[tenth],
     )
     yield f"rotation: R R^T is at most {max(skews):.1e} from the identity", max(skews) < 1e-9
     yield f"median error: {first:.3f} m in the first tenth, {last:.3f} m in the last", last < 1.5 * first
@@ -99,9 +105,15 @@ def scaling(scenario: Scenario, minutes: float) -> Iterator[tuple[str, bool]]:
 
 
 if __name__ == "__main__":
-    length = float(sys.argv[1]) if sys.argv[1:] else 60.0
-    flight, has_passed = scenario_of(length, sys.argv[2] if sys.argv[2:] else "ekf"), True
-    for check in (soak, scaling):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("minutes", type=float, nargs="?", default=60.0)
+    parser.add_argument("filter", nargs="?", default="ekf")
+    parser.add_argument(
+        "--rates", type=float, nargs=3, default=(400, 10, 50), help="of the IMU, the fixes and the output"
+    )
+    given = parser.parse_args()
+    flight, has_passed = scenario_of(given.filter, *given.rates), True
+    for check, length in ((soak, given.minutes), (scaling, min(given.minutes, LONGEST_BAG))):
         for text, is_good in check(flight, length):
             print("ok    " if is_good else "FAILED", text, flush=True)
             has_passed &= is_good
