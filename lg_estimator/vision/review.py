@@ -14,6 +14,7 @@ from lg_estimator.vision.stereo_wire import Sight
 
 _SOON, _USUALLY = 500_000_000, 3_000_000_000  # ns between two reviews
 _SWUNG = 3.0  # pixels at the image's far side: a pole has not moved so much
+_CENTRED = 0.25  # of the tolerance at the pivot: what passes nearer is no outer rope
 _USUAL_FALLS = 4  # to look for, where one is expected
 
 Sides = Sequence[Bands]
@@ -46,6 +47,13 @@ class Review:
         """Where no single wire is found, a bundle may hang."""
         if self._search.falls == 1 and self._is_due(frames[0].stamp):
             self._count_beside(frames, None)
+
+    def prefers_a_bundle(self, frames: Sequence[Frame], found: Sides) -> bool:
+        """To a single wire that is about to be locked on. One rope and a shadow beside it can pass for that."""
+        is_centred = any(abs(own[0].miss) < _CENTRED * self._search.tolerance(own[0].frame) for own in found)
+        if self._search.falls > 1 or is_centred or not (bundle := self._bundle_in(frames)) or _holds(bundle, found):
+            return False
+        return ropes_in(bundle) > 1 and _least_support(bundle) > _least_support(found)
 
     def of_lock(self, frames: Sequence[Frame], lock: Sides) -> tuple[Sides, bool]:
         """What to follow from here on, and whether that is something else."""
@@ -89,13 +97,20 @@ class Review:
         return None
 
     def _count_beside(self, frames: Sequence[Frame], lock: Sides | None) -> None:
-        search = self._search._replace(falls=_USUAL_FALLS)
-        found = search.best_of([self._bands_in(frame, search) for frame in frames])
+        found = self._bundle_in(frames)
         self._count(ropes_in(found) if found and (lock is None or _holds(found, lock)) else 1)
+
+    def _bundle_in(self, frames: Sequence[Frame]) -> Sides | None:
+        search = self._search._replace(falls=_USUAL_FALLS)
+        return search.best_of([self._bands_in(frame, search) for frame in frames])
 
     def _count(self, ropes: int) -> None:
         self._counts = [*self._counts[-1:], ropes]
         self._is_urgent |= not self._is_counted
+
+
+def _least_support(sides: Sides) -> float:
+    return min(band.segment.support for bands in sides for band in bands)
 
 
 def _holds(found: Sides, lock: Sides) -> bool:

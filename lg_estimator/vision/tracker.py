@@ -46,7 +46,8 @@ class WireTracker:
                     self._ropes = [[], []]
                 return self._accept(self._lock(better) if is_another else better)
             choices = [own or self._bands_in(frame) for own, frame in zip(followed, (left, right), strict=True)]
-            if found := self._search.best_of(choices):
+            found = self._search.best_of(choices)
+            if found and (any(followed) or not self._review.prefers_a_bundle((left, right), found)):
                 return self._accept(found if any(followed) else self._lock(found))
             if not any(followed):
                 self._review.of_nothing((left, right))
