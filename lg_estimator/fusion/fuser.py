@@ -64,8 +64,9 @@ class Fuser:
                 kept = tuple(filter(locates, reading.measurements)) if sensor in self.movers else ()
                 snapshot = snapshot._replace(withheld=reading)
                 reading = Reading(stamp, kept, own_pose=reading.own_pose)
-        if samples := snapshot.heeded(run):
-            snapshot = snapshot.with_samples([own.inertial for own in samples if own.inertial is not None])
+        samples = snapshot.heeded(run)
+        if felt := [own.inertial for own in samples if own.inertial is not None]:
+            snapshot = snapshot.with_samples(felt)
         try:
             snapshot = self.predicted(snapshot, stamp, [*samples, driving] if driving else samples)
             if rank == SET_POSE:
