@@ -33,6 +33,7 @@
   <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <!-- rosbags is left out: only pip has it, Ubuntu 24.04 refuses a system-wide pip install,
        and no node needs it. -->

@@ -13,7 +13,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.offline": ["*.html"]},
+    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.report": ["*.html"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -24,6 +24,7 @@ setup(
         "numpy>=1.21",
         "scipy>=1.8",
         "PyYAML>=5.4",
+        "transforms3d>=0.3.1",
         "pymap3d>=2.5",
         "pyproj>=3.3",
         "opencv-python-headless>=4.5",

@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 
 from lg_estimator.filters import Filter
-from lg_estimator.offline.replay import replay
-from lg_estimator.offline.simulated import write_simulation
 from lg_estimator.plugins.registry import plugin_names
+from lg_estimator.replay.replay import replay
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import write_simulation
 from lg_estimator.settings.parameter_file import read_parameter_file
-from lg_estimator.simulation.scenarios import SCENARIOS
 
 DEFAULT = "ekf"
 WARM_UP = 8.0  # s, unless the case's score.json has another as `from`

@@ -20,8 +20,8 @@ from rclpy.serialization import serialize_message
 
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.kernels import SWITCH, fast
+from lg_estimator.messages.types import ODOMETRY
 from lg_estimator.nodes import ros
-from lg_estimator.pipeline.messages import ODOMETRY
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight

@@ -10,9 +10,9 @@ from operator import truediv
 from pathlib import Path
 from statistics import median
 
+from lg_estimator.files.tables import read_estimates
 from lg_estimator.filters import Filter
 from lg_estimator.kernels import SWITCH, fast
-from lg_estimator.offline.tables import read_estimates
 from lg_estimator.plugins.registry import plugin_names
 
 ROUNDS = 3

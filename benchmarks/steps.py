@@ -9,7 +9,7 @@ import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from lg_estimator.filters import Gaussian
-from lg_estimator.fusion.controls import Held, course
+from lg_estimator.fusion.history.controls import Held, course
 from lg_estimator.fusion.reading import SECOND, Reading
 from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation

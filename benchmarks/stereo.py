@@ -14,14 +14,14 @@ from typing import Any
 import cv2
 import numpy as np
 
-from lg_estimator.offline.bags import bag_messages, read_bag
-from lg_estimator.offline.replay import replay
-from lg_estimator.offline.simulated import write_simulation
+from lg_estimator.bags.bags import bag_messages, read_bag
+from lg_estimator.messages.cloud import cloud_columns
 from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.sensors.cloud import cloud_columns
+from lg_estimator.replay.replay import replay
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import write_simulation
 from lg_estimator.sensors.flow import FIELDS
 from lg_estimator.settings.parameter_file import read_parameter_file
-from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import use_one_thread
 
 POINTS, REPEATS, WRONG_SHARE = 500, 5, 0.3

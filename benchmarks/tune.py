@@ -12,12 +12,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lg_estimator.offline.recording import with_parameters
-from lg_estimator.offline.replay import replay
-from lg_estimator.offline.simulated import write_simulation
+from lg_estimator.replay.recording import with_parameters
+from lg_estimator.replay.replay import replay
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import write_simulation
 from lg_estimator.settings.parameter_file import read_parameter_file
-from lg_estimator.simulation.scenarios import SCENARIOS
-from lg_estimator.tuning.tune import tune
+from lg_estimator.tuning.whole_file import tune
 from lg_estimator.workers import Workers
 
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from lg_estimator.offline.bags import read_bag
-from lg_estimator.offline.camera_run import CameraRun
-from lg_estimator.offline.simulated import write_simulation
+from lg_estimator.bags.bags import read_bag
+from lg_estimator.replay.camera_run import CameraRun
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import write_simulation
 from lg_estimator.settings.parameter_file import read_parameter_file
-from lg_estimator.simulation.scenarios import SCENARIOS
 from lg_estimator.vision.images import use_one_thread
 
 

@@ -9,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 from launch_ros.actions import Node
 
 from lg_estimator.nodes.launching import argument, filter_argument, filter_override, node_for
-from lg_estimator.simulation.scenarios import SCENARIOS, find_scenario
+from lg_estimator.scenarios.catalogue import SCENARIOS, find_scenario
 
 
 def _actions(context: LaunchContext) -> list[Action]:

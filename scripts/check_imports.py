@@ -5,56 +5,35 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-# A layer may import itself and those before it.
-LAYERS = [
-    "arrays",
-    "kernels",
-    "errors",
-    "plugins",
-    "groups",
-    "models",
-    "measurements",
-    "filters",
-    "learning",
-    "vision",
-    "fusion",
-    "screening",
-    "sensors",
-    "settings",
-    "pipeline",
-    "simulation",
-    "offline",
-    "library",
-    "workers",
-    "survey",
-    "tuning",
-    "comparison",
-    "calibration",
-    "experiments",
-    "nodes",
-    "cli",
-]
-_ON_BAGS = {"offline", "library", "survey", "tuning", "comparison", "calibration", "experiments", "cli"}
+# A layer may import itself and those before it. A module is in the layer with the longest name that fits.
+_ORDER = """
+    arrays kernels errors plugins groups models measurements filters learning fusion messages screening sensor_parts
+    sensors settings pipeline vision simulation crane stereo_odometry scenarios files bags scenarios.writing scoring
+    report replay library workers survey tuning comparison crane.calibration experiments nodes cli
+"""
+LAYERS = _ORDER.split()
+_ON_BAGS = set(LAYERS[LAYERS.index("files") :]) - {"nodes"}
 ONLY_IN = {
     "rclpy": {"nodes"},
     "launch": {"nodes"},
     "launch_ros": {"nodes"},
-    "cv2": {"vision", "simulation"},
+    "cv2": {"vision", "simulation", "crane", "stereo_odometry"},
     "numba": {"kernels"},
     "distributed": {"workers"},
     "evo": set(),  # it is GPL: the tests run it
-    "rosbags": {"offline"},
-    "matplotlib": {"offline", "experiments"},
-    "jinja2": {"offline"},
+    "rosbags": {"bags"},
+    "matplotlib": {"report", "experiments"},
+    "jinja2": {"report"},
     "rich": {"cli"},
-    "lg_estimator.offline": _ON_BAGS,  # rosdep does not install all that it needs
-    "lg_estimator.survey": _ON_BAGS,
-    "lg_estimator.tuning": _ON_BAGS,
-    "lg_estimator.comparison": _ON_BAGS,
-    "lg_estimator.calibration": _ON_BAGS,
+    **{f"lg_estimator.{layer}": _ON_BAGS for layer in _ON_BAGS},  # rosdep does not install all that they need
     "lg_estimator.experiments": {"experiments", "cli"},
     "lg_estimator.nodes": {"nodes"},  # the commands work without ROS
 }
+
+
+def layer_of(module: str) -> str | None:
+    """Of a name within the package."""
+    return max((layer for layer in LAYERS if f"{module}.".startswith(f"{layer}.")), key=len, default=None)
 
 
 def imported_modules(path: Path) -> Iterator[tuple[int, str]]:
@@ -72,18 +51,16 @@ def objection(layer: str, module: str) -> str | None:
     for name, layers in ONLY_IN.items():
         if f"{module}.".startswith(f"{name}.") and layer not in layers:
             return f"belongs in {' or '.join(sorted(layers)) or 'no layer'}"
-    if parts[0] == "lg_estimator" and set(parts[1:2]) & set(LAYERS[LAYERS.index(layer) + 1 :]):
+    if parts[0] == "lg_estimator" and layer_of(".".join(parts[1:])) in LAYERS[LAYERS.index(layer) + 1 :]:
         return f"is in a later layer than {layer}"
     return None
 
 
 def violations(package: Path) -> Iterator[str]:
     for path in sorted(package.rglob("*.py")):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        if layer == "__init__":
-            layer = LAYERS[0]  # it runs before any of them
-        if layer not in LAYERS:
-            yield f"{path}: {layer} is not in the list of layers"
+        name = ".".join(path.relative_to(package).with_suffix("").parts)
+        if not (layer := LAYERS[0] if name == "__init__" else layer_of(name)):  # that one runs before any of them
+            yield f"{path}: {name.partition('.')[0]} is not in the list of layers"
             continue
         for line, module in imported_modules(path):
             if reason := objection(layer, module):

@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
+from lg_estimator.bags.bags import read_bag, write_bag
 from lg_estimator.errors import InputError
-from lg_estimator.offline.bags import read_bag, write_bag
-from lg_estimator.offline.replay import replay
-from lg_estimator.offline.scores import errors_against, scores
-from lg_estimator.offline.simulated import write_simulation
-from lg_estimator.offline.truth import read_truth, track_of
-from lg_estimator.pipeline.messages import POSE
+from lg_estimator.messages.types import POSE
+from lg_estimator.replay.replay import replay
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import write_simulation
+from lg_estimator.scoring.scores import errors_against, scores
+from lg_estimator.scoring.truth import read_truth, track_of
 from lg_estimator.simulation.scenario import TRUTH_TOPIC
-from lg_estimator.simulation.scenarios import SCENARIOS
 
 WARM_UP_SHARE = 0.4  # of the run: the robot starts at rest with its heading unknown
 START_TIMEOUT = 60.0  # s

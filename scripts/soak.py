@@ -15,18 +15,18 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
 from faults import damaged
+from lg_estimator.bags.bags import bag_messages, write_bag
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.offline.bags import bag_messages, write_bag
-from lg_estimator.offline.player import Player
-from lg_estimator.offline.simulated import START
 from lg_estimator.pipeline.diagnostics import Diagnostics
 from lg_estimator.pipeline.pipeline import Output, Pipeline
+from lg_estimator.pipeline.player import Player
+from lg_estimator.scenarios.catalogue import SCENARIOS
+from lg_estimator.scenarios.writing import START
 from lg_estimator.simulation.devices import Imu, Localiser
 from lg_estimator.simulation.scenario import Emission, Scenario
-from lg_estimator.simulation.scenarios import SCENARIOS
 
 DAMAGED_SHARE = 0.01
 MOST_GROWTH = 1.03

@@ -1,6 +1,7 @@
 """The package as it is installed, and its layers."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -14,7 +15,9 @@ from support import ROOT, summary_in
 
 def test_a_wheel_works_outside_the_checkout(tmp_path):
     source, target = tmp_path / "source", tmp_path / "installed"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "out", "__pycache__"))
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "out", "site", "__pycache__")
+    )
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", target, source], check=True)
     shutil.rmtree(source)
 
@@ -49,3 +52,10 @@ def test_the_import_check_finds_what_is_out_of_order(tmp_path):
         "rclpy belongs in nodes",
         "lg_estimator.filters is in a later layer than groups",
     ]
+
+
+def test_the_architecture_page_has_every_folder_in_the_order_of_the_layers():
+    layers = runpy.run_path(str(ROOT / "scripts" / "check_imports.py"))["LAYERS"]
+    table = (ROOT / "docs" / "architecture.md").read_text().partition("| folder | job |")[2].partition("\n\n")[0]
+    listed = [name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)`", row.split("|")[1])]
+    assert listed == [layer for layer in layers if (ROOT / "lg_estimator" / layer).is_dir()]

@@ -15,7 +15,11 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from lg_estimator.calibration.calibrate import FINDINGS, PARAMETERS, calibrate  # the others work without rosbags
+    from lg_estimator.crane.calibration.calibrate import (  # the others work without rosbags
+        FINDINGS,
+        PARAMETERS,
+        calibrate,
+    )
 
     file = read_parameter_file(arguments.config)
     for warning in file.warnings:

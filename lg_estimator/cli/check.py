@@ -9,7 +9,7 @@ import yaml
 
 from lg_estimator.cli.console import warn
 from lg_estimator.kernels import fast
-from lg_estimator.pipeline.messages import feedback_loops
+from lg_estimator.pipeline.outputs import feedback_loops
 from lg_estimator.settings.parameter_file import read_parameter_file, resolve
 
 

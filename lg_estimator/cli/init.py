@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lg_estimator.cli.console import BAG_HELP, progress_bar
-from lg_estimator.offline.parameter_text import check_writable, write_parameter_file
+from lg_estimator.files.parameter_text import check_writable, write_parameter_file
 
 
 def declare(parser: ArgumentParser) -> None:

@@ -9,8 +9,8 @@ import yaml
 from lg_estimator.cli.console import progress_bar, warn
 from lg_estimator.errors import InputError
 from lg_estimator.learning.learnt import Learnt
-from lg_estimator.offline.corrections import corrections
 from lg_estimator.pipeline.learnt_text import readable, worded
+from lg_estimator.report.corrections import corrections
 from lg_estimator.settings.parameter_file import flatten, read_parameter_file
 from lg_estimator.settings.settings import SensorSettings
 
@@ -32,7 +32,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from lg_estimator.offline.replay import replay  # the other commands work without rosbags
+    from lg_estimator.replay.replay import replay  # the other commands work without rosbags
 
     overrides = _overrides(arguments.set)
     if arguments.filter:

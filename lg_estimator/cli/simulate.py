@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lg_estimator.cli.console import progress_bar
 from lg_estimator.errors import InputError
-from lg_estimator.simulation.scenarios import SCENARIOS, find_scenario
+from lg_estimator.scenarios.catalogue import SCENARIOS, find_scenario
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from lg_estimator.offline.simulated import write_simulation  # the other commands work without rosbags
+    from lg_estimator.scenarios.writing import write_simulation  # the other commands work without rosbags
 
     scenario, folder = find_scenario(arguments.scenario), arguments.output
     if not 0 < arguments.duration <= 1e6:

@@ -7,7 +7,7 @@ from pathlib import Path
 from lg_estimator.cli.console import print_table, progress_bar, warn
 from lg_estimator.cli.options import bags_from, declare_bags, declare_workers, estimators_from, workers_from
 from lg_estimator.errors import InputError
-from lg_estimator.offline.parameter_text import check_writable, write_parameter_file
+from lg_estimator.files.parameter_text import check_writable, write_parameter_file
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     # The other commands work without rosbags.
     from lg_estimator.tuning.changes import figure_rows, parameter_rows
-    from lg_estimator.tuning.tune import tune, tuned_text
+    from lg_estimator.tuning.whole_file import tune, tuned_text
 
     if not arguments.duration > 0:
         raise InputError(f"--duration: expected a positive number of seconds, got {arguments.duration:g}.")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from lg_estimator.comparison.entry import Entry, Task, run_entry
 from lg_estimator.comparison.table import COLUMNS, COST, Row, as_csv, ranked_rows, ranking_column, shown
 from lg_estimator.errors import InputError
-from lg_estimator.offline import plots
-from lg_estimator.offline.folder import staged
-from lg_estimator.offline.navsat import file_for
-from lg_estimator.offline.recording import Source
-from lg_estimator.offline.report import render
-from lg_estimator.offline.seal import is_sealed, sealed
+from lg_estimator.files.digests import matches_digests, with_digests
+from lg_estimator.files.folder import staged
+from lg_estimator.replay.navsat import file_for
+from lg_estimator.replay.recording import Source
+from lg_estimator.report import plots
+from lg_estimator.report.report import render
 from lg_estimator.settings.parameter_file import ParameterFile
 from lg_estimator.workers import Workers
 
@@ -41,7 +41,7 @@ def compare(
     inputs = [file.path, *(bag for bag, _ in bags), *(Path(truth) for _, truth in bags if truth)]
     entries: list[Entry] = []
     with staged(
-        folder, (PAGE, TABLE, COSTS), lambda _: is_sealed(folder, PAGE, (TABLE, COSTS), "compare"), inputs
+        folder, (PAGE, TABLE, COSTS), lambda _: matches_digests(folder, PAGE, (TABLE, COSTS), "compare"), inputs
     ) as scratch:
         try:
             with workers.running(run_entry, len(tasks)) as mapped:
@@ -95,5 +95,5 @@ def _write(
         rows=[(line, row.cells) for line, row in zip(lines, every, strict=True)],
         figures=figures,
     )
-    for name, content in (tables | {PAGE: sealed(page.encode(), tables.values(), "compare")}).items():
+    for name, content in (tables | {PAGE: with_digests(page.encode(), tables.values(), "compare")}).items():
         (folder / name).write_bytes(content)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.errors import InputError
-from lg_estimator.offline.likelihood import Evidence, InnovationLog
-from lg_estimator.offline.player import Player
-from lg_estimator.offline.plots import thinned
-from lg_estimator.offline.recording import Source, play
-from lg_estimator.offline.scores import Errors, errors_against, scores
-from lg_estimator.offline.tables import Track
-from lg_estimator.offline.tracks import EstimateLog
+from lg_estimator.files.tables import Track
 from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.pipeline.player import Player
+from lg_estimator.replay.estimate_log import EstimateLog
+from lg_estimator.replay.recording import Source, play
+from lg_estimator.report.plots import thinned
+from lg_estimator.scoring.likelihood import Evidence, InnovationLog
+from lg_estimator.scoring.scores import Errors, errors_against, scores
 from lg_estimator.settings.settings import build_settings
 
 _REHEARSAL = 2000  # messages, which load and compile what the filter needs before it is timed

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from lg_estimator.comparison.entry import Entry
-from lg_estimator.offline.likelihood import shared_costs
+from lg_estimator.scoring.likelihood import shared_costs
 
 COST = "cost_us"
 _ERRORS = ("position_m", "wire_rad", "attitude_deg")  # the first that there is ranks the filters

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.crane.simulation.swinging import Swing, move
 from lg_estimator.experiments.experiment import Experiment, Findings
 from lg_estimator.experiments.figures import TRUTH, bars, curves, line_style, panels
 from lg_estimator.experiments.monte_carlo import MonteCarlo
@@ -20,7 +21,6 @@ from lg_estimator.models.link import PendulumOptions
 from lg_estimator.models.pendulum import Pendulum
 from lg_estimator.models.swing import swing_angles, untwisted
 from lg_estimator.plugins.registry import load_plugin
-from lg_estimator.simulation.swinging import Swing, move
 
 LENGTH, RATE, WARM_UP = 1.3, 17.0, 2.5
 RATES, _DURATION = (17.0, 34.0, 68.0, 136.0, 272.0), 20

@@ -15,7 +15,7 @@ from lg_estimator.experiments.monte_carlo import MonteCarlo
 from lg_estimator.experiments.table import Table
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.projection import Tracks
-from lg_estimator.simulation.tracks import scattered_points, seen_after
+from lg_estimator.stereo_odometry.simulation.tracks import scattered_points, seen_after
 
 ORDERS = (1, 2, 3, 4)
 # Multiplicative or additive, Gaussian or uniform, and the variance.

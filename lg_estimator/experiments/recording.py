@@ -74,11 +74,11 @@ def _read_text(path: Path) -> Recording:
 
 def _read_bag(path: Path, truth_path: Path) -> Recording:
     # Only a bag needs rosbags.
+    from lg_estimator.bags.bags import read_bag
     from lg_estimator.fusion.reading import SECOND
-    from lg_estimator.offline.bags import read_bag
-    from lg_estimator.offline.truth import read_truth
-    from lg_estimator.pipeline.messages import ODOMETRY
-    from lg_estimator.sensors.frames import stamp_of
+    from lg_estimator.messages.frames import stamp_of
+    from lg_estimator.messages.types import ODOMETRY
+    from lg_estimator.scoring.truth import read_truth
 
     with read_bag(path) as bag:
         topics = [topic for topic, kind in bag.types.items() if kind == ODOMETRY]

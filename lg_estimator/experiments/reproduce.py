@@ -9,8 +9,8 @@ from lg_estimator.errors import InputError
 from lg_estimator.experiments.experiment import Experiment, Findings
 from lg_estimator.experiments.monte_carlo import MonteCarlo
 from lg_estimator.experiments.table import as_csv
-from lg_estimator.offline.folder import staged
-from lg_estimator.offline.seal import is_sealed, sealed
+from lg_estimator.files.digests import matches_digests, with_digests
+from lg_estimator.files.folder import staged
 
 MARKDOWN, CSV, FIGURE = "table.md", "table.csv", "figure.png"
 
@@ -29,7 +29,7 @@ def reproduce(experiment: Experiment, monte_carlo: MonteCarlo, folder: Path, sou
         parts = [f"# {experiment.title}\n", f"{findings.setting}\n{sampling}\n"]
         text = "\n".join(parts + [table.markdown() for table in findings.tables])
         files = {MARKDOWN: text.encode(), CSV: as_csv(findings.tables).encode(), FIGURE: _png(experiment, findings)}
-        files[MARKDOWN] = sealed(files[MARKDOWN], (files[CSV], files[FIGURE]), "reproduce")
+        files[MARKDOWN] = with_digests(files[MARKDOWN], (files[CSV], files[FIGURE]), "reproduce")
         for name, content in files.items():
             (scratch / name).write_bytes(content)
     return text
@@ -44,4 +44,4 @@ def _png(experiment: Experiment, findings: Findings) -> bytes:
 
 
 def _is_as_we_left_it(folder: Path) -> bool:
-    return is_sealed(folder, MARKDOWN, (CSV, FIGURE), "reproduce")
+    return matches_digests(folder, MARKDOWN, (CSV, FIGURE), "reproduce")

@@ -19,7 +19,7 @@ from lg_estimator.measurements.consensus import FEWEST_POINTS
 from lg_estimator.measurements.flow import FlowCamera
 from lg_estimator.measurements.projection import Projection, Tracks
 from lg_estimator.sensors.flow import FIELDS, FlowOptions
-from lg_estimator.simulation.tracks import FlowTracker
+from lg_estimator.stereo_odometry.simulation.tracks import FlowTracker
 
 FRAMES, _POINTS, _WARM_UP = 200, 200, 10
 _OF_FIGURE_6, _OF_TABLE_2 = Weights(0.1, 1e-2, 1e-5, -2.0), Weights(1.0, 1e-2, 1e-5, -2.0)
@@ -34,10 +34,10 @@ class Road(NamedTuple):
 
 def read_road(folder: Path) -> Road:
     # Only a bag needs rosbags.
-    from lg_estimator.offline.bags import read_bag
-    from lg_estimator.offline.truth import read_truth
-    from lg_estimator.sensors.cloud import cloud_columns
-    from lg_estimator.sensors.frames import stamp_of
+    from lg_estimator.bags.bags import read_bag
+    from lg_estimator.messages.cloud import cloud_columns
+    from lg_estimator.messages.frames import stamp_of
+    from lg_estimator.scoring.truth import read_truth
 
     if not ((folder / "bag").is_dir() and (folder / "truth.tum").is_file()):
         raise InputError(f"{folder}: not a recording: expected bag/ and truth.tum in it.")

@@ -11,12 +11,7 @@ from math import ceil, inf
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
-from lg_estimator.filters.algebra import (
-    contract,
-    error_dynamics,
-    structure_constants,
-    turn_of,
-)
+from lg_estimator.filters.algebra import contract, error_dynamics, structure_constants, turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.iekf import LeftIekf
 from lg_estimator.groups import Group

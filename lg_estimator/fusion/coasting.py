@@ -5,22 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from lg_estimator.filters import Gaussian
-from lg_estimator.fusion.controls import LONGEST_STEP, course
-from lg_estimator.fusion.cover import doubt_in
 from lg_estimator.fusion.estimate import Estimate, estimate_from, published_beliefs
-from lg_estimator.fusion.events import Event
-from lg_estimator.fusion.fuser import Fuser
+from lg_estimator.fusion.history.controls import LONGEST_STEP, course
+from lg_estimator.fusion.history.events import Event
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import Reading
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import Dispute
+from lg_estimator.fusion.stepper import Stepper
+from lg_estimator.fusion.trust.states import Dispute
+from lg_estimator.fusion.trust.widening import doubt_in
 
 _STEPS_KEPT = 110  # of a prediction, so that one for now and one for later share them
 
 
 class Coaster:
-    def __init__(self, fuser: Fuser, covers_doubts: bool) -> None:
-        self._fuser, self._model, self._covers_doubts = fuser, fuser.model, covers_doubts
+    def __init__(self, stepper: Stepper, covers_doubts: bool) -> None:
+        self._stepper, self._model, self._covers_doubts = stepper, stepper.model, covers_doubts
         # What the ticks between two snapshots share, each after what it was made from.
         self._beliefs: tuple[Hypotheses, list[Gaussian]] = (), []
         self._resting: tuple[Snapshot | None, Estimate | None] = None, None
@@ -30,7 +30,7 @@ class Coaster:
         """`run` has the samples since the snapshot."""
         followed = snapshot
         if isinstance(case := snapshot.case, Dispute) and case.favourite:
-            followed = case.favourite.snapshot._replace(case=case)
+            followed = case.favourite.snapshot.changed(case=case)
         if not (rest := followed.rest_at(stamp)):
             try:
                 estimate = self._moving(followed, followed.heeded(run), stamp)
@@ -64,17 +64,19 @@ class Coaster:
     def _predicted(self, source: Snapshot, samples: list[Reading], stamp: int) -> Snapshot:
         """By the filter. Whole steps are remembered, so a long silence stays cheap."""
         if stamp - source.stamp < LONGEST_STEP:
-            return self._fuser.predicted(source, stamp, samples)
+            return self._stepper.predicted(source, stamp, samples)
         steps = self._steps[2] if self._steps[0] is source and self._steps[1] == len(samples) else []
         snapshot = next((step for step in reversed(steps) if step.stamp <= stamp), None)
-        snapshot = snapshot or (self._fuser.predicted(source, samples[-1].stamp, samples) if samples else source)
+        snapshot = snapshot or (self._stepper.predicted(source, samples[-1].stamp, samples) if samples else source)
         while stamp - snapshot.stamp >= LONGEST_STEP:
-            snapshot = self._fuser.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
+            snapshot = self._stepper.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
             steps += [snapshot] * (not steps or snapshot.stamp > steps[-1].stamp)
         self._steps = source, len(samples), steps[-_STEPS_KEPT:]
-        return self._fuser.predicted(snapshot, stamp)
+        return self._stepper.predicted(snapshot, stamp)
 
     def _covered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
-        if self._covers_doubts and (snapshot.case or snapshot.rivals or (snapshot.rest and snapshot.rest.pull.lag)):
+        if self._covers_doubts and (
+            snapshot.case or snapshot.alternatives or (snapshot.rest and snapshot.rest.pull.lag)
+        ):
             return estimate._replace(pose_covariance=estimate.pose_covariance + doubt_in(snapshot, self._model))
         return estimate

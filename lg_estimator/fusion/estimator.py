@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from lg_estimator.filters import Filter
-from lg_estimator.fusion.accounts import Step, checkpoint
-from lg_estimator.fusion.arbiter import Arbiter
 from lg_estimator.fusion.coasting import Coaster
 from lg_estimator.fusion.estimate import Estimate
-from lg_estimator.fusion.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event, Stage
-from lg_estimator.fusion.faults import FaultLog, quarrel
-from lg_estimator.fusion.fuser import Fuser
-from lg_estimator.fusion.health import Tally
-from lg_estimator.fusion.history import Fused, History, Past
+from lg_estimator.fusion.history.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Event, Stage
+from lg_estimator.fusion.history.timeline import Fused, History, Past
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import DOUBTED, USED, Outcome, Reading, nanoseconds, new
 from lg_estimator.fusion.smoother import Knot
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.startup import Clues
+from lg_estimator.fusion.startup.start import Clues
+from lg_estimator.fusion.stepper import Stepper
+from lg_estimator.fusion.tally import Tally
+from lg_estimator.fusion.trust.blame import FaultFinder
+from lg_estimator.fusion.trust.faults import FaultLog, quarrel
+from lg_estimator.fusion.trust.leave_one_out import Step, checkpoint
 from lg_estimator.learning.augmented import augmented
 from lg_estimator.learning.learnt import Learnt, learnt_from
 from lg_estimator.measurements import Measurement
@@ -106,7 +106,7 @@ class Estimator:
         snapshot = self.newest()
         if snapshot.hypotheses:
             return ""
-        return self._fuser.startup.missing(snapshot.clues, snapshot.level) or "usable sensor data"
+        return self._stepper.startup.missing(snapshot.clues, snapshot.level) or "usable sensor data"
 
     def tally(self, sensor: str) -> Tally:
         (snapshot, run), settled = self.history.at(), self._tallies[sensor]
@@ -121,15 +121,15 @@ class Estimator:
         return tally
 
     def _use(self, filter_: Filter) -> None:
-        self._fuser = Fuser(filter_, self.model, self._feeds, self._options)
-        self._coaster = Coaster(self._fuser, self._options.blame)
-        is_arbitrated = self._options.blame and self.model.can_rest and len(self._feeds) > 1
-        self._arbiter = Arbiter(self._fuser, self._feeds) if is_arbitrated else None
+        self._stepper = Stepper(filter_, self.model, self._feeds, self._options)
+        self._coaster = Coaster(self._stepper, self._options.blame)
+        finds_faults = self._options.blame and self.model.can_rest and len(self._feeds) > 1
+        self._fault_finder = FaultFinder(self._stepper, self._feeds) if finds_faults else None
 
     def _fuse(self, before: Snapshot, stage: Stage, past: Past) -> tuple[Snapshot, Outcome]:
-        snapshot, outcome = self._fuser.after(before, stage)
-        if self._arbiter and (snapshot.case or outcome.verdicts):
-            snapshot = self._arbiter.ruled(snapshot, Step(stage, checkpoint(before, stage.event)), outcome, past)
+        snapshot, outcome = self._stepper.after(before, stage)
+        if self._fault_finder and (snapshot.case or outcome.verdicts):
+            snapshot = self._fault_finder.ruled(snapshot, Step(stage, checkpoint(before, stage.event)), outcome, past)
         return snapshot, outcome
 
     def _retire(self, fused: Fused) -> None:

@@ -13,10 +13,10 @@ import numpy as np
 
 from lg_estimator.arrays import Array, identity_of, propagate, symmetric
 from lg_estimator.filters import Gaussian
-from lg_estimator.fusion.controls import Held, holding
+from lg_estimator.fusion.history.controls import Held, holding
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import runs_beside
+from lg_estimator.fusion.trust.states import runs_beside
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.revisions import Revision
 from lg_estimator.models import Control, Model
@@ -43,7 +43,10 @@ class Knot(NamedTuple):
     @classmethod
     def of(cls, snapshot: Snapshot, is_measured: bool, follows: bool, frame_of: str) -> "Knot":
         rest = snapshot.rest_at(snapshot.stamp)
-        hypotheses = [*(rest or snapshot).hypotheses, *(own for rival in snapshot.rivals for own in rival.hypotheses)]
+        hypotheses = [
+            *(rest or snapshot).hypotheses,
+            *(own for alternative in snapshot.alternatives for own in alternative.hypotheses),
+        ]
         hypotheses += [own for run in runs_beside(snapshot) for own in run.hypotheses]
         beliefs = tuple(belief.gaussian() for belief, _ in hypotheses)
         way = snapshot.held, snapshot.span, snapshot.revisions

@@ -1,72 +1,88 @@
-"""Everything that is known at one stamp."""
+"""Everything that is known at one stamp, in a part for each job."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 from lg_estimator.arrays import Array
 from lg_estimator.filters import Filter
-from lg_estimator.fusion.controls import Held
-from lg_estimator.fusion.creep import Creep
-from lg_estimator.fusion.events import Event
-from lg_estimator.fusion.faults import Fault, Kind
-from lg_estimator.fusion.felt import Felt, Rolling
-from lg_estimator.fusion.gate import Source, Standing
+from lg_estimator.fusion.history.controls import Held
+from lg_estimator.fusion.history.events import Event
 from lg_estimator.fusion.hypotheses import Hypotheses
-from lg_estimator.fusion.reading import SECOND, Reading, new
-from lg_estimator.fusion.rivals import Rival
-from lg_estimator.fusion.startup import Clues, Level
-from lg_estimator.fusion.stillness import Rest, Samples, Stillness
-from lg_estimator.fusion.trust import Blame, Dispute
+from lg_estimator.fusion.reading import SECOND, Reading
+from lg_estimator.fusion.rest.creep import Creep
+from lg_estimator.fusion.rest.evidence import Rest, RestEvidence, Samples
+from lg_estimator.fusion.startup.start import Clues, Level
+from lg_estimator.fusion.trust.alternatives import Alternative
+from lg_estimator.fusion.trust.faults import Fault, Kind
+from lg_estimator.fusion.trust.imu_motion import Felt, Rolling
+from lg_estimator.fusion.trust.standing import Source, Standing
+from lg_estimator.fusion.trust.states import Blame, Dispute
 from lg_estimator.fusion.update import Conditions
 from lg_estimator.learning.memory import Memory
 from lg_estimator.learning.revisions import Revision
 from lg_estimator.models.control import Control, Step
 
 
-class Snapshot(NamedTuple):
-    """Never changed in place, so a rewind can return to any of them."""
+@dataclass(frozen=True, eq=False)
+class _Motion:
+    """The beliefs, and how they got here."""
 
     stamp: int
     hypotheses: Hypotheses = ()  # none before the start
+    filter: Filter | None = None  # whose beliefs those are
     held: Held | None = None
-    samples: Samples = None  # of the IMU, in the block being filled
     span: Sequence[Step] = ()  # the steps from the snapshot before, which a smoother retraces
     revisions: Sequence[Revision] = ()  # and what was done to the sensors' states after those
-    filter: Filter | None = None  # whose beliefs those are
-    level: Level | None = None
-    clues: Clues = Clues()
-    standings: Mapping[Source, Standing] = {}
-    rivals: tuple[Rival, ...] = ()
-    stillness: Stillness = Stillness()
-    rest: Rest | None = None
-    frames: Mapping[str, int] = {}  # when the motion that the state holds for each camera began
-    still_since: int | None = None  # kept only while the heading is open
-    has_moved: bool = False  # since the hypotheses were spread
-    memory: Memory = Memory()
-    felt: Mapping[str, tuple[Rolling, Felt]] = {}  # by the wheels that correct it
-    is_misled: bool = False  # by a sensor that has recanted, so it starts again from the next fix
-    creep: Creep | None = None
-    case: Dispute | Blame | None = None
-    accused_at: int = 0  # when the last dispute was opened
-    left_out: str = ""  # the sensor that this run does without
-    withheld: Reading | None = None  # its last
+    frames: Mapping[str, int] = field(
+        default_factory=dict
+    )  # when the motion that the state holds for each camera began
 
     @property
     def control(self) -> Control | None:
         return self.held.at(self.stamp) if self.held else None
 
+
+@dataclass(frozen=True, eq=False)
+class _Start(_Motion):
+    """What it starts from, and starts again from while the heading is open."""
+
+    level: Level | None = None
+    clues: Clues = field(default_factory=Clues)
+    still_since: int | None = None
+    has_moved: bool = False  # since the hypotheses were spread
+    is_misled: bool = False  # by a sensor that has recanted, so it starts again from the next fix
+
+
+@dataclass(frozen=True, eq=False)
+class _Rest(_Motion):
+    """Whether the robot stands."""
+
+    samples: Samples = None  # of the IMU, in the block being filled
+    rest_evidence: RestEvidence = field(default_factory=RestEvidence)
+    rest: Rest | None = None
+    creep: Creep | None = None
+
     @property
     def is_resting(self) -> bool:
         return self.rest_at(self.stamp) is not None
 
-    @property
-    def fault(self) -> tuple[str, Fault] | None:
-        """That the sensors show in each other, and whose it is."""
-        if isinstance(self.case, Blame):
-            return self.case.sensor, self.case.fault
-        if self.creep and self.creep.is_shown:
-            return self.creep.sensor, Fault(Kind.CREEP, self.creep.start, self.creep.stamp)
-        return None
+    def rest_at(self, stamp: int) -> Rest | None:
+        """The beliefs to publish then, if the robot stands."""
+        return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Trust(_Motion):
+    """How each sensor has fared, and what is followed in case one is wrong."""
+
+    standings: Mapping[Source, Standing] = field(default_factory=dict)
+    alternatives: tuple[Alternative, ...] = ()
+    felt: Mapping[str, tuple[Rolling, Felt]] = field(default_factory=dict)  # by the wheels that correct it
+    case: Dispute | Blame | None = None
+    accused_at: int = 0  # when the last dispute was opened
+    left_out: str = ""  # the sensor that this run does without
+    withheld: Reading | None = None  # its last
 
     @property
     def undecided(self) -> Sequence[str]:
@@ -82,33 +98,52 @@ class Snapshot(NamedTuple):
     def strained(self) -> list[Source]:
         return [source for source, own in self.standings.items() if own.strain and own.is_strained_at(self.stamp)]
 
+    def heeded(self, run: Sequence[Event]) -> list[Reading]:
+        return [event.reading for event in run if event.sensor != self.left_out]
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot(_Trust, _Rest, _Start):
+    """Never changed in place, so a rewind can return to any of them."""
+
+    memory: Memory = field(default_factory=Memory)
+
+    def changed(self, **fields: Any) -> "Snapshot":
+        """`dataclasses.replace`, at a tenth of its cost."""
+        copy = object.__new__(Snapshot)
+        object.__setattr__(copy, "__dict__", values := self.__dict__ | fields)
+        assert len(values) == len(self.__dict__), f"no field is called {fields.keys() - self.__dict__.keys()}"
+        return copy
+
+    @property
+    def fault(self) -> tuple[str, Fault] | None:
+        """That the sensors show in each other, and whose it is."""
+        if isinstance(self.case, Blame):
+            return self.case.sensor, self.case.fault
+        if self.creep and self.creep.is_shown:
+            return self.creep.sensor, Fault(Kind.CREEP, self.creep.start, self.creep.stamp)
+        return None
+
     def without(self, sensor: str) -> "Snapshot":
         """The start of a run that leaves out that sensor, or none."""
         standings = {source: own for source, own in self.standings.items() if source[0] != sensor}
-        return self._replace(standings=standings, rivals=(), case=None, left_out=sensor)
+        return self.changed(standings=standings, alternatives=(), case=None, left_out=sensor)
 
     def conditions(self, sensor: str = "") -> Conditions:
         """Without a sensor, those of a constraint."""
         levels = self.memory.levels
         wanders = (levels, sensor) if sensor in levels and levels[sensor].lasts else None
-        is_disputed = any(rival.is_new(self.stamp) for rival in self.rivals)
+        is_disputed = any(alternative.is_new(self.stamp) for alternative in self.alternatives)
         unrevealed, is_pinned = self.memory.unrevealed.get(sensor), self.memory.excitation.is_speed_pinned
         return Conditions(self.control, unrevealed, wanders, is_disputed, sensor, is_pinned)
 
-    def heeded(self, run: Sequence[Event]) -> list[Reading]:
-        return [event.reading for event in run if event.sensor != self.left_out]
-
-    def rest_at(self, stamp: int) -> Rest | None:
-        """The beliefs to publish then, if the robot stands."""
-        return self.rest if self.rest and self.rest.is_proven and self.rest.holds_at(stamp) else None
-
-    def advanced(self, stamp: int, hypotheses: Hypotheses, held: Held | None, span: Sequence[Step]) -> "Snapshot":
-        """`_replace` for the fields that every prediction changes, at a fifth of its cost."""
-        return new(Snapshot, (stamp, hypotheses, held, self.samples, span, ()) + self[6:])  # noqa: RUF005
-
     def with_samples(self, inertial: list[Array]) -> "Snapshot":
-        return new(Snapshot, self[:3] + ((inertial, self.samples),) + self[4:])  # noqa: RUF005
+        return self.changed(samples=(inertial, self.samples))
 
-    def with_rivals(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
-        rivals = (rival for rival in self.rivals if rival.is_alive(self.stamp))
-        return self._replace(rivals=tuple(rival._replace(hypotheses=change(rival.hypotheses)) for rival in rivals))
+    def with_alternatives(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
+        alternatives = (alternative for alternative in self.alternatives if alternative.is_alive(self.stamp))
+        return self.changed(
+            alternatives=tuple(
+                alternative._replace(hypotheses=change(alternative.hypotheses)) for alternative in alternatives
+            )
+        )

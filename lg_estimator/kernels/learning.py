@@ -6,16 +6,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.kernels.compiler import kernel
-from lg_estimator.kernels.matrices import (
-    add_to,
-    applied,
-    cholesky,
-    flipped,
-    packed,
-    sandwich,
-    solved,
-    symmetrised,
-)
+from lg_estimator.kernels.matrices import add_to, applied, cholesky, flipped, packed, sandwich, solved, symmetrised
 
 
 @kernel("222")

@@ -7,17 +7,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.kernels.compiler import kernel
 from lg_estimator.kernels.groups import minus, plus
-from lg_estimator.kernels.matrices import (
-    add_to,
-    applied,
-    cholesky,
-    flipped,
-    gram,
-    packed,
-    solved,
-    symmetrised,
-    times,
-)
+from lg_estimator.kernels.matrices import add_to, applied, cholesky, flipped, gram, packed, solved, symmetrised, times
 
 
 @kernel("L22ff")

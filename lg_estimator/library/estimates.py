@@ -14,9 +14,9 @@ from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.library.messages import Event, Samples, mounts_message
-from lg_estimator.offline.player import Player
-from lg_estimator.offline.tracks import EstimateLog
 from lg_estimator.pipeline.pipeline import Pipeline
+from lg_estimator.pipeline.player import Player
+from lg_estimator.replay.estimate_log import EstimateLog
 from lg_estimator.settings.parameter_file import DEFAULT_NODE, flatten, read_parameter_file
 from lg_estimator.settings.settings import Settings, build_settings
 
@@ -66,8 +66,8 @@ def estimate(sensors: Mapping[str, Mapping[str, Any]], **parameters: Any) -> Est
 
 def estimate_bag(bag: str | PathLike[str], parameter_file: str | PathLike[str], **overrides: Any) -> Estimates:
     """What `lg-estimator replay` writes, as arrays. `overrides` are nested as in the file."""
-    from lg_estimator.offline.navsat import file_for  # arrays need no rosbags
-    from lg_estimator.offline.recording import Source, with_parameters
+    from lg_estimator.replay.navsat import file_for  # arrays need no rosbags
+    from lg_estimator.replay.recording import Source, with_parameters
 
     file = read_parameter_file(Path(parameter_file))
     if not file.estimators:

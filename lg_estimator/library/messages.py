@@ -5,15 +5,15 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from transforms3d.euler import euler2mat
 
 from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SE3
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.frames import Transform
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION
-from lg_estimator.pipeline.messages import Messages
-from lg_estimator.pipeline.transform import Transform
 from lg_estimator.settings.settings import SensorSettings
 
 Event = tuple[str, int, Any]  # topic, arrival and message
@@ -97,7 +97,7 @@ class Samples:
             xyz, stated_field = _MESSAGES.vector(vector(POSITION)), np.zeros(9)
             return SimpleNamespace(header=header, point=xyz, magnetic_field=xyz, magnetic_field_covariance=stated_field)
         angles = vector(ORIENTATION)
-        rotation = Rotation.from_euler("xyz", angles).as_matrix() if angles.any() else np.eye(3)
+        rotation = euler2mat(*angles)
         if self._kind == "gnss_heading":
             return SimpleNamespace(header=header, quaternion=_MESSAGES.quaternion(rotation))
         if self._kind == "imu":

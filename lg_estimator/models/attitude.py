@@ -9,8 +9,9 @@ from lg_estimator.arrays import Array, identity_of
 from lg_estimator.errors import InputError
 from lg_estimator.groups import SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION
-from lg_estimator.models.control import turn_brackets
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.control import Control, turn_brackets
+from lg_estimator.models.feed import Feed
+from lg_estimator.models.model import Model
 from lg_estimator.models.options import GyroOptions
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, gyro_twist_noise
 from lg_estimator.plugins import parameter

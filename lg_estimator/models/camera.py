@@ -7,7 +7,9 @@ import numpy as np
 from lg_estimator.arrays import Array, apply, transpose
 from lg_estimator.groups import SE3, SO3, Product, Rn
 from lg_estimator.models.chain import chain_noise, on_each_axis
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
+from lg_estimator.models.model import Model
 from lg_estimator.models.options import TwistStateOptions
 
 TURN, RATE, POSITION, VELOCITY = (slice(start, start + 3) for start in range(0, 12, 3))

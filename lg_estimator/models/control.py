@@ -8,7 +8,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 
-# Of one merged step. What the expansion leaves out grows with the fifth power of its length.
+# Of one merged step. What the expansion leaves out grows fast with both.
 _WIDEST_TURN = 0.2  # rad
 _SHORTEST, _LONGEST = 0.01, 0.15  # s
 

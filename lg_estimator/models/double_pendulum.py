@@ -17,8 +17,10 @@ from scipy.linalg import block_diag
 
 from lg_estimator.arrays import Array, apply, transpose
 from lg_estimator.groups import Product
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
 from lg_estimator.models.link import Link, PendulumOptions, change_along, runge_kutta
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.model import Model
 from lg_estimator.models.swing import swing_angles
 
 _FIRST_BEND = 0.2  # rad between the wire and the load

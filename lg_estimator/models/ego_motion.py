@@ -16,8 +16,10 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE3, Rn
 from lg_estimator.models.chain import chain_transition, on_each_axis
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
 from lg_estimator.models.kinematic import KinematicOptions, Spatial
-from lg_estimator.models.model import Control, Feed, FrameToFrame
+from lg_estimator.models.model import FrameToFrame
 from lg_estimator.plugins import parameter
 
 FLOW = "flow"  # the axis that a sensor feeds if it needs an E of its own

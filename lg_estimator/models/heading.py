@@ -7,8 +7,9 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.groups import SO2, SO3
-from lg_estimator.models.control import turn_brackets
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.control import Control, turn_brackets
+from lg_estimator.models.feed import Feed
+from lg_estimator.models.model import Model
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, held_density
 from lg_estimator.plugins import Options, parameter
 

@@ -11,8 +11,9 @@ from lg_estimator.errors import InputError
 from lg_estimator.groups import SE23, SO3, Product, Rn
 from lg_estimator.models import strapdown
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY
+from lg_estimator.models.control import Control
 from lg_estimator.models.earth import flat_earth, pull_of, round_earth
-from lg_estimator.models.model import Control, Feed
+from lg_estimator.models.feed import Feed
 from lg_estimator.models.strapdown import ACCEL_BIAS, GYRO_BIAS, POSITION, TURN, VELOCITY, motion_of, top_rows
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, Vehicle, VehicleOptions, gyro_twist_noise
 from lg_estimator.plugins import parameter

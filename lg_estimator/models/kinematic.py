@@ -9,7 +9,8 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE2, SE3, Group, Product, Rn
 from lg_estimator.models.axes import ANGULAR_VELOCITY, POSE, TWIST, indices, rates_of
 from lg_estimator.models.chain import chain_noise, chain_transition, on_each_axis
-from lg_estimator.models.model import Control, Feed
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
 from lg_estimator.models.options import TwistStateOptions
 from lg_estimator.models.vehicle import (
     UNKNOWN_TURN_DENSITY,

@@ -21,7 +21,9 @@ from lg_estimator.errors import InputError
 from lg_estimator.groups import SE3, SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, TWIST
 from lg_estimator.models.chain import chain_noise, on_each_axis
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
+from lg_estimator.models.model import Model
 from lg_estimator.models.swing import swing_angles, untwisted
 from lg_estimator.plugins import Options, parameter
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from lg_estimator.models.double_pendulum import DoublePendulum
+from lg_estimator.models.feed import Feed
 from lg_estimator.models.link import Link, PendulumOptions
-from lg_estimator.models.model import Feed, Model
+from lg_estimator.models.model import Model
 
 
 class Pendulum(Link):

@@ -7,7 +7,9 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.models.axes import rates_of
-from lg_estimator.models.model import Control, Feed, Model
+from lg_estimator.models.control import Control
+from lg_estimator.models.feed import Feed
+from lg_estimator.models.model import Model
 from lg_estimator.models.options import GyroOptions, SpeedOptions
 from lg_estimator.plugins import parameter
 

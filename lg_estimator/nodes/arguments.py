@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lg_estimator.errors import InputError
-from lg_estimator.settings.parameter_file import DEFAULT_NODE, read_localization_sections
+from lg_estimator.settings.parameter_file import DEFAULT_NODE, read_robot_localization_sections
 
 
 class Arguments(NamedTuple):
     for_ros: list[str]
     name: str  # of the node, unless a remapping gives another
     namespace: str
-    localization: dict[str, Any]  # the parameters from such files, not yet translated
+    robot_localization: dict[str, Any]  # the parameters from such files, not yet translated
 
 
 def read_arguments(arguments: Sequence[str]) -> Arguments:
@@ -25,7 +25,7 @@ def read_arguments(arguments: Sequence[str]) -> Arguments:
     kept: list[str] = []
     parameters: dict[str, Any] = {}
     for text in arguments:
-        if kept[-1:] != ["--params-file"] or not (sections := read_localization_sections(Path(text))):
+        if kept[-1:] != ["--params-file"] or not (sections := read_robot_localization_sections(Path(text))):
             kept.append(text)
             continue
         kept.pop()

@@ -8,17 +8,15 @@ from lg_estimator.nodes import ros  # first: it words the error if ROS 2 is miss
 # isort: split
 from rclpy.node import Node
 
+from lg_estimator.messages.frames import stamp_of
+from lg_estimator.messages.status import OK
+from lg_estimator.messages.types import CAMERA_INFO, DIAGNOSTICS, TF
 from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.listener import Listener, settle
 from lg_estimator.nodes.parameters import declare
 from lg_estimator.nodes.patience import Patience
 from lg_estimator.nodes.qos import best_qos, publisher, unmatched_overrides
-from lg_estimator.pipeline.camera_nodes import camera_node
-from lg_estimator.pipeline.cameras import CAMERA_INFO
-from lg_estimator.pipeline.diagnostics import OK
-from lg_estimator.pipeline.messages import DIAGNOSTICS, TF
-from lg_estimator.sensors.frames import stamp_of
 from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.checks import stated_types
 from lg_estimator.settings.qos import qos_overrides
@@ -34,7 +32,7 @@ class CameraNode:
         self._settings = settings = kind.build(ros.given_parameters(node))
         declare(node, settings.ros_values(), settings.parameters())
         self._messages = ros.messages()
-        self._outputs = camera_node(settings, self._messages, node.get_logger().warning)
+        self._outputs = settings.outputs(self._messages, node.get_logger().warning)
         self._pipeline = self._outputs.pipeline
         self._publishers = {
             topic: publisher(node, topic, kind, 20)

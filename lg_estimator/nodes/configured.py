@@ -8,15 +8,16 @@ from typing import Any
 from rclpy.node import Node
 
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.messages.status import OK
+from lg_estimator.messages.types import POSE
 from lg_estimator.nodes import qos, ros
 from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inputs import Inputs
 from lg_estimator.nodes.patience import SETTLING, Patience
 from lg_estimator.nodes.services import Answer, Services
 from lg_estimator.pipeline import diagnostics
-from lg_estimator.pipeline.encoding import encoded_outputs
-from lg_estimator.pipeline.messages import POSE, output_types
 from lg_estimator.pipeline.navsat import STATIC, NavSat, navsat_types
+from lg_estimator.pipeline.outputs import encoded_outputs, output_types
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.pipeline.state_file import StateFile
 from lg_estimator.settings.settings import Settings
@@ -91,7 +92,7 @@ class Configured:
             self._state_file.save_if_changed()
         if self._patience.is_over(any(own.last_arrival is not None for own in pipeline.traffic.values())):
             for status in statuses:
-                if status.level != diagnostics.OK and status.name not in self._logged and status.message != trouble:
+                if status.level != OK and status.name not in self._logged and status.message != trouble:
                     self._logged.add(status.name)
                     pipeline.notify(f"{status.name}: {status.message}")
         if self._patience.seconds >= SETTLING:

@@ -26,8 +26,8 @@ from lg_estimator.nodes.bond import Bond
 from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.configured import Configured
 from lg_estimator.nodes.parameters import on_change, settings_of
-from lg_estimator.pipeline.messages import feedback_loops
-from lg_estimator.settings.navsat import left_to_navsat
+from lg_estimator.pipeline.outputs import feedback_loops
+from lg_estimator.settings.robot_localization.navsat import left_to_navsat
 from lg_estimator.settings.settings import Settings, build_settings, with_changes
 
 _CHORES_PER_SECOND = 5
@@ -35,8 +35,8 @@ _CHORE_PERIOD = SECOND // _CHORES_PER_SECOND
 
 
 class EstimatorNode(LifecycleNode):
-    def start(self, localization: dict[str, Any], kernels: NodeKernels) -> None:
-        self._settings = settings = settings_of(self, localization)
+    def start(self, robot_localization: dict[str, Any], kernels: NodeKernels) -> None:
+        self._settings = settings = settings_of(self, robot_localization)
         if loops := feedback_loops(settings, self.resolve_topic_name):
             raise InputError(*loops)
         self._kernels = kernels

@@ -3,7 +3,7 @@
 import sys
 
 from lg_estimator.nodes.cameras import run
-from lg_estimator.settings.flow import FlowSettings
+from lg_estimator.stereo_odometry.settings import FlowSettings
 
 
 def main() -> int:

@@ -10,9 +10,9 @@ from rclpy.node import Node
 from rclpy.qos import HistoryPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
+from lg_estimator.messages.cdr import has_reader, read_message
 from lg_estimator.nodes.qos import overridden
-from lg_estimator.pipeline.cdr import has_reader, read_message
-from lg_estimator.pipeline.receptions import Receptions
+from lg_estimator.nodes.receptions import Receptions
 
 _ALL = 100_000  # messages at a time, of a history without a depth
 

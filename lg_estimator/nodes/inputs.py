@@ -6,13 +6,13 @@ from typing import Any
 
 from rclpy.node import Node
 
+from lg_estimator.messages.frames import stamp_of
+from lg_estimator.messages.types import TF
 from lg_estimator.nodes import ros
 from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.listener import Listener, settle
-from lg_estimator.pipeline.messages import TF
 from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.sensors.frames import stamp_of
 
 
 class Inputs:

@@ -10,17 +10,17 @@ from rclpy.node import Node
 from lg_estimator.errors import InputError
 from lg_estimator.nodes import ros
 from lg_estimator.plugins.parameters import Declaration
-from lg_estimator.settings.localization import is_localization, translate
 from lg_estimator.settings.qos import qos_parameters
+from lg_estimator.settings.robot_localization.translation import is_robot_localization, translate
 from lg_estimator.settings.settings import Settings, build_settings, is_changeable
 
 _FILTER = "filter"
 
 
-def settings_of(node: Node, localization: Mapping[str, Any]) -> Settings:
+def settings_of(node: Node, robot_localization: Mapping[str, Any]) -> Settings:
     """`localization` has the parameters of a robot_localization file that ROS 2 has not been shown."""
-    given = dict(localization) | ros.given_parameters(node)
-    if is_localization(given):
+    given = dict(robot_localization) | ros.given_parameters(node)
+    if is_robot_localization(given):
         given, notes = translate(given, node.get_fully_qualified_name())
         for note in notes:
             node.get_logger().info(note)

@@ -14,8 +14,8 @@ from typing import Any
 
 from lg_estimator.errors import InputError
 from lg_estimator.kernels.background import NodeKernels
+from lg_estimator.messages.builder import Messages
 from lg_estimator.nodes.arguments import Arguments
-from lg_estimator.pipeline.messages import Messages
 
 try:
     import rclpy
@@ -98,7 +98,7 @@ def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
             while not stops:
                 executor.spin_once()
 
-        node.start(arguments.localization, kernels)
+        node.start(arguments.robot_localization, kernels)
         bell = node.create_guard_condition(lambda: None)  # a bare wake-up would not end `spin_once`
         gc.freeze()  # or a full collection would walk every imported object, and stall a tick
         with ThreadPoolExecutor(1) as pool:

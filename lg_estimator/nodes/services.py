@@ -9,10 +9,10 @@ from rclpy.node import Node
 
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.groups import SO3
+from lg_estimator.messages.fields import rotation
 from lg_estimator.nodes import ros
 from lg_estimator.pipeline.navsat import NavSat
 from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.sensors.fields import rotation
 
 Answer = dict[str, Any] | None  # the fields of a response
 _EMPTY, _THEIRS = "std_srvs/srv/Empty", "robot_localization/srv/"

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from lg_estimator.nodes.qos import publisher
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import build_options
-from lg_estimator.simulation.scenarios import find_scenario
+from lg_estimator.scenarios.catalogue import find_scenario
 
 _PERIOD = 0.005  # s
 

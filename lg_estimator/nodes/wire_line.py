@@ -2,8 +2,8 @@
 
 import sys
 
+from lg_estimator.crane.settings import WireSettings
 from lg_estimator.nodes.cameras import run
-from lg_estimator.settings.wire_line import WireSettings
 
 
 def main() -> int:

@@ -3,20 +3,19 @@
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
 
-from lg_estimator.fusion.faults import Fault, quarrel
-from lg_estimator.fusion.health import HARMLESS, REMEDIES, Tally
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust import trust_in
+from lg_estimator.fusion.tally import HARMLESS, REMEDIES, Tally
+from lg_estimator.fusion.trust.faults import Fault, quarrel
+from lg_estimator.fusion.trust.states import trust_in
 from lg_estimator.learning.blocks import NOISE
 from lg_estimator.learning.learnt import Learnt
+from lg_estimator.messages.status import ERROR, OK, WARN, Status
 from lg_estimator.pipeline.learnt_text import worded
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.pipeline.traffic import Traffic
 
-OK, WARN, ERROR = 0, 1, 2
 PERIOD = SECOND
 _WINDOW = 5  # reports over which rates and shares are taken
 _SILENCE, _SILENT_PERIODS = 3 * SECOND, 3  # whichever is longer
@@ -25,13 +24,6 @@ _WORRYING_SHARE = 0.25  # dropped
 _ENOUGH = 3  # messages to judge by
 _WORRYING_INNOVATION = 4.0  # twice the stated standard deviation
 _WAITING = {"before_start"}  # harmless for a moment, but not for a whole report
-
-
-class Status(NamedTuple):
-    name: str
-    level: int
-    message: str
-    values: dict[str, str]
 
 
 class Diagnostics:
@@ -70,8 +62,8 @@ class Diagnostics:
         snapshot = pipeline.estimator.newest()
         if snapshot.undecided:
             return WARN, f"Running, but {quarrel(snapshot.undecided)}"
-        if snapshot.rivals:
-            values["rival_hypotheses"] = str(len(snapshot.rivals))
+        if snapshot.alternatives:
+            values["rival_hypotheses"] = str(len(snapshot.alternatives))
         state = "Running; the robot stands still" if snapshot.is_resting else "Running"
         if len(snapshot.hypotheses) > 1:
             values["heading_hypotheses"] = str(len(snapshot.hypotheses))

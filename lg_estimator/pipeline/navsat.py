@@ -8,11 +8,12 @@ import numpy as np
 from lg_estimator.arrays import propagate
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.pipeline.messages import ODOMETRY, TF, Messages
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.frames import Transform
+from lg_estimator.messages.types import ODOMETRY, TF
 from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.pipeline.transform import Transform
 from lg_estimator.pipeline.utm import utm_from_enu
-from lg_estimator.sensors.globe import Fix, Globe
+from lg_estimator.sensor_parts.globe import Fix, Globe
 from lg_estimator.sensors.gnss import NAV_SAT_FIX
 from lg_estimator.settings.options import utm_zone_from
 from lg_estimator.settings.settings import Settings

@@ -7,24 +7,24 @@ import numpy as np
 
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
-from lg_estimator.fusion.faults import FaultLog
-from lg_estimator.fusion.health import HARMLESS, OF_FAULTS, REMEDIES
-from lg_estimator.fusion.prior import LastSeen, Prior
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
-from lg_estimator.fusion.startup import Clues
+from lg_estimator.fusion.startup.prior import LastSeen, Prior
+from lg_estimator.fusion.startup.start import Clues
+from lg_estimator.fusion.tally import HARMLESS, OF_FAULTS, REMEDIES
+from lg_estimator.fusion.trust.faults import FaultLog
 from lg_estimator.kernels import fast
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
+from lg_estimator.messages.frames import FrameTree, Transform, stamp_of
 from lg_estimator.pipeline.acceleration import Acceleration
 from lg_estimator.pipeline.clock import HeaderClock, Timing
 from lg_estimator.pipeline.look_ahead import LookAhead
 from lg_estimator.pipeline.notices import Notices
+from lg_estimator.pipeline.set_pose import read_set_pose
 from lg_estimator.pipeline.traffic import Traffic
-from lg_estimator.pipeline.transform import Transform, TransformSource
+from lg_estimator.pipeline.transform import TransformSource
+from lg_estimator.sensor_parts.globe import Globe
 from lg_estimator.sensors import Context, DropError
-from lg_estimator.sensors.frames import FrameTree, stamp_of
-from lg_estimator.sensors.globe import Globe
-from lg_estimator.sensors.set_pose import read_set_pose
 from lg_estimator.settings.settings import Settings, with_changes
 
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.prior import LastSeen, Prior
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.groups import SE3, SO3
+from lg_estimator.fusion.startup.prior import LastSeen, Prior
+from lg_estimator.groups import SE3
 from lg_estimator.groups.se3 import position_and_quaternion
 from lg_estimator.learning.learnt import Learnt
+from lg_estimator.messages.fields import pose_of
 from lg_estimator.pipeline.pipeline import Pipeline
 from lg_estimator.settings.settings import SensorSettings
 
@@ -143,7 +144,7 @@ def _last_seen(entry: dict[str, Any] | None) -> LastSeen | None:
         raise ValueError("quaternion")
     if np.linalg.eigvalsh(covariance)[0] < 0:
         raise ValueError("covariance")
-    pose = SE3.from_parts(SO3.from_quaternion(value[3:]), value[:3])
+    pose = pose_of(value.tolist())
     return LastSeen(int(entry["stamp"]), pose, covariance, _finite(entry["twist"]).reshape(6))
 
 

@@ -1,23 +1,15 @@
 """Which transform to publish, by REP 105."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
-from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3
+from lg_estimator.messages.frames import Transform
 from lg_estimator.sensors import Context
 
 _PATIENCE = SECOND  # for odom -> base to appear, lest the base get two parents
 _STALE = 2 * SECOND
-
-
-class Transform(NamedTuple):
-    stamp: int
-    parent: str
-    child: str
-    parent_from_child: Array
 
 
 class TransformSource:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import inf
 from operator import le, ne
 
-from lg_estimator.fusion.faults import Kind
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.trust.faults import Kind
 
 # Of second differences, which are zero on a line. Three rates in rad/s, then three forces in m/s^2.
 _LEAST_NOISE = (3e-4,) * 3 + (3e-3,) * 3  # less is a simulator's rounding

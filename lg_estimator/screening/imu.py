@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from math import isfinite
 
-from lg_estimator.fusion.faults import Kind
+from lg_estimator.fusion.trust.faults import Kind
 from lg_estimator.screening.clipping import ACCEL_RANGES, GYRO_RANGES, ClipWatch
 from lg_estimator.screening.flatline import FlatlineWatch
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.faults import Kind
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.groups import SE3, SO3
+from lg_estimator.fusion.trust.faults import Kind
+from lg_estimator.groups import SE3
+from lg_estimator.messages.fields import pose_of
 
 _SHORTEST, _LONGEST, _FEWEST = SECOND // 4, 4 * SECOND, 3  # of a stretch; and in messages
 _MOVED = 0.04  # m or rad
@@ -26,7 +27,7 @@ class _Sample(NamedTuple):
     quaternion: Sequence[float]
 
     def pose(self) -> Array:
-        return SE3.from_parts(SO3.from_quaternion(np.array(self.quaternion, float)), np.array(self.position, float))
+        return pose_of((*self.position, *self.quaternion))
 
 
 class Finding:

@@ -8,11 +8,11 @@ from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.learning.blocks import height_offset
 from lg_estimator.measurements.height import Ground
+from lg_estimator.messages.fields import checked_range
 from lg_estimator.models import Feed
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.fields import checked_range
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,15 @@ from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements.ranges import OFFSET_STDDEV, SCALE_STDDEV, Echo, Range
 from lg_estimator.measurements.trilateration import can_trilaterate
+from lg_estimator.messages.fields import checked_range
+from lg_estimator.messages.frames import frame_name
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import POSITION
 from lg_estimator.models.block import Block, Motion
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Names, Numbers, check_choice
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import checked_range
-from lg_estimator.sensors.frames import frame_name
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _SIDES = {"either": 0.0, "above": 1.0, "below": -1.0}
 _WANDERS = 8  # states; further anchors share them

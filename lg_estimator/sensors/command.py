@@ -11,14 +11,14 @@ from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements.motion import Twist
+from lg_estimator.messages.fields import vector
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, TWIST, indices
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import vector
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
-from lg_estimator.sensors.twist import observable_axes, reading_of
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.twists import observable_axes, reading_of
 
 _LISTS = ("acceleration_limits", "deceleration_limits", "acceleration_gains", "deceleration_gains")
 

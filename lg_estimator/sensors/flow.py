@@ -11,20 +11,20 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.chi_square import chi_square_limit
 from lg_estimator.fusion.reading import SECOND, nanoseconds
+from lg_estimator.fusion.trust.chi_square import chi_square_limit
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.consensus import FEWEST_POINTS
 from lg_estimator.measurements.flow import Flow, FlowCamera
 from lg_estimator.measurements.projection import Tracks
+from lg_estimator.messages.cloud import cloud_columns, has_field
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import TWIST, swap_order
 from lg_estimator.models.ego_motion import FLOW
 from lg_estimator.models.model import FrameToFrame
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.cloud import cloud_columns, has_field
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 FIELDS, SPAN = ("x", "y", "z", "u", "v"), "dt"
 _NEAREST, _FARTHEST = 1e-3, 1e9  # m

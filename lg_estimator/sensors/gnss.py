@@ -11,10 +11,10 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.learning.blocks import OFTEN_LATE
+from lg_estimator.messages.fields import square
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.fields import square
-from lg_estimator.sensors.globe import Fix
-from lg_estimator.sensors.locating import LocatingSensor, Sighting
+from lg_estimator.sensor_parts.globe import Fix
+from lg_estimator.sensor_parts.locating import LocatingSensor, Sighting
 from lg_estimator.sensors.pose import PointOptions
 
 NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"

@@ -13,11 +13,11 @@ from lg_estimator.fusion import Reading
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements.direction import Compass
+from lg_estimator.messages.fields import rotation
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
-from lg_estimator.sensors.fields import rotation
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 # The bearing, clockwise from north, is the first number plus the second times the message's yaw.
 CONVENTIONS = {"enu": (pi / 2, -1), "ned": (0.0, 1), "nwu": (0.0, -1), "esd": (pi / 2, 1)}

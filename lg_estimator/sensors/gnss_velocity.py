@@ -11,13 +11,13 @@ from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.learning.blocks import OFTEN_LATE, time_offset
 from lg_estimator.measurements.motion import FixedFrameVelocity
+from lg_estimator.messages.fields import checked, split_covariance
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import LINEAR_VELOCITY, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
-from lg_estimator.sensors.fields import checked, split_covariance
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 # Which of the message's axes is east, north and up, and its sign.
 CONVENTIONS = {"enu": ([0, 1, 2], [1, 1, 1]), "ned": ([1, 0, 2], [1, 1, -1]), "nwu": ([1, 0, 2], [-1, 1, 1])}

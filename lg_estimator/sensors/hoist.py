@@ -10,7 +10,7 @@ from lg_estimator.fusion import Reading
 from lg_estimator.measurements.wire import WireLength
 from lg_estimator.models.link import HOIST
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _SHORTEST, _LONGEST = 0.01, 1e4  # m
 

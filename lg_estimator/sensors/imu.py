@@ -15,20 +15,20 @@ from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Gyro, SpecificForce
+from lg_estimator.messages.fields import LIMITS, rotation, square
+from lg_estimator.messages.frames import Joint, frame_name
 from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
+from lg_estimator.screening import units
 from lg_estimator.screening.imu import ImuScreen
-from lg_estimator.sensors import units
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import LIMITS, rotation, square
-from lg_estimator.sensors.frames import Joint, frame_name
-from lg_estimator.sensors.gravity import GravityTracker
-from lg_estimator.sensors.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector
-from lg_estimator.sensors.locating import LocatingOptions, LocatingSensor, Sighting
-from lg_estimator.sensors.sensor import UNUSED_VARIANCE
-from lg_estimator.sensors.spikes import SpikeGuard
+from lg_estimator.screening.spikes import SpikeGuard
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.gravity import GravityTracker
+from lg_estimator.sensor_parts.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector
+from lg_estimator.sensor_parts.locating import LocatingOptions, LocatingSensor, Sighting
+from lg_estimator.sensor_parts.sensor import UNUSED_VARIANCE
 
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _TILT_PERIOD = nanoseconds(0.1)

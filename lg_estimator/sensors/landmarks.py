@@ -8,18 +8,18 @@ import numpy as np
 
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.chi_square import chi_square_limit
+from lg_estimator.fusion.trust.chi_square import chi_square_limit
 from lg_estimator.learning.blocks import time_offset
 from lg_estimator.measurements.landmarks import Landmarks
+from lg_estimator.messages.cloud import cloud_columns
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import POSE, POSITION
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
-from lg_estimator.sensors.calibration import MountOptions
-from lg_estimator.sensors.cloud import cloud_columns
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.sensor import Sensor
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor
+from lg_estimator.sensor_parts.start_values import MountOptions
 
 _FARTHEST = 1e5  # m
 _MOST_LANDMARKS = 50  # in one update, whose cost grows with their cube

@@ -16,10 +16,10 @@ from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements.direction import Compass
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.disturbance import FieldWatch
-from lg_estimator.sensors.hard_iron import HardIron
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.screening.disturbance import FieldWatch
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.hard_iron import HardIron
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _LONGEST_PERIOD = 1.0  # s; a longer interval is a gap
 _LAG = 0.005  # s^1.5: the noise density that each rad/s adds, since a magnetometer is slower than a gyro

@@ -11,12 +11,12 @@ from lg_estimator.measurements import Measurement
 from lg_estimator.models.axes import ANGULAR_VELOCITY, LINEAR_VELOCITY, ORIENTATION, POSITION, TWIST, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins.parameters import Words
+from lg_estimator.screening.resets import ResetWatch
 from lg_estimator.screening.twists import TwistWatch
-from lg_estimator.sensors.calibration import ScaleOptions
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.locating import FrameOptions, LocatingSensor
-from lg_estimator.sensors.resets import ResetWatch
-from lg_estimator.sensors.twist import reading_of, twist_measurements
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.locating import FrameOptions, LocatingSensor
+from lg_estimator.sensor_parts.start_values import ScaleOptions
+from lg_estimator.sensor_parts.twists import reading_of, twist_measurements
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
+from lg_estimator.messages.fields import checked, split_covariance, vector
+from lg_estimator.messages.frames import frame_name
 from lg_estimator.models import Control
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, LINEAR_VELOCITY
 from lg_estimator.models.link import PIVOT
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.fields import checked, split_covariance, vector
-from lg_estimator.sensors.frames import frame_name
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _ABSENT = -1  # in covariance[0]
 _TURN_RATE_STDDEV = 0.005  # rad/s

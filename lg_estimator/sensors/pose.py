@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.fusion import Reading
+from lg_estimator.messages.fields import vector
 from lg_estimator.models.axes import ORIENTATION, POSITION
-from lg_estimator.sensors.fields import vector
-from lg_estimator.sensors.locating import FrameOptions, LocatingSensor, PlaceOptions
+from lg_estimator.sensor_parts.locating import FrameOptions, LocatingSensor, PlaceOptions
 
 
 @dataclass(frozen=True)

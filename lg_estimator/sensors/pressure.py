@@ -1,9 +1,9 @@
 """Barometers, and depth gauges."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
-from typing import Any
+from typing import Any, ClassVar
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
@@ -13,8 +13,8 @@ from lg_estimator.models import Feed
 from lg_estimator.models.block import Block, Motion
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _GRAVITY, _SEA_LEVEL = 9.80665, 101325.0
 _TOP, _EXPONENT = 44330.8, 0.190263  # of the standard atmosphere: m, and a power of the pressure
@@ -29,7 +29,9 @@ _UNITS = {"hPa": 1e2, "kPa": 1e3, "bar": 1e5}
 class PressureOptions(SensorOptions):
     offered = usual = ("z",)
 
-    medium: str = parameter("air", "`air` for a barometer, or `water` for a depth gauge.")
+    medium: str = parameter(
+        "air", "`air` for a barometer, or `water` for a depth gauge, whose default standard deviation is 0.02."
+    )
     pressure_scale: float = parameter(1.0, "Multiplies the pressure: 100 for hPa or mbar.", low=1e-6, high=1e6)
     drift: float = parameter(0.05, "How fast a barometer's offset drifts.", unit="m/sqrt(s)", low=0, high=100)
     density: float = parameter(1025.0, "Of the water; 997 if it is fresh.", unit="kg/m^3", low=100, high=1e5)
@@ -47,6 +49,7 @@ class PressureSensor(Sensor):
 
     options_type = PressureOptions
     message_types = ("sensor_msgs/msg/FluidPressure",)
+    default_stddev: ClassVar[Mapping[str, float]] = {"z": _STDDEV["air"]}
 
     def __init__(self, name: str, options: PressureOptions, context: Context) -> None:
         super().__init__(name, options, context)

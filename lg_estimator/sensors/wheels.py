@@ -13,15 +13,15 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.learning.blocks import veer
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements.motion import Twist
+from lg_estimator.messages.fields import checked
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Names, check_choice
-from lg_estimator.sensors.calibration import ScaleOptions
-from lg_estimator.sensors.context import Context
-from lg_estimator.sensors.drives import DRIVES, Base, Joints
-from lg_estimator.sensors.fields import checked
-from lg_estimator.sensors.sensor import Sensor
-from lg_estimator.sensors.twist import observable_axes, reading_of
+from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.drives import DRIVES, Base, Joints
+from lg_estimator.sensor_parts.sensor import Sensor
+from lg_estimator.sensor_parts.start_values import ScaleOptions
+from lg_estimator.sensor_parts.twists import observable_axes, reading_of
 
 _AXES = ("vyaw", "vx", "vy")
 _SLIP = 0.03  # m/s, of one wheel

@@ -10,9 +10,9 @@ from lg_estimator.arrays import Array, propagate, symmetric
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.measurements.wire import WirePlanes, WireRotation
+from lg_estimator.messages.fields import rotation, split_covariance
 from lg_estimator.plugins import parameter
-from lg_estimator.sensors.fields import rotation, split_covariance
-from lg_estimator.sensors.sensor import Sensor, SensorOptions
+from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _UNSEEN_VARIANCE = 1.0  # rad^2
 _LEAST_VARIANCE = 1e-12

@@ -1,16 +1,21 @@
 """What the parameters of the nodes that read two cameras have in common."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, ClassVar, TypeVar
 
 from lg_estimator.errors import InputError
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.types import COMPRESSED, IMAGE
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import Declaration, build_options, declarations
 from lg_estimator.settings.checks import ROS_OWN, collect, declared, stated_types, topic_mistakes, unknown
 
-IMAGE, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 SIDES = ("left", "right")
+# By name, as plugins are, since each lives with the rest of its feature. The first whose telltale fits wins.
+_KINDS = "lg_estimator.crane.settings:WireSettings", "lg_estimator.stereo_odometry.settings:FlowSettings"
 SomeSettings = TypeVar("SomeSettings", bound="CameraSettings")
 
 
@@ -52,13 +57,18 @@ class PairOptions(Options):
 
 
 @dataclass(frozen=True)
-class CameraSettings:
+class CameraSettings(ABC):
     executable: ClassVar[str]  # also the node's usual name
+    telltale: ClassVar[str]  # a parameter by which a section of another name is known to be its
     options_type: ClassVar[type[PairOptions]]
     camera_type: ClassVar[type[CameraOptions]] = CameraOptions
 
     options: Any
     cameras: tuple[CameraOptions, ...]  # those of `SIDES` that it has
+
+    @abstractmethod
+    def outputs(self, messages: Messages, log: Callable[[str], None]) -> Any:
+        """The node's `CameraOutputs`, with its pipeline. OpenCV is imported here, and not to read a file."""
 
     @classmethod
     def takes(cls, name: str) -> bool:
@@ -108,3 +118,7 @@ class CameraSettings:
     def ros_values(self) -> dict[str, Any]:
         given = {name: value for name, (_, value) in self.parameters().items() if value not in ("", ())}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+
+def camera_kinds() -> list[type[CameraSettings]]:
+    return [resolve_name(name) for name in _KINDS]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.options import FusionOptions
+from lg_estimator.messages.frames import frame_name
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import Numbers, check_choice
-from lg_estimator.sensors.frames import frame_name
 from lg_estimator.settings.checks import collect
 
 

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lg_estimator.errors import InputError
-from lg_estimator.settings.cameras import CameraSettings
+from lg_estimator.settings.cameras import CameraSettings, camera_kinds
 from lg_estimator.settings.checks import collect
-from lg_estimator.settings.flow import FlowSettings
-from lg_estimator.settings.localization import is_localization, translate
-from lg_estimator.settings.navsat import PREFIX, fed_sensor, is_navsat
+from lg_estimator.settings.robot_localization.navsat import PREFIX, fed_sensor, is_navsat
+from lg_estimator.settings.robot_localization.translation import is_robot_localization, translate
 from lg_estimator.settings.settings import Settings, build_settings
-from lg_estimator.settings.wire_line import WireSettings
 from lg_estimator.settings.yaml_text import DEEPEST, odd_characters, read_yaml
 
 DEFAULT_NODE = "/estimator_node"
@@ -83,7 +81,7 @@ def _parameter_file(path: Path, sections: dict[str, dict[str, Any]], warnings: l
     used = [*patterns.values(), *_add_navsat(sections, estimators)]
     skipped = [name for name in sections if not name.endswith("*") and name not in used]
     warnings += [f"The section {name} is not an estimator's; skipped.{_hint(name, sections[name])}" for name in skipped]
-    translated = [node for node, parameters in estimators.items() if is_localization(parameters)]
+    translated = [node for node, parameters in estimators.items() if is_robot_localization(parameters)]
     mistakes: list[str] = []
     for node in translated:
         where = f"{node}: " if len(estimators) > 1 else ""
@@ -99,7 +97,7 @@ def _parameter_file(path: Path, sections: dict[str, dict[str, Any]], warnings: l
     return ParameterFile(path, estimators, cameras, tuple(warnings), frozenset(translated), own_sections)
 
 
-def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
+def read_robot_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
     """The parameters of each robot_localization node, as they stand. Empty for any other file, even a broken one."""
     try:
         sections = sections_in(read_yaml(path)[0], path)
@@ -107,7 +105,7 @@ def read_localization_sections(path: Path) -> dict[str, dict[str, Any]]:
         return {}
     merged = {node: _merged(sections, node, own) for node, own in _estimator_patterns(sections, False).items()}
     _add_navsat(sections, merged)
-    return {node: parameters for node, parameters in merged.items() if is_localization(parameters)}
+    return {node: parameters for node, parameters in merged.items() if is_robot_localization(parameters)}
 
 
 def resolve(topic: str, node: str) -> str:
@@ -124,7 +122,9 @@ def flatten(nested: dict[str, Any]) -> dict[str, Any]:
 
 def sections_in(content: Any, path: Path) -> dict[str, dict[str, Any]]:
     entries = list(_leaves(content, (), path))
-    is_ros_1 = not any(MARKER in keys for keys, _ in entries) and is_localization({k[-1]: v for k, v in entries if k})
+    is_ros_1 = not any(MARKER in keys for keys, _ in entries) and is_robot_localization(
+        {k[-1]: v for k, v in entries if k}
+    )
     sections: dict[str, dict[str, Any]] = {}
     for keys, value in entries:
         if is_ros_1:  # its parameters stand at the top, or straight under a node's name
@@ -178,19 +178,17 @@ def _camera_patterns(sections: Mapping[str, dict[str, Any]]) -> dict[str, tuple[
 
 
 def _camera_kind(pattern: str, parameters: Mapping[str, Any]) -> type[CameraSettings] | None:
-    for kind in (WireSettings, FlowSettings):
+    for kind in camera_kinds():
         if pattern.endswith(f"/{kind.executable}"):
             return kind
     keys = set() if _has_sensors(parameters) else set(map(str.lower, parameters))
-    if "pivot_frame" in keys:
-        return WireSettings
-    return FlowSettings if "left.image" in keys else None
+    return next((kind for kind in camera_kinds() if kind.telltale in keys), None)
 
 
 def _estimator_patterns(sections: Mapping[str, dict[str, Any]], has_cameras: bool) -> dict[str, str]:
     """The full name of each estimator that the file describes, with the name of its own section."""
     # Beside a native section, robot_localization's is taken to be for robot_localization.
-    foreign = [name for name, parameters in sections.items() if is_localization(parameters)]
+    foreign = [name for name, parameters in sections.items() if is_robot_localization(parameters)]
     if has_cameras or any(_has_sensors(parameters) for name, parameters in sections.items() if name not in foreign):
         sections = {name: parameters for name, parameters in sections.items() if name not in foreign}
     found = {
@@ -223,4 +221,4 @@ def _merged(
 
 def _has_sensors(parameters: Mapping[str, Any]) -> bool:
     is_native = any(re.fullmatch(r"sensors\.[^.]+\.(type|topic)", key.lower()) for key in parameters)
-    return is_native or is_localization(parameters)
+    return is_native or is_robot_localization(parameters)

@@ -9,17 +9,16 @@ from lg_estimator.plugins import Options
 from lg_estimator.plugins.parameters import Declaration, declarations
 from lg_estimator.plugins.registry import installed_plugins
 from lg_estimator.sensors import Sensor, SensorOptions
-from lg_estimator.settings.flow import FlowSettings
+from lg_estimator.settings.cameras import camera_kinds
 from lg_estimator.settings.options import EstimatorOptions
-from lg_estimator.settings.wire_line import WireSettings
 
 _INTRODUCTION = """# Parameters
 
 Made by `lg-estimator plugins --parameters > docs/parameters.md`; edit the declarations, not this page.
 
 The node's, the model's and the filter's parameters stand side by side under `ros__parameters`. A sensor's stand
-under `sensors.NAME`, with its `type`. All are read once, at the start, except `filter`, which can be
-[changed on a running node](filters.md#switching).
+under `sensors.NAME`, with its `type`. All are read once, at the start, except `filter` and each sensor's `enabled`,
+`stddev`, `gate` and `time_offset`, which can be [changed on a running node](running.md).
 """
 
 
@@ -46,7 +45,7 @@ def parameter_reference() -> str:
             for other in dict.fromkeys(shown[entry] for entry in repeated):
                 names = ", ".join(f"`{entry.name}`" for entry in repeated if shown[entry] == other)
                 parts.append(f"As for [{other}](#{other}): {names}.\n")
-    for node in (FlowSettings, WireSettings):
+    for node in sorted(camera_kinds(), key=lambda kind: kind.executable):
         parts += [f"## {node.executable}\n", _table(node.options_type)]
         parts += ["Under each of `left` and `right`:\n", _table(node.camera_type)]
     return "\n".join(filter(None, parts))

@@ -1,1 +1,1 @@
-"""Scenarios with truth."""
+"""Motions, and the devices that sense them."""

@@ -5,15 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from lg_estimator.arrays import Array
-from lg_estimator.pipeline.cameras import CAMERA_INFO
-from lg_estimator.pipeline.messages import Messages
-from lg_estimator.settings.cameras import COMPRESSED, SIDES
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.types import CAMERA_INFO, COMPRESSED
+from lg_estimator.settings.cameras import SIDES
 from lg_estimator.simulation.devices import Device, Emitter
 from lg_estimator.simulation.motion import Truth
-from lg_estimator.simulation.rendering import exposed
 from lg_estimator.vision.camera import Calibration, Camera
 from lg_estimator.vision.images import compressed
 
@@ -24,6 +25,22 @@ LOOKING_ALONG_X = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 def camera_parameters() -> dict[str, Any]:
     """Those that have a node read a `CameraPair`."""
     return {side: {"image": f"/{side}/image/compressed", "camera_info": f"/{side}/camera_info"} for side in SIDES}
+
+
+def pixel_rays(camera: Camera) -> Array:
+    """One a row, with z = 1."""
+    pixels = np.stack(np.meshgrid(*map(np.arange, camera.size)), axis=-1).reshape(-1, 2)
+    # The lens model is smooth, so a coarse grid of it can be stretched.
+    coarse = np.stack(np.meshgrid(*(np.arange(-8, side + 16, 8) for side in camera.size)), axis=-1)
+    points = camera.normalised(coarse.reshape(-1, 2)).reshape(coarse.shape)
+    points = np.column_stack(
+        [map_coordinates(points[..., i], pixels.T[::-1] / 8 + 1, order=3, mode="nearest") for i in (0, 1)]
+    )
+    return np.column_stack([points, np.ones(len(points))])
+
+
+def exposed(image: Array, blur: float, noise: Array) -> Array:
+    return np.clip(cv2.GaussianBlur(image, (0, 0), blur) + noise + 0.5, 0, 255).astype(np.uint8)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,9 @@ import pymap3d
 from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.pipeline.messages import ODOMETRY, POSE, TF, Messages
-from lg_estimator.pipeline.transform import Transform
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.frames import Transform
+from lg_estimator.messages.types import ODOMETRY, POSE, TF
 from lg_estimator.simulation.globe import Datum, felt_on_earth
 from lg_estimator.simulation.motion import GRAVITY, Truth
 

@@ -10,7 +10,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.pipeline.messages import Messages
+from lg_estimator.messages.builder import Messages
 from lg_estimator.simulation.devices import BASE, MAP, Device, Emitter
 from lg_estimator.simulation.globe import Datum, local_axes
 from lg_estimator.simulation.motion import GRAVITY, Truth, pose_from

@@ -12,8 +12,9 @@ import yaml
 
 from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import nanoseconds
-from lg_estimator.pipeline.messages import TF, Messages
-from lg_estimator.pipeline.transform import Transform
+from lg_estimator.messages.builder import Messages
+from lg_estimator.messages.frames import Transform
+from lg_estimator.messages.types import TF
 from lg_estimator.settings.parameter_file import DEFAULT_NODE, CameraSection, Nodes, ParameterFile, flatten
 from lg_estimator.simulation.devices import Device, Emitter
 from lg_estimator.simulation.motion import Motion, Truth, truth_at

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from lg_estimator.arrays import Array
-from lg_estimator.sensors.fields import LIMITS
+from lg_estimator.messages.fields import LIMITS
 from lg_estimator.survey.streams import Stream
 
 Series = tuple[Array, Array]  # rising stamps, and a value or a row at each

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.faults import Fault, FaultLog, Kind
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.trust.faults import Fault, FaultLog, Kind
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.screening.imu import ImuScreen
 from lg_estimator.screening.jumps import JumpWatch

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.sensors.fields import LIMITS
-from lg_estimator.sensors.sensor import UNUSED_VARIANCE
+from lg_estimator.messages.fields import LIMITS
+from lg_estimator.sensor_parts.sensor import UNUSED_VARIANCE
 from lg_estimator.survey.streams import Stream
 
 GRAVITY = 9.81

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from lg_estimator.arrays import Array
+from lg_estimator.sensor_parts.drives import Joints
 from lg_estimator.sensors import gnss_heading, gnss_velocity
-from lg_estimator.sensors.drives import Joints
 from lg_estimator.survey import agreement
 from lg_estimator.survey.selection import Selection
 from lg_estimator.survey.streams import ASSUMED, Stream

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from lg_estimator.offline.parameter_text import Section
+from lg_estimator.files.parameter_text import Section
 from lg_estimator.survey.streams import ASSUMED, Contents, Stream
 
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")

@@ -9,12 +9,12 @@ import numpy as np
 import pymap3d
 
 from lg_estimator.arrays import Array
+from lg_estimator.bags.bags import BagReader
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.offline.bags import BagReader
-from lg_estimator.pipeline.messages import CLOUD, TF
+from lg_estimator.messages.frames import FrameTree, frame_name, stamp_of
+from lg_estimator.messages.types import CLOUD, TF
 from lg_estimator.plugins.registry import load_plugin
 from lg_estimator.sensors import Sensor
-from lg_estimator.sensors.frames import FrameTree, frame_name, stamp_of
 
 LONGEST_LOOK = 600  # s of a bag
 ASSUMED = "Assumed: "

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from lg_estimator.bags.bags import read_bag
 from lg_estimator.errors import InputError
-from lg_estimator.offline.bags import read_bag
-from lg_estimator.offline.parameter_text import Section, parameter_text
-from lg_estimator.pipeline.messages import feedback_loops
+from lg_estimator.files.parameter_text import Section, parameter_text
+from lg_estimator.pipeline.outputs import feedback_loops
 from lg_estimator.settings.parameter_file import DEFAULT_NODE, resolve
 from lg_estimator.settings.settings import build_settings
 from lg_estimator.survey import faults, health, stereo

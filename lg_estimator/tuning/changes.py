@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lg_estimator.models.axes import POSITION
-from lg_estimator.offline.likelihood import shared_costs
+from lg_estimator.scoring.likelihood import shared_costs
+from lg_estimator.tuning.one_estimator import Tuned
 from lg_estimator.tuning.trial import Result
-from lg_estimator.tuning.tune import numbers
-from lg_estimator.tuning.tuner import Tuned
+from lg_estimator.tuning.whole_file import numbers
 
 _LARGEST_COUNTED = 25.0  # of a normalised innovation, so that outliers do not make the mean
 
 
 def parameter_rows(tuned: Tuned) -> list[list[str]]:
     rows = [
-        [f.knob.label.removeprefix("sensors."), numbers(f.before), numbers(f.after), f.remark] for f in tuned.findings
+        [f.tunable.label.removeprefix("sensors."), numbers(f.before), numbers(f.after), f.remark]
+        for f in tuned.findings
     ]
     rows += [
         [s.parameter.removeprefix("sensors."), numbers(s.before), numbers(s.after), s.remark] for s in tuned.starts

@@ -1,4 +1,4 @@
-"""Judges settings of the knobs by the same measurements, so that their costs can be compared."""
+"""Judges settings of the tunables by the same measurements, so that their costs can be compared."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.offline.likelihood import Channel, Evidence, Innovations
+from lg_estimator.scoring.likelihood import Channel, Evidence, Innovations
 from lg_estimator.tuning.trial import Result
 
 _BLOCKS = 20  # stretches of time, whose sums are nearly independent even where single costs are not

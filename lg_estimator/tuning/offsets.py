@@ -8,9 +8,9 @@ from lg_estimator.arrays import Array
 from lg_estimator.pipeline.learnt_text import worded
 from lg_estimator.settings.settings import SensorSettings
 from lg_estimator.tuning.findings import ARE_LATE
-from lg_estimator.tuning.knobs import Kind, Panel
 from lg_estimator.tuning.starts import Start, learnt_offset
 from lg_estimator.tuning.trial import Result
+from lg_estimator.tuning.tunables import Kind, Panel
 
 _CAUSAL_SLACK = 0.005  # s
 
@@ -27,7 +27,7 @@ def offset_starts(
     panel: Panel, fitted: Array, sensors: Sequence[SensorSettings], results: Sequence[Result]
 ) -> list[Start]:
     """For the offsets that the search's setting, `fitted`, left alone. `sensors` and `results` have its changes."""
-    offsets = {knob.sensor: index for index, knob in enumerate(panel.knobs) if knob.kind is Kind.OFFSET}
+    offsets = {tunable.sensor: index for index, tunable in enumerate(panel.tunables) if tunable.kind is Kind.OFFSET}
     if not offsets:
         return []
     taken = causal(panel, fitted)
@@ -35,24 +35,24 @@ def offset_starts(
     for sensor in (sensor for sensor in sensors if sensor.name in offsets):
         index = offsets[sensor.name]
         if not (fitted[index] or taken[index]) and (learnt := learnt_offset(sensor, results)):
-            knob = panel.knobs[index]
-            setting[index], found[index] = learnt.value - knob.start[0], learnt
+            tunable = panel.tunables[index]
+            setting[index], found[index] = learnt.value - tunable.start[0], learnt
             # The others' offsets, if a truth has fixed them, cannot give way.
             is_barred = panel.to_truth and _leads(panel, setting)[index] > _CAUSAL_SLACK
-            setting[index] *= knob.low <= setting[index] <= knob.high and not is_barred
+            setting[index] *= tunable.low <= setting[index] <= tunable.high and not is_barred
     written, starts = causal(panel, setting), []
     for index in offsets.values():
-        knob = panel.knobs[index]
-        if (after := knob.values(float(written[index]))) != knob.values(float(taken[index])):
+        tunable = panel.tunables[index]
+        if (after := tunable.values(float(written[index]))) != tunable.values(float(taken[index])):
             if written[index] == setting[index]:
                 remark = f"learnt: {worded(found[index])}"
             else:
                 remark = f"learnt, +- {found[int(_leads(panel, setting).argmax())].stddev:.2g} s: {ARE_LATE}"
-            starts.append(Start(knob.parameter, knob.start, after, remark))
+            starts.append(Start(tunable.parameter, tunable.start, after, remark))
     return starts
 
 
 def _leads(panel: Panel, setting: Array) -> Array:
-    """For each offset, how long after their arrival the messages' times would be. Minus infinity for other knobs."""
-    delays = [panel.habits[k.sensor].delay - k.start[0] if k.kind is Kind.OFFSET else np.inf for k in panel.knobs]
+    """For each offset, how long after their arrival the messages' times would be. Minus infinity for other tunables."""
+    delays = [panel.habits[k.sensor].delay - k.start[0] if k.kind is Kind.OFFSET else np.inf for k in panel.tunables]
     return setting - (np.array(delays) - min(delays))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.errors import InputError
-from lg_estimator.offline.recording import Source
+from lg_estimator.replay.recording import Source
 from lg_estimator.tuning.trial import Habits, Result, Trial
 from lg_estimator.workers.workers import Mapper
 

@@ -1,4 +1,4 @@
-"""Finds the most likely setting of the knobs in a few dozen runs."""
+"""Finds the most likely setting of the tunables in a few dozen runs."""
 
 from collections.abc import Callable, Sequence
 from math import log
@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from lg_estimator.arrays import Array
-from lg_estimator.tuning import doubts
-from lg_estimator.tuning.knobs import Kind, Panel
+from lg_estimator.tuning import assumptions
 from lg_estimator.tuning.objective import Objective, Score
+from lg_estimator.tuning.tunables import Kind, Panel
 
 _NUDGE = 1e-6  # enough to have `stddev` written
 _RESCALINGS, _NEAR = 4, log(1.5)
@@ -23,21 +23,21 @@ _VAGUE_NOISE, _VAGUE_OFFSET = 0.5, 0.03  # standard errors, of that logarithm an
 
 
 class Search:
-    """`best` is the best so far at every moment. `free` marks the knobs that may still move."""
+    """`best` is the best so far at every moment. `free` marks the tunables that may still move."""
 
     def __init__(
         self, panel: Panel, objective: Objective, evaluate: Callable[[Sequence[Array]], list[Score]], free: Array
     ) -> None:
         self.panel, self.objective, self._run, self.free = panel, objective, evaluate, free
         self._tried: set[bytes] = set()
-        knobs = panel.knobs
-        self.is_offset = np.array([knob.kind is Kind.OFFSET for knob in knobs])
-        self._low, self._high = np.array([(knob.low, knob.high) for knob in knobs]).T
-        self.errors = np.full(len(knobs), np.inf)  # standard errors
-        self._is_swamped = np.zeros(len(knobs), bool)
-        self.is_idle = np.zeros(len(knobs), bool)  # no cost depends on it
-        self.is_outdone = np.zeros(len(knobs), bool)  # by the covariances in the messages
-        self.best = self.start = evaluate([np.zeros(len(knobs))])[0]
+        tunables = panel.tunables
+        self.is_offset = np.array([tunable.kind is Kind.OFFSET for tunable in tunables])
+        self._low, self._high = np.array([(tunable.low, tunable.high) for tunable in tunables]).T
+        self.errors = np.full(len(tunables), np.inf)  # standard errors
+        self._is_swamped = np.zeros(len(tunables), bool)
+        self.is_idle = np.zeros(len(tunables), bool)  # no cost depends on it
+        self.is_outdone = np.zeros(len(tunables), bool)  # by the covariances in the messages
+        self.best = self.start = evaluate([np.zeros(len(tunables))])[0]
 
     @property
     def is_determined(self) -> Array:
@@ -59,7 +59,9 @@ class Search:
     def try_constant_noise(self) -> None:
         """`stddev` replaces covariances that change from message to message only if it predicts better."""
         for sensor in (sensor.name for sensor in self.panel.sensors if not self.panel.is_steady(sensor.name)):
-            own = self.free & [knob.kind is Kind.STDDEV and knob.sensor == sensor for knob in self.panel.knobs]
+            own = self.free & [
+                tunable.kind is Kind.STDDEV and tunable.sensor == sensor for tunable in self.panel.tunables
+            ]
             if own.any() and not self.best.setting[own].any():
                 constant = self.score(self.best.setting + _NUDGE * own)
                 if self.objective.is_clearly_better(self.best, constant):
@@ -71,9 +73,9 @@ class Search:
 
     def scan_offsets(self) -> None:
         """Those of the fixes. Rates wait for their noise, or parting their stamps would pass for a cure of it."""
-        knobs = self.panel.knobs
+        tunables = self.panel.tunables
         for index in np.flatnonzero(self.free & self.is_offset).tolist():
-            if any(knob.locates and knob.sensor == knobs[index].sensor for knob in knobs):
+            if any(tunable.locates and tunable.sensor == tunables[index].sensor for tunable in tunables):
                 self._descend(index, _SCAN_STEP)
 
     def polish_offsets(self) -> None:
@@ -167,9 +169,11 @@ class Search:
     def _misfits(self, score: Score) -> Array:
         """For each `stddev` that has innovations, the logarithm of the factor by which they are too large."""
         found, seen = np.zeros(len(self.free)), self.objective.innovations(score)
-        for index, knob in enumerate(self.panel.knobs):
-            own = [seen[(name, axes)] for name, axes in seen if name == knob.sensor and set(axes) & set(knob.axes)]
-            found[index] = log(np.clip(doubts.surprise(own), 1e-3, 1e3)) / 2
+        for index, tunable in enumerate(self.panel.tunables):
+            own = [
+                seen[(name, axes)] for name, axes in seen if name == tunable.sensor and set(axes) & set(tunable.axes)
+            ]
+            found[index] = log(np.clip(assumptions.surprise(own), 1e-3, 1e3)) / 2
         return found
 
     def _try(self, setting: Array) -> bool:

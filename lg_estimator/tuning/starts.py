@@ -7,9 +7,9 @@ from lg_estimator.errors import InputError
 from lg_estimator.learning.blocks import Mount, TimeOffset
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.models.axes import ORIENTATION, POSITION
-from lg_estimator.offline.corrections import Calibration, corrections
 from lg_estimator.pipeline.learnt_text import readable, rounded, worded
 from lg_estimator.plugins.parameters import Numbers, build_options
+from lg_estimator.report.corrections import Calibration, corrections
 from lg_estimator.settings.checks import declared
 from lg_estimator.settings.settings import SensorSettings
 from lg_estimator.tuning.trial import Result

@@ -8,19 +8,19 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.errors import InputError
+from lg_estimator.files.tables import Track
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND, nanoseconds
 from lg_estimator.groups import SO3
 from lg_estimator.learning.blocks import NOISE
 from lg_estimator.learning.learnt import Learnt
+from lg_estimator.messages.frames import stamp_of
 from lg_estimator.models.axes import ORIENTATION, POSITION
-from lg_estimator.offline.likelihood import Evidence, InnovationLog, Innovations
-from lg_estimator.offline.player import Player
-from lg_estimator.offline.recording import Recording, Source
-from lg_estimator.offline.tables import Track
 from lg_estimator.pipeline.pipeline import Pipeline
-from lg_estimator.sensors.frames import stamp_of
-from lg_estimator.sensors.sensor import Noise
+from lg_estimator.pipeline.player import Player
+from lg_estimator.replay.recording import Recording, Source
+from lg_estimator.scoring.likelihood import Evidence, InnovationLog, Innovations
+from lg_estimator.sensor_parts.sensor import Noise
 from lg_estimator.settings.parameter_file import resolve
 from lg_estimator.settings.settings import SensorSettings, build_settings
 

@@ -1,1 +1,1 @@
-"""Cameras, Plücker lines and the wire detector."""
+"""What all camera nodes share: images, calibrations, pairing and diagnostics."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from lg_estimator.offline.parameter_text import scalar_text
+from lg_estimator.files.parameter_text import scalar_text
 from lg_estimator.settings.checks import ROS_OWN
 from lg_estimator.settings.parameter_file import MARKER
 from lg_estimator.settings.yaml_text import ros_type

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from lg_estimator.offline.parameter_text import WIDTH, comment_lines, without_seals
+from lg_estimator.files.parameter_text import WIDTH, comment_lines, without_seals
 from lg_estimator.settings.parameter_file import ParameterFile
 from lg_estimator.tuning.tuned_file.parameter_document import ParameterDocument, usual_name
 from lg_estimator.tuning.tuned_file.placement import home, readers
@@ -48,7 +48,7 @@ def write_remark(document: ParameterDocument, file: ParameterFile, node: str, na
 
 
 def without_remarks(text: str) -> str:
-    """Nor the heading, nor any command's seal."""
+    """Nor the heading, nor any command's digests."""
     text = re.sub(rf"(?m)^ *{re.escape(_SIGN)}( .*)?\n", "", without_seals(text))
     text, has_unsigned = _UNSIGNED_HEADING.subn("", text)
     return _without_unsigned_remarks(text) if has_unsigned else text

@@ -1,0 +1,1 @@
+"""Finds the wire, or a bundle of ropes, in a stereo pair."""

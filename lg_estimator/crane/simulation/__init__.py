@@ -1,0 +1,1 @@
+"""A simulated crane, and the images of it."""

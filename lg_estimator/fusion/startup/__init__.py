@@ -1,0 +1,1 @@
+"""From the first messages, or an earlier run, to the first beliefs."""

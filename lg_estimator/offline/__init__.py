@@ -1,1 +1,0 @@
-"""Bags, replay, scores and reports."""

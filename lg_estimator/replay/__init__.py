@@ -1,0 +1,1 @@
+"""Runs a parameter file on a bag, without ROS."""

@@ -1,0 +1,1 @@
+"""The simulations that can be chosen by name, and `simulate`."""

@@ -1,0 +1,1 @@
+"""How good an estimate is: against a truth, or by its own innovations."""

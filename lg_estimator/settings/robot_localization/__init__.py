@@ -1,0 +1,1 @@
+"""Reads robot_localization's parameter files."""

@@ -1,0 +1,1 @@
+"""flow_node, which tracks points with their depth, and its simulation."""

@@ -1,0 +1,1 @@
+"""A simulated camera in a hall."""
