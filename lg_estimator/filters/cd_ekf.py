@@ -17,6 +17,8 @@ _WIDEST_VARIANCE = np.pi**2 / 3  # rad^2; past a uniform angle's, the series in 
 class CdEkf(Ekf):
     """Bourmaud's continuous-discrete EKF: a second-order covariance equation; its update is that of `ekf`."""
 
+    wants_kernels = True
+
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         group, mean = model.group, model.step(belief.mean, control, dt)  # eq. 36
         halfway = model.step(belief.mean, control, dt / 2)

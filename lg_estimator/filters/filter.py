@@ -54,7 +54,7 @@ class Filter(Plugin, ABC):
     """A filter keeps no estimate: it maps one belief to the next."""
 
     kind: ClassVar[str] = "filter"
-    wants_kernels: ClassVar[bool] = False  # they save it so much that a node spends numba's memory on them
+    wants_kernels: ClassVar[bool] = False  # they save it a third or more, for which a node spends numba's memory
 
     def __init__(self, options: Any) -> None:
         self.options = options

@@ -51,6 +51,7 @@ class Mef(Filter):
     """Berger's second-order minimum-energy filter, with the measurement's true Hessian."""
 
     options_type = MefOptions
+    wants_kernels = True
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         velocity = model.velocity(belief.mean, control)

@@ -35,6 +35,7 @@ class UkfOptions(Options):
 
 class Ukf(Filter):
     options_type = UkfOptions
+    wants_kernels = True
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         """Algorithm 2."""

@@ -23,7 +23,6 @@ class Model(Plugin, Dynamics, Views, Traits):
     """
 
     kind: ClassVar[str] = "model"
-    wants_kernels: ClassVar[bool] = False  # as for a filter
 
     def __init__(self, options: Any, feeds: Sequence[Feed]) -> None:
         self.options = options

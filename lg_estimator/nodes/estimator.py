@@ -131,7 +131,7 @@ class EstimatorNode(LifecycleNode):
         return settings
 
     def _want_kernels(self, settings: Settings) -> None:
-        if settings.filter.wants_kernels or settings.model.wants_kernels:
+        if settings.filter.wants_kernels:
             self._kernels.request()
 
     def _chores(self, configured: Configured) -> None:
