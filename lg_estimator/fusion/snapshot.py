@@ -34,9 +34,7 @@ class _Motion:
     held: Held | None = None
     span: Sequence[Step] = ()  # the steps from the snapshot before, which a smoother retraces
     revisions: Sequence[Revision] = ()  # and what was done to the sensors' states after those
-    frames: Mapping[str, int] = field(
-        default_factory=dict
-    )  # when the motion that the state holds for each camera began
+    frames: Mapping[str, int] = field(default_factory=dict)  # when each camera's motion in the state began
 
     @property
     def control(self) -> Control | None:
@@ -109,7 +107,7 @@ class Snapshot(_Trust, _Rest, _Start):
     memory: Memory = field(default_factory=Memory)
 
     def changed(self, **fields: Any) -> "Snapshot":
-        """`dataclasses.replace`, at a tenth of its cost."""
+        """`dataclasses.replace`, without its cost for each field."""
         copy = object.__new__(Snapshot)
         object.__setattr__(copy, "__dict__", values := self.__dict__ | fields)
         assert len(values) == len(self.__dict__), f"no field is called {fields.keys() - self.__dict__.keys()}"
@@ -141,9 +139,5 @@ class Snapshot(_Trust, _Rest, _Start):
         return self.changed(samples=(inertial, self.samples))
 
     def with_alternatives(self, change: Callable[[Hypotheses], Hypotheses]) -> "Snapshot":
-        alternatives = (alternative for alternative in self.alternatives if alternative.is_alive(self.stamp))
-        return self.changed(
-            alternatives=tuple(
-                alternative._replace(hypotheses=change(alternative.hypotheses)) for alternative in alternatives
-            )
-        )
+        alive = (own for own in self.alternatives if own.is_alive(self.stamp))
+        return self.changed(alternatives=tuple(own._replace(hypotheses=change(own.hypotheses)) for own in alive))
