@@ -33,6 +33,7 @@ from lg_estimator.sensor_parts.sensor import UNUSED_VARIANCE
 _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _TILT_PERIOD = nanoseconds(0.1)
 _CUT_OFF = 3.0  # times the range: the standard deviation of a clipped sample
+_ABSURD = 1e9  # no range ends there, and the check of its limits follows
 _JOINT_TIME = 0.1  # s in which a joint may start or stop
 _NOTHING: frozenset[str] = frozenset()
 
@@ -177,7 +178,7 @@ class ImuSensor(LocatingSensor):
         kind, clipped = self._screen.look(stamp, values) if options.gate else (None, [])
         if kind:
             raise DropError(kind.word, kind.value)
-        if not clipped:
+        if not clipped or max(map(abs, values)) > _ABSURD:
             return values, None
         variances = [(_CUT_OFF * value) ** 2 if row in clipped else 0.0 for row, value in enumerate(values)]
         return values, propagate(np.kron(np.eye(2), mount[:3, :3]), np.diag(variances))

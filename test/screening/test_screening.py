@@ -19,6 +19,7 @@ from lg_estimator.screening.twists import TwistWatch
 from lg_estimator.simulation.devices import Localiser
 from lg_estimator.simulation.motion import pose_from
 from lg_estimator.simulation.scenario import Emission
+from robots import FLYER
 from support import MESSAGES, emit, on, play, seconds, variant, write_emissions
 
 G = 9.80665
@@ -231,3 +232,10 @@ def test_init_does_not_take_a_twist_that_is_a_billionth_of_the_speed(command, tm
     assert status == 0, said
     assert "Fault (twist_zero)" in said
     assert "differential: true" in (tmp_path / "p.yaml").read_text()
+
+
+def test_an_absurd_value_that_repeats_is_dropped_and_not_taken_for_the_end_of_a_range():
+    emissions = emit(FLYER, 2)
+    for message in on(emissions, "/imu", 1, 1.1):
+        message.linear_acceleration.x = 1e200
+    assert play(FLYER, emissions).tally("imu").dropped == {"implausible": 5}
