@@ -27,7 +27,7 @@ from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight
 from lg_estimator.simulation.scenario import Scenario
 
-ROUNDS, SETTLING, MEASURED, LONGEST_START = 5, 3, 8, 10  # the last three in s
+ROUNDS, SETTLING, MEASURED, LONGEST_START = 3, 3, 8, 10  # the last three in s
 STAMP = struct.Struct("<iI")
 
 

@@ -63,8 +63,3 @@ def figures() -> Iterator[tuple[str, float, str]]:
         ]
         with_numba, without = (median(span / cost for cost, span in own) for own in zip(*runs, strict=True))
         yield f"flight_late, {name}: times real time", with_numba, f"without numba {without:.1f}"
-
-    # Its IMU is faster than 200 Hz.
-    shares = [replay(cases / "attitude_fast", "--filter", "fpf", compiled=on) for on in (True, False)]
-    with_numba, without = (cost / span for cost, span in shares)
-    yield "attitude_fast with fpf: share of a core", with_numba, f"without numba {without:.2f}"
