@@ -236,7 +236,9 @@ def test_it_finds_a_publishers_type_through_a_discovery_server(tmp_path, monkeyp
     }
     kinds = {"/a": "geometry_msgs/msg/PoseStamped", "/b": "geometry_msgs/msg/TwistStamped"}
     file = write_parameters(tmp_path / "p.yaml", {"sensors": sensors})
-    server = subprocess.Popen([tool, "42", "-l", "127.0.0.1", "-p", str(port)], stdout=subprocess.DEVNULL)
+    # Fast DDS 2 wants the server's id, and 3 the number of a command.
+    first = ["-i", "0"] if Path(sys.prefix, "share", "fastrtps").exists() else ["42"]
+    server = subprocess.Popen([tool, *first, "-l", "127.0.0.1", "-p", str(port)], stdout=subprocess.DEVNULL)
     try:
         with peer() as link, node_process(tmp_path / "log", "--params-file", file):
             link.listen()
