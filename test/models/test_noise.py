@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_continuous_lyapunov
 from setups import FRAME, MOUNT, SETUPS, settings_for
 
-from lg_estimator.filters import Gaussian
+from lg_estimator.filters import Gaussian, Innovation
 from lg_estimator.fusion.estimate import estimate_from, published_beliefs
 from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.groups import SE3, SO3, Rn
@@ -417,3 +417,23 @@ def test_a_start_from_ranges_allows_for_the_tags_height_and_takes_the_nearer_mir
     for side in (1, -1):
         chosen = start.given(Tagged(), pose_from((4, side, 0)), np.eye(6), None)
         assert_allclose(chosen.value[:2, 3], [4.3, 2.8 * side], atol=1e-6)
+
+
+def test_the_linearised_step_is_the_step_on_a_round_earth_too():
+    model = settings_for(*SETUPS["inertial"]).model
+    assert model.place_origin(47.0, 400.0, 0.6)
+    state = model.group.exp(np.random.default_rng(1).normal(size=15) * np.repeat([1, 1e4, 30, 0.01, 0.1], 3))
+    control = Control(np.array([0.3, -1.0, 2.0, 1.0, -2.0, 9.0]), np.eye(6), drift=np.array([0.1, 0.2, -0.3]))
+    assert_allclose(model.linearised_step(state, control, 0.1)[0], model.step(state, control, 0.1), rtol=0, atol=1e-10)
+
+
+def test_an_innovations_surprise_is_its_gaussian_likelihood():
+    assert Innovation(np.array([3.0, 2.0]), np.diag([1.0, 4.0])).surprise() == pytest.approx((10, np.log(4)))
+
+
+def test_an_antenna_ahead_of_a_base_that_turns_left_moves_left():
+    model, mount = settings_for(*SETUPS["inertial"]).model, np.eye(4)
+    mount[0, 3] = 2.0
+    velocity = FixedFrameVelocity(np.zeros(2), np.eye(2), ("vx", "vy"), np.eye(4), mount)
+    control = Control(np.array([0, 0, 0.5, 0, 0, 9.8]), np.eye(6))
+    assert_allclose(velocity.predict(model, model.initial()[0], control), [0, 1])
