@@ -33,7 +33,8 @@ setup(
         "rich>=11",
         "rosbags>=0.11",
     ],
-    extras_require={"fast": ["numba>=0.57"], "cluster": ["distributed>=2022.1"], "test": ["pytest"]},
+    # `fast` adds nothing, and is kept for the install commands that name it.
+    extras_require={"fast": [], "cluster": ["distributed>=2022.1"], "test": ["pytest"]},
     entry_points={
         "console_scripts": [
             "lg-estimator = lg_estimator.cli.main:main",

@@ -5,7 +5,6 @@ import signal
 import struct
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,7 +18,6 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.messages.types import ODOMETRY
 from lg_estimator.nodes import ros
 from lg_estimator.settings.parameter_file import flatten
@@ -83,16 +81,14 @@ class Driver:
             (at, topic, serialize_message(message)) for at, topic, message in emissions if "tf" not in topic
         ]
 
-    def estimator(self, environment: dict[str, str], **parameters: Any) -> Usage:
+    def estimator(self, **parameters: Any) -> Usage:
         words = (word for key, value in (self._parameters | parameters).items() for word in ("-p", f"{key}:={value}"))
-        return self.measure(environment, "-m", "lg_estimator.nodes.estimator", "--ros-args", *words)
+        return self.measure("-m", "lg_estimator.nodes.estimator", "--ros-args", *words)
 
-    def measure(self, environment: dict[str, str], *arguments: str) -> Usage:
+    def measure(self, *arguments: str) -> Usage:
         self._outputs()
         began = time.time_ns()
-        process = subprocess.Popen(
-            [sys.executable, *arguments], env=os.environ | environment, stderr=subprocess.DEVNULL
-        )
+        process = subprocess.Popen([sys.executable, *arguments], stderr=subprocess.DEVNULL)
         try:
             return self._play(process.pid, began)
         finally:
@@ -141,37 +137,28 @@ def ratio(field: str, ours: list[Usage], baseline: list[Usage], unit: str, scale
     return median(a / b for a, b in zip(own, other, strict=True)), note
 
 
-def from_a_cold_cache(driver: Driver) -> Usage:
-    """As the node is by default, where numba is installed but has never run."""
-    with tempfile.TemporaryDirectory() as empty:
-        return driver.estimator({"NUMBA_CACHE_DIR": empty})
-
-
 def figures() -> Iterator[tuple[str, float, str]]:
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1", "ROS_DOMAIN_ID": "17"}
-    fast.load()  # warms the cache
     rclpy.init()
     node, bare = rclpy.create_node("driver"), str(Path(__file__).with_name("bare_node.py"))
     driver = Driver(node, USUAL)
     rounds = [
         (
-            driver.measure({}, bare, "empty"),
-            from_a_cold_cache(driver),
-            driver.estimator({SWITCH: "1"}),
-            driver.measure({}, bare, "republisher"),
-            driver.estimator({}, frequency=0.0),
+            driver.measure(bare, "empty"),
+            driver.estimator(),
+            driver.measure(bare, "republisher"),
+            driver.estimator(frequency=0.0),
         )
         for _ in range(ROUNDS)
     ]
     driver = Driver(node, CROWDED)
-    crowded = [driver.estimator({}) for _ in range(3)]
+    crowded = [driver.estimator() for _ in range(3)]
     rclpy.shutdown()
-    empty, plain, compiled, republisher, prompt = map(list, zip(*rounds, strict=True))
+    empty, plain, republisher, prompt = map(list, zip(*rounds, strict=True))
     yield "live: processor time over an empty node's", *ratio("share", plain, empty, "%", 100)
-    yield "the same with the kernels", *ratio("share", compiled, empty, "%", 100)
     yield "frequency 0: 99th percentile of delay over a republisher's", *ratio("delay", prompt, republisher, " ms", 1e3)
     for field, what in (("memory", "memory, MB"), ("start", "start to first estimate, s")):
-        ours, forced, baseline = (median(getattr(usage, field) for usage in runs) for runs in (plain, compiled, empty))
-        yield what, ours, f"with the kernels {forced:.2f}; an empty node {baseline:.2f}"
+        ours, baseline = (median(getattr(usage, field) for usage in runs) for runs in (plain, empty))
+        yield what, ours, f"an empty node {baseline:.2f}"
     rate = median(usage.rate for usage in crowded)
     yield "a 1 kHz IMU and ten other sensors: share of a core", median(u.share for u in crowded), f"{rate:.0f} Hz out"

@@ -12,7 +12,6 @@ from statistics import median
 
 from lg_estimator.files.tables import read_estimates
 from lg_estimator.filters import Filter
-from lg_estimator.kernels import SWITCH, fast
 from lg_estimator.plugins.registry import plugin_names
 
 ROUNDS = 3
@@ -25,19 +24,18 @@ with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
 """
 
 
-def seconds_of(*arguments: object, compiled: bool = True) -> float:
+def seconds_of(*arguments: object) -> float:
     """Of processor time."""
-    environment = os.environ | ({} if compiled else {SWITCH: "0"})
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=environment)
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def replay(case: Path, *options: str, compiled: bool = True) -> tuple[float, float]:
+def replay(case: Path, *options: str) -> tuple[float, float]:
     """The seconds that it took, and those that it covers."""
     with tempfile.TemporaryDirectory() as output:
         arguments = "replay", case / "bag", "-c", case / "params.yaml", "-o", output, "--no-report", *options
-        cost = seconds_of("-m", "lg_estimator.cli.main", *arguments, compiled=compiled)
+        cost = seconds_of("-m", "lg_estimator.cli.main", *arguments)
         times = read_estimates(Path(output)).track.times
     return cost, times[-1] - times[0]
 
@@ -46,20 +44,13 @@ def figures() -> Iterator[tuple[str, float, str]]:
     if "LG_ESTIMATOR_DATA" not in os.environ:
         sys.exit("The replays need LG_ESTIMATOR_DATA to name the folder of recordings.")
     cases = Path(os.environ["LG_ESTIMATOR_DATA"], "cases")
-    fast.load()  # warms the cache
     drive = cases / "drive_rtk"
-    rounds = [
-        (replay(drive)[0], replay(drive, compiled=False)[0], seconds_of("-c", DECODE, drive / "bag"))
-        for _ in range(ROUNDS)
-    ]
-    compiled, plain, decoding = zip(*rounds, strict=True)
-    for what, costs in (("replay of drive_rtk over decoding it", compiled), ("the same without numba", plain)):
-        yield what, median(map(truediv, costs, decoding)), f"{median(costs):.2f} over {median(decoding):.2f} s"
+    costs, decoding = zip(
+        *[(replay(drive)[0], seconds_of("-c", DECODE, drive / "bag")) for _ in range(ROUNDS)], strict=True
+    )
+    note = f"{median(costs):.2f} over {median(decoding):.2f} s"
+    yield "replay of drive_rtk over decoding it", median(map(truediv, costs, decoding)), note
 
-    for name in plugin_names(Filter):
-        runs = [
-            [replay(cases / "flight_late", "--filter", name, compiled=on) for on in (True, False)]
-            for _ in range(ROUNDS)
-        ]
-        with_numba, without = (median(span / cost for cost, span in own) for own in zip(*runs, strict=True))
-        yield f"flight_late, {name}: times real time", with_numba, f"without numba {without:.1f}"
+    for case, name in [*(("flight_late", name) for name in plugin_names(Filter)), ("flow_0005", "mef")]:
+        runs = [replay(cases / case, "--filter", name) for _ in range(ROUNDS)]
+        yield f"{case}, {name}: times real time", median(span / cost for cost, span in runs), ""

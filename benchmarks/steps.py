@@ -11,7 +11,6 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.history.controls import Held, course
 from lg_estimator.fusion.reading import SECOND, Reading
-from lg_estimator.kernels import fast
 from lg_estimator.measurements import Observation
 from lg_estimator.measurements.pose import pose_measurement
 from lg_estimator.models import Control
@@ -80,8 +79,5 @@ def figures() -> Iterator[tuple[str, float, str]]:
         return ukf.predict(belief, model, control, DT)
 
     yield f"a run of {RUN} inertial samples over as many of gtsam's", *ratio(run, peers_run)
-    was_on, fast.on = fast.on, False
-    yield "the same without numba", *ratio(run, peers_run)
-    fast.on = was_on
     yield "a UKF prediction over the ekf's", *ratio(unscented, predict)
     yield "a UKF step over filterpy's", *ratio(lambda: ukf.update(unscented(), observation), filterpy_step())

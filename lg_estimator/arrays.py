@@ -33,7 +33,7 @@ def composed(left: Array, right: Array) -> Array:
 
 
 def floats(array: Any) -> Array:
-    """For a kernel, which takes nothing else, from a plugin, which may give anything."""
+    """From a plugin, which may give anything."""
     return np.asarray(array, float)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 # A layer may import itself and those before it. A module is in the layer with the longest name that fits.
 _ORDER = """
-    arrays kernels errors plugins groups models measurements filters learning fusion messages screening sensor_parts
+    arrays errors plugins groups models measurements filters learning fusion messages screening sensor_parts
     sensors settings pipeline vision simulation crane stereo_odometry scenarios files bags scenarios.writing scoring
     report replay library workers survey tuning comparison crane.calibration experiments nodes cli
 """
@@ -18,7 +18,6 @@ ONLY_IN = {
     "launch": {"nodes"},
     "launch_ros": {"nodes"},
     "cv2": {"vision", "simulation", "crane", "stereo_odometry"},
-    "numba": {"kernels"},
     "distributed": {"workers"},
     "evo": set(),  # it is GPL: the tests run it
     "rosbags": {"bags"},

@@ -22,7 +22,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     shutil.rmtree(source)
 
     def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(target), "LG_ESTIMATOR_NUMBA": "0"}  # or it compiles them anew
+        environment = os.environ | {"PYTHONPATH": str(target)}
         return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
 
     assert str(target) in python("-c", "import lg_estimator; print(lg_estimator.__file__)")

@@ -8,7 +8,6 @@ from typing import Any
 import yaml
 
 from lg_estimator.cli.console import warn
-from lg_estimator.kernels import fast
 from lg_estimator.pipeline.outputs import feedback_loops
 from lg_estimator.settings.parameter_file import read_parameter_file, resolve
 
@@ -21,8 +20,7 @@ def run(arguments: Namespace) -> None:
     file = read_parameter_file(arguments.params)
     for warning in file.warnings:
         warn(warning)
-    with fast.unloaded():
-        nodes = file.settings()
+    nodes = file.settings()
     sections = {node: {"ros__parameters": _nested(own.ros_values())} for node, own in nodes.cameras.items()}
     for node, settings in nodes.estimators.items():
         for warning in (*settings.warnings, *feedback_loops(settings, partial(resolve, node=node))):

@@ -13,7 +13,6 @@ from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SO3
-from lg_estimator.kernels import accelerated
 
 TRAJECTORY, ESTIMATES = "trajectory.tum", "estimates.csv"
 COLUMNS = ["t", "x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz", "wx", "wy", "wz"]
@@ -71,7 +70,6 @@ class TableWriter:
         self._estimates.write(_text(stamps, rows, self._formats, ","))
 
 
-@accelerated("table_text")
 def _text(stamps: Sequence[int], rows: Array, formats: Array, separator: str) -> str:
     """`formats` has each column's significant digits, or minus its decimals."""
     line = separator.join(["%d.%09d", *(f"%.{abs(digits)}{'f' if digits < 0 else 'g'}" for digits in formats)]) + "\n"

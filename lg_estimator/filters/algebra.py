@@ -7,7 +7,6 @@ import numpy as np
 
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 
 
@@ -36,7 +35,6 @@ def error_dynamics(model: Model, state: Array, control: Control | None, velocity
     return _error_dynamics(model.group, model.velocity_jacobian(state, control), velocity)
 
 
-@accelerated("error_dynamics")
 def _error_dynamics(group: Group, jacobian: Array, velocity: Array) -> Array:
     return jacobian - contract(velocity, structure_constants(group))
 

@@ -8,7 +8,6 @@ from lg_estimator.filters.ekf import Ekf
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.log_euclidean import LIMITS, integrate_covariance
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 
 _WIDEST_VARIANCE = np.pi**2 / 3  # rad^2; past a uniform angle's, the series in eq. 53 would grow without bound
@@ -16,8 +15,6 @@ _WIDEST_VARIANCE = np.pi**2 / 3  # rad^2; past a uniform angle's, the series in 
 
 class CdEkf(Ekf):
     """Bourmaud's continuous-discrete EKF: a second-order covariance equation; its update is that of `ekf`."""
-
-    wants_kernels = True
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         group, mean = model.group, model.step(belief.mean, control, dt)  # eq. 36
@@ -27,7 +24,6 @@ class CdEkf(Ekf):
         return Gaussian(mean, _integrated(group, drift, noise, belief.covariance, dt, _WIDEST_VARIANCE, LIMITS))
 
 
-@accelerated("continuous_covariance")
 def _integrated(
     group: Group, drift: Array, noise: Array, covariance: Array, dt: float, widest: float, limits: Array
 ) -> Array:

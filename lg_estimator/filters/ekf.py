@@ -7,7 +7,6 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised, carried, linearised_prediction
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -66,7 +65,6 @@ def _is_slight(correction: Array, linear: Linearised, covariance: Array, rotatio
     return all(change * size <= _SETTLED**2 * noise for size, noise in zip(sizes, noises, strict=True))
 
 
-@accelerated("is_settled")
 def _is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: float) -> bool:
     changes = propagate(new - old, covariance).diagonal().tolist()
     return all(change <= share * own for change, own in zip(changes, noise.diagonal().tolist(), strict=True))

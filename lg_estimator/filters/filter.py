@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from lg_estimator.arrays import Array, cholesky, solved
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Plugin
@@ -43,7 +42,6 @@ class Innovation(NamedTuple):
         return _surprise(self.residual, self.covariance)
 
 
-@accelerated("surprise")
 def _surprise(residual: Array, covariance: Array) -> tuple[float, float]:
     if (lower := cholesky(covariance)) is not None:
         return float(np.dot(residual, solved(covariance, residual))), 2 * sum(map(log, lower.diagonal().tolist()))
@@ -54,7 +52,6 @@ class Filter(Plugin, ABC):
     """A filter keeps no estimate: it maps one belief to the next."""
 
     kind: ClassVar[str] = "filter"
-    wants_kernels: ClassVar[bool] = False  # they save it a third or more, for which a node spends numba's memory
 
     def __init__(self, options: Any) -> None:
         self.options = options

@@ -34,7 +34,6 @@ class Fpf(Filter):
     """Zhang's feedback particle filter, with the Galerkin gain."""
 
     options_type = FpfOptions
-    wants_kernels = True
 
     def belief_from(self, gaussian: Gaussian, model: Model) -> Particles:
         errors = standard_normal(self.options.particles, model.group.dim, self.options.seed, draw=0)

@@ -6,7 +6,6 @@ import numpy as np
 
 from lg_estimator.arrays import Array, identity_of, propagate, solved, symmetric
 from lg_estimator.filters.filter import Gaussian, Innovation
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 
@@ -15,7 +14,6 @@ def linearised_prediction(belief: Gaussian, model: Model, control: Control | Non
     return Gaussian(*model.predicted(belief.mean, belief.covariance, control, dt))
 
 
-@accelerated("carried")
 def carried(jacobian: Array, covariance: Array) -> Array:
     """The covariance of the same error, expressed about another mean."""
     return symmetric(propagate(jacobian, covariance))
@@ -42,7 +40,6 @@ class Linearised(NamedTuple):
         return Gaussian(correction, posterior), Innovation(self.residual, expected)
 
 
-@accelerated("posterior")
 def _posterior(residual: Array, jacobian: Array, noise: Array, prior: Array) -> tuple[Array, Array, Array]:
     """The correction, its covariance, and the residual's."""
     cross = np.dot(jacobian, prior)

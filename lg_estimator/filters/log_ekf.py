@@ -15,7 +15,6 @@ from lg_estimator.filters.algebra import contract, error_dynamics, structure_con
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.iekf import LeftIekf
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
 from lg_estimator.plugins.parameters import check_choice
@@ -89,13 +88,11 @@ def _runge_kutta(start: Array, model: Model, control: Control | None, dt: float,
     return mean, _exponential(error_dynamics(model, halfway, control, velocity), dt)
 
 
-@accelerated("logarithm_rate")
 def _logarithm_rate(group: Group, logarithm: Array, velocity: Array) -> Array:
     ad = contract(logarithm, structure_constants(group))
     return velocity + ad @ (velocity / 2 + ad @ velocity / 12)
 
 
-@accelerated("exponential_series")
 def _exponential(drift: Array, dt: float) -> Array:
     transition = identity = np.eye(len(drift))
     for order in (4, 3, 2, 1):  # eq. 49 is the first two terms of this series

@@ -22,7 +22,6 @@ from lg_estimator.filters.algebra import christoffel_symbols, contract, error_dy
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -51,7 +50,6 @@ class Mef(Filter):
     """Berger's second-order minimum-energy filter, with the measurement's true Hessian."""
 
     options_type = MefOptions
-    wants_kernels = True
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         velocity = model.velocity(belief.mean, control)
@@ -93,7 +91,6 @@ class Mef(Filter):
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
 
 
-@accelerated("newton_step")
 def _newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
     """(I - drift dt)^-1, a better velocity, and its largest change. `found` is the model's at the guess."""
     backward = np.linalg.inv(identity_of(len(drift)) - drift * dt)
@@ -101,7 +98,6 @@ def _newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[A
     return backward, guess + correction, np.abs(correction).max()
 
 
-@accelerated("midpoint_covariance")
 def _midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
     return decay * propagate(2 * backward - identity_of(len(backward)), covariance) + noise * decay**0.5
 

@@ -9,7 +9,6 @@ from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.algebra import turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 
 _CENTRED = 0.02  # rad; nearer than this, the mean of the logarithms is the mean
 _ITERATIONS = 10
@@ -36,7 +35,6 @@ class Particles:
         return Gaussian(mean, propagate(group.right_jacobian(shift), covariance))
 
 
-@accelerated("particle_moments")
 def _moments_about(group: Group, states: Array, origin: Array) -> tuple[Array, Array]:
     errors = group.minus(states, origin)
     errors = errors - (shift := errors.mean(axis=0))

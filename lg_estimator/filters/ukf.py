@@ -19,7 +19,6 @@ from lg_estimator.arrays import Array, floats, propagate, solved, square_root, s
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import carried
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -35,7 +34,6 @@ class UkfOptions(Options):
 
 class Ukf(Filter):
     options_type = UkfOptions
-    wants_kernels = True
 
     def predict(self, belief: Gaussian, model: Model, control: Control | None, dt: float) -> Gaussian:
         """Algorithm 2."""
@@ -78,7 +76,6 @@ class RightUkf(Ukf):
         return carried(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
 
 
-@accelerated("sigma_points")
 def _sigma_points(
     group: Group, mean: Array, covariance: Array, scale: float, widest: float
 ) -> tuple[Array, Array, float]:
@@ -90,13 +87,11 @@ def _sigma_points(
     return errors, group.plus(mean, errors), 0.5 / scale**2
 
 
-@accelerated("sigma_spread")
 def _spread(group: Group, states: Array, weight: float, noise: Array) -> Array:
     errors = group.minus(states[1:], states[0])  # eq. 30
     return weight * errors.T @ errors + noise
 
 
-@accelerated("sigma_posterior")
 def _posterior(
     errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
 ) -> tuple[Array, Array, Array, Array]:

@@ -11,7 +11,6 @@ from lg_estimator.arrays import Array, cholesky, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
 from lg_estimator.groups import SE3, SO3
-from lg_estimator.kernels import accelerated
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ORIENTATION, POSITION, SWAPPED_HALVES, swap_order
@@ -82,7 +81,6 @@ def _summary(
     return pose, of_pose, np.array((x, y, z, p, q, r)), of_twist, is_fit and isfinite(p + q + r + x + y + z)
 
 
-@accelerated("published")
 def _published(
     pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
 ) -> tuple[Array, Array, bool]:

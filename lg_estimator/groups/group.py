@@ -7,12 +7,6 @@ from math import prod
 import numpy as np
 
 from lg_estimator.arrays import Array, composed
-from lg_estimator.kernels import accelerated
-
-
-def layout_of(*factors: tuple[int, int, int, int]) -> Array:
-    """As `kernels.groups` describes it."""
-    return np.array(factors, np.int64).reshape(-1, 4)
 
 
 class Group(ABC):
@@ -21,7 +15,6 @@ class Group(ABC):
     dim: int
     shape: tuple[int, ...]
     rotation_axes: tuple[int, ...]  # the tangent coordinates that are angles
-    layout: Array | None = None  # for the kernels, which know only the built-in groups
 
     @abstractmethod
     def exp(self, tangent: Array) -> Array: ...
@@ -69,12 +62,10 @@ class Group(ABC):
     def identity(self) -> Array:
         return self.exp(np.zeros(self.dim))
 
-    @accelerated("plus")
     def plus(self, element: Array, tangent: Array) -> Array:
         """X exp(a): a step in the element's own frame."""
         return self.compose(element, self.exp(tangent))
 
-    @accelerated("minus")
     def minus(self, element: Array, origin: Array) -> Array:
         """log(origin^-1 X): the step from `origin` that reaches the element."""
         return self.log(self.compose(self.inverse(origin), element))

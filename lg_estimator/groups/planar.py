@@ -3,9 +3,8 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, apply, transpose
-from lg_estimator.groups.group import MatrixGroup, layout_of
+from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import trigonometric_series
-from lg_estimator.kernels import accelerated
 
 _IDENTITY = np.eye(2)
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -21,13 +20,10 @@ class PlanarRotations(MatrixGroup):
     shape = (2, 2)
     rotation_axes = (0,)
     generators = _QUARTER_TURN[None]
-    layout = layout_of((2, 0, 0, 0))
 
-    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         return _complex(np.cos(tangent[..., 0]), np.sin(tangent[..., 0]))
 
-    @accelerated("log")
     def log(self, element: Array) -> Array:
         return np.arctan2(element[..., 1, :1], element[..., 0, :1])
 
@@ -47,7 +43,6 @@ class PlanarMotions(MatrixGroup):
     dim = 3
     shape = (3, 3)
     rotation_axes = (0,)
-    layout = layout_of((2, 1, 0, 0))
     generators = np.zeros((3, 3, 3))
     generators[0, :2, :2] = _QUARTER_TURN
     generators[1:, :2, 2] = _IDENTITY
@@ -59,14 +54,12 @@ class PlanarMotions(MatrixGroup):
         element[..., 2, 2] = 1.0
         return element
 
-    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)
         arc = _complex(c[..., 1], angle * c[..., 2])
         return self.from_parts(_complex(c[..., 0], angle * c[..., 1]), apply(arc, tangent[..., 1:]))
 
-    @accelerated("log")
     def log(self, element: Array) -> Array:
         angle = SO2.log(element)
         c = trigonometric_series(angle[..., 0] ** 2)
@@ -77,11 +70,9 @@ class PlanarMotions(MatrixGroup):
         rotation = transpose(element[..., :2, :2])
         return self.from_parts(rotation, -apply(rotation, element[..., :2, 2]))
 
-    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
         return _triangular(element[..., :2, 2] @ _QUARTER_TURN, element[..., :2, :2])
 
-    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         angle = tangent[..., 0]
         c = trigonometric_series(angle * angle)

@@ -9,7 +9,6 @@ import numpy as np
 from lg_estimator.arrays import Array, identity_of
 from lg_estimator.groups.group import Group
 from lg_estimator.groups.rn import Rn
-from lg_estimator.kernels import accelerated
 
 
 class Product(Group):
@@ -35,12 +34,6 @@ class Product(Group):
                 self._to_entries[axes, entries] = np.eye(factor.dim)
             else:
                 self._curved.append((factor, entries, axes))
-        layouts = [factor.layout for factor in factors if factor.layout is not None]
-        if len(layouts) == len(factors) and self.dim:
-            starts = [
-                [0, 0, entries.start, axes.start] for entries, axes in zip(self._entries, self._axes, strict=True)
-            ]
-            self.layout = np.concatenate([np.add(*pair) for pair in zip(layouts, starts, strict=True)])
 
     def identity(self) -> Array:
         return self.join(*(factor.identity() for factor in self.factors))
@@ -54,11 +47,9 @@ class Product(Group):
         batch = parts[0].shape[: -len(self.factors[0].shape)]
         return np.concatenate([part.reshape((*batch, -1)) for part in parts], axis=-1)
 
-    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         return self.join(*(group.exp(a) for group, a in self._tangents(tangent)))
 
-    @accelerated("log")
     def log(self, element: Array) -> Array:
         return np.concatenate([group.log(x) for group, x in self._elements(element)], axis=-1)
 
@@ -68,7 +59,6 @@ class Product(Group):
     def inverse(self, element: Array) -> Array:
         return self.join(*(group.inverse(x) for group, x in self._elements(element)))
 
-    @accelerated("plus")
     def plus(self, element: Array, tangent: Array) -> Array:
         result = element + np.dot(tangent, self._to_entries)
         for group, entries, axes in self._curved:
@@ -76,7 +66,6 @@ class Product(Group):
             result[..., entries] = moved.reshape((*result.shape[:-1], group.size))
         return result
 
-    @accelerated("minus")
     def minus(self, element: Array, origin: Array) -> Array:
         step = np.dot(element - origin, self._to_entries.T)
         for group, entries, axes in self._curved:
@@ -84,7 +73,6 @@ class Product(Group):
             step[..., axes] = group.minus(*parts)
         return step
 
-    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
         matrix = self._identities(element.shape[:-1])
         for group, entries, axes in self._curved:
@@ -94,7 +82,6 @@ class Product(Group):
     def ad(self, tangent: Array) -> Array:
         return _block_diagonal([group.ad(a) for group, a in self._tangents(tangent)])
 
-    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         matrix = self._identities(tangent.shape[:-1])
         for group, _, axes in self._curved:

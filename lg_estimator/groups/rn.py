@@ -3,7 +3,7 @@
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.groups.group import Group, layout_of
+from lg_estimator.groups.group import Group
 
 
 class Rn(Group):
@@ -12,7 +12,6 @@ class Rn(Group):
     def __init__(self, dim: int) -> None:
         self.dim = dim
         self.shape = (dim,)
-        self.layout = layout_of((0, dim, 0, 0))
         self._identity = np.eye(dim)
 
     def exp(self, tangent: Array) -> Array:

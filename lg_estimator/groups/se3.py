@@ -3,10 +3,9 @@
 import numpy as np
 
 from lg_estimator.arrays import Array, quartic, transpose
-from lg_estimator.groups.group import MatrixGroup, layout_of
+from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import series_of_one
 from lg_estimator.groups.so3 import SO3, quaternion_of_one, rodrigues, rotation_series
-from lg_estimator.kernels import accelerated
 
 
 class RigidMotions(MatrixGroup):
@@ -18,7 +17,6 @@ class RigidMotions(MatrixGroup):
         self._translations = translations
         self.dim = 3 + 3 * translations
         self.shape = (3 + translations, 3 + translations)
-        self.layout = layout_of((3, translations, 0, 0))
         self._identity = np.eye(3 + translations)
         self._last_rows = self._identity[3:].ravel().tolist()
         self.generators = np.zeros((self.dim, *self.shape))
@@ -29,7 +27,6 @@ class RigidMotions(MatrixGroup):
     def from_parts(self, rotation: Array, *translations: Array) -> Array:
         return self._assemble(rotation, np.stack(translations, axis=-1))
 
-    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         if tangent.ndim == 1:
             return self._exp_of_one(tangent)
@@ -39,7 +36,6 @@ class RigidMotions(MatrixGroup):
         rotation = identity + c[1] * skew + c[2] * squared
         return self._assemble(rotation, left_jacobian @ transpose(self._rows(tangent)))
 
-    @accelerated("log")
     def log(self, element: Array) -> Array:
         turn = SO3.log(element[..., :3, :3])
         # The right Jacobian is the transpose of the left.
@@ -50,12 +46,10 @@ class RigidMotions(MatrixGroup):
         rotation = transpose(element[..., :3, :3])
         return self._assemble(rotation, -(rotation @ element[..., :3, 3:]))
 
-    @accelerated("adjoint")
     def adjoint(self, element: Array) -> Array:
         rotation = element[..., :3, :3]
         return self._triangular(rotation, SO3.hat(transpose(element[..., :3, 3:])) @ rotation[..., None, :, :])
 
-    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         # For A = ad(-tangent), A^5 = -2 t^2 A^3 - t^4 A closes the series of A^n / (n + 1)!.
         c = rotation_series(tangent[..., :3])

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array, composed, transpose
-from lg_estimator.groups.group import MatrixGroup, layout_of
+from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import series_of_one, trigonometric_series
-from lg_estimator.kernels import accelerated
 
 _IDENTITY = np.eye(3)
 _GENERATORS = -np.cross(_IDENTITY[:, None], _IDENTITY[None, :])
@@ -29,9 +28,7 @@ class Rotations(MatrixGroup):
     shape = (3, 3)
     rotation_axes = (0, 1, 2)
     generators = _GENERATORS
-    layout = layout_of((3, 0, 0, 0))
 
-    @accelerated("exp")
     def exp(self, tangent: Array) -> Array:
         if tangent.shape == (3,):
             x, y, z = tangent.tolist()
@@ -39,7 +36,6 @@ class Rotations(MatrixGroup):
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY + c[1] * skew + c[2] * (skew @ skew)
 
-    @accelerated("log")
     def log(self, element: Array) -> Array:
         if element.shape == (3, 3):
             x, y, z, w = quaternion_of_one(element)
@@ -59,7 +55,6 @@ class Rotations(MatrixGroup):
     def adjoint(self, element: Array) -> Array:
         return element
 
-    @accelerated("right_jacobian")
     def right_jacobian(self, tangent: Array) -> Array:
         skew, c = self.hat(tangent), rotation_series(tangent)
         return _IDENTITY - c[2] * skew + c[3] * composed(skew, skew)

@@ -11,7 +11,6 @@ import numpy as np
 
 from lg_estimator.arrays import Array, derivative_at_zero, identity_of
 from lg_estimator.groups import Product
-from lg_estimator.kernels import accelerated
 from lg_estimator.learning.blocks import Scale
 from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
@@ -171,7 +170,6 @@ class Padded(Model):
         return self._with(state, after), rows
 
 
-@accelerated("padded_covariance")
 def _predicted_covariance(covariance: Array, rows: Array, noise: Array) -> Array:
     """F P F^T + Q, where F is the identity but for its first `rows`."""
     dim, width = rows.shape

@@ -10,7 +10,6 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate, solved, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import Group
-from lg_estimator.kernels import accelerated
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.blocks import Wander
 from lg_estimator.learning.spread import spread
@@ -27,7 +26,6 @@ def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Arr
     return Gaussian(group.plus(posterior.mean, step), covariance)
 
 
-@accelerated("kept")
 def _kept(prior: Array, posterior: Array, gap: Array, axes: Array) -> tuple[Array, Array]:
     rows = posterior.take(axes, axis=0)
     own = rows.take(axes, axis=1)

@@ -12,7 +12,6 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import Group, Rn
-from lg_estimator.kernels import accelerated
 from lg_estimator.learning.slots import Slot
 
 _NEGLIGIBLE = 0.01
@@ -45,7 +44,6 @@ class Tempering:
         return Gaussian(self._group.plus(mean, step), covariance)
 
 
-@accelerated("tempered")
 def _tempered(
     covariance: Array, gaps: Array, axes: Array, variances: Array, prior_odds: Array, negligible: float
 ) -> tuple[Array, Array]:

@@ -1,19 +1,20 @@
 """The model as a sensor with errors sees it. A measurement that reads `pose` and `twist` needs to know no more."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache, wraps
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from lg_estimator.arrays import Array, apply, composed, identity_of, propagate, transpose
 from lg_estimator.groups import SE3, SO2, SO3
-from lg_estimator.kernels import Function
 from lg_estimator.learning.gains import gains
 from lg_estimator.learning.slots import Slot
 from lg_estimator.learning.spread import spread
 from lg_estimator.models import Control
 from lg_estimator.models.axes import POSE, POSITION, TWIST
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def remembered(method: Function) -> Function:

@@ -11,7 +11,6 @@ import numpy as np
 from lg_estimator.arrays import Array, transpose
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements.projection import Projection, Tracks, Whitening
 
 FEWEST_POINTS = 6
@@ -50,14 +49,12 @@ class _Linear(NamedTuple):
         misfit, jacobian, matrices = _whitened(tracks, motion, baseline)
         return cls(misfit, jacobian, Whitening(matrices))
 
-    @accelerated("flow_squares")
     def squares(self, steps: Array) -> Array:
         """Of each point, after each of a batch of steps."""
         moves = (steps @ self.jacobian.reshape(6, -1)).reshape(steps.shape[:-1] + self.misfit.shape)
         squares = np.square(self.misfit + moves)
         return squares[..., 0, :] + squares[..., 1, :]
 
-    @accelerated("flow_best_steps")
     def best_steps(self, weights: Array) -> Array:
         """Least squares, for each of a batch of weights."""
         weighted = (self.jacobian * weights[..., None, None, :]).reshape((*weights.shape[:-1], 6, -1))
@@ -65,7 +62,6 @@ class _Linear(NamedTuple):
         return -np.linalg.solve(normal, weighted @ self.misfit.reshape(-1, 1))[..., 0]
 
 
-@accelerated("flow_linear")
 def _whitened(tracks: Tracks, motion: Array, baseline: float) -> tuple[Array, Array, Array]:
     projection = Projection(tracks, motion)
     whitening = Whitening.at(projection, baseline)
@@ -124,7 +120,6 @@ def _vote(linear: _Linear, information: Array, offset: Array, stddev: float) -> 
     return steps[best], float(variance)
 
 
-@accelerated("flow_proposals")
 def _proposals(linear: _Linear, chosen: Array, information: Array, offset: Array, stddev: float) -> Array:
     """The step that fits each row of chosen points."""
     jacobians = linear.jacobian.T[chosen].reshape(len(chosen), -1, 6) / stddev

@@ -7,7 +7,6 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
-from lg_estimator.kernels import accelerated
 from lg_estimator.measurements.consensus import Fit, robust_fit
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.measurements.projection import Projection, Tracks, Whitening
@@ -83,7 +82,6 @@ class Flow(Measurement):
         return by_state
 
 
-@accelerated("flow_energy")
 def _energy_derivatives(tracks: Tracks, motion: Array, whitening: Whitening, gauss_newton: bool) -> tuple[Array, Array]:
     projection = Projection(tracks, motion)
     misfit, jacobian = whitening(projection.misfit), whitening(projection.jacobian)

@@ -10,9 +10,10 @@ import numpy as np
 
 from lg_estimator.arrays import Array, symmetric, transpose
 from lg_estimator.groups import SO3
-from lg_estimator.kernels import NEAREST
 
 _IDENTITY = np.eye(2)[..., None]
+
+_NEAREST = 0.05  # of its former depth; a point that the camera has passed stays there, so that it stays finite
 
 
 class Tracks(NamedTuple):
@@ -37,7 +38,7 @@ class Projection:
         back = transpose(motion[..., :3, :3])
         self._travel = back @ motion[..., :3, 3:]
         points = back @ tracks.rays - self._travel * tracks.nearness
-        self._growth = 1 / np.maximum(points[..., 2:, :], NEAREST)
+        self._growth = 1 / np.maximum(points[..., 2:, :], _NEAREST)
         self._place, self._nearness = points[..., :2, :] * self._growth, tracks.nearness
         self.misfit = self._place - tracks.seen  # (2, n)
 

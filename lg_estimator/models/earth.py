@@ -1,6 +1,6 @@
 """The Earth, as an IMU feels it in a frame that is fixed to the ground: east, north and up at one place.
 
-An Earth is an array, so that the kernels can take it; see `round_earth`.
+An Earth is an array; see `round_earth`.
 """
 
 from collections.abc import Iterable

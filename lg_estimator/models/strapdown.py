@@ -16,7 +16,6 @@ import numpy as np
 from lg_estimator.arrays import Array, apply, composed, identity_of, quartic, transpose
 from lg_estimator.groups import SE23
 from lg_estimator.groups.so3 import rotation_series
-from lg_estimator.kernels import accelerated
 from lg_estimator.models.control import Control, brackets_of
 from lg_estimator.models.earth import pull_of
 
@@ -54,7 +53,6 @@ def top_rows(state: Array) -> Array:
     return state[..., :15].reshape((*state.shape[:-1], 3, 5))
 
 
-@accelerated("inertial_step")
 def stepped(state: Array, motion: Array, earth: Array, dt: float) -> Array:
     """For a batch. A^5 = -t^2 A^3 closes the exponential's series."""
     top, step = top_rows(state), _over_the_ground(state, motion, earth) * dt
@@ -64,7 +62,6 @@ def stepped(state: Array, motion: Array, earth: Array, dt: float) -> Array:
     return np.concatenate([moved.reshape((*state.shape[:-1], 15)), state[..., 15:]], axis=-1)
 
 
-@accelerated("inertial_velocity")
 def velocity_of(state: Array, motion: Array, earth: Array) -> Array:
     """In the state's own frame, for a batch."""
     top, motion, velocity = top_rows(state), _over_the_ground(state, motion, earth), np.zeros((*state.shape[:-1], 15))
@@ -75,7 +72,6 @@ def velocity_of(state: Array, motion: Array, earth: Array) -> Array:
     return velocity
 
 
-@accelerated("inertial_transition")
 def linearised(state: Array, motion: Array, earth: Array, dt: float) -> tuple[Array, Array]:
     """`stepped` for one state, and its F, from one exponential."""
     a, b, c, x, u, d, e, f, y, v, g, h, i, z, w = (entries := state.tolist())[:15]

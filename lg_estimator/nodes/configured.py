@@ -64,8 +64,7 @@ class Configured:
         self._logged: set[str] = set()
         topics = ", ".join(map(node.resolve_topic_name, read))
         self._patience = Patience(topics, logger.info)
-        kernels = "compiled kernels" if pipeline.is_compiled else "plain NumPy"
-        logger.info(f"Running {options.filter} with the {options.model} model on {topics}, in {kernels}.")
+        logger.info(f"Running {options.filter} with the {options.model} model on {topics}.")
 
     def tick(self) -> None:
         arrival = self.inputs.hand_over()

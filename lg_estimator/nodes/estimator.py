@@ -20,7 +20,6 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from lg_estimator.errors import InputError
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.kernels.background import NodeKernels
 from lg_estimator.nodes.arguments import read_arguments
 from lg_estimator.nodes.bond import Bond
 from lg_estimator.nodes.clock import NodeClock
@@ -35,12 +34,10 @@ _CHORE_PERIOD = SECOND // _CHORES_PER_SECOND
 
 
 class EstimatorNode(LifecycleNode):
-    def start(self, robot_localization: dict[str, Any], kernels: NodeKernels) -> None:
+    def start(self, robot_localization: dict[str, Any]) -> None:
         self._settings = settings = settings_of(self, robot_localization)
         if loops := feedback_loops(settings, self.resolve_topic_name):
             raise InputError(*loops)
-        self._kernels = kernels
-        self._want_kernels(settings)
         self._lock, self._time, self._ends = RLock(), NodeClock(self), ExitStack()
         self._configured: Configured | None = None
         self._bond = None if settings.options.autostart else Bond(self, _CHORE_PERIOD / SECOND)
@@ -122,17 +119,12 @@ class EstimatorNode(LifecycleNode):
     def _change(self, changes: dict[str, Any]) -> Settings:
         with self._lock:
             settings = with_changes(self._settings, changes)
-            self._want_kernels(settings)
             if self._configured:
                 self._configured.inputs.hand_over()
                 self._configured.pipeline.change(changes)
             self._settings = settings
         self.get_logger().info(f"Set {', '.join(f'{name} to {value}' for name, value in changes.items())}.")
         return settings
-
-    def _want_kernels(self, settings: Settings) -> None:
-        if settings.filter.wants_kernels:
-            self._kernels.request()
 
     def _chores(self, configured: Configured) -> None:
         self._chores_done += 1

@@ -12,7 +12,6 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from lg_estimator.errors import InputError
-from lg_estimator.kernels import fast
 from lg_estimator.settings.cameras import CameraSettings
 from lg_estimator.settings.parameter_file import read_parameter_file
 from lg_estimator.settings.qos import qos_parameters
@@ -58,8 +57,7 @@ def nodes_of_file(context: LaunchContext) -> list[Node]:
     file = read_parameter_file(Path(argument(context, "params_file")).expanduser())
     if (use_sim_time := argument(context, "use_sim_time").lower()) not in ("true", "false"):
         raise InputError(f"use_sim_time: expected true or false, got '{use_sim_time}'.")
-    with fast.unloaded():
-        nodes, (estimators, cameras) = [], file.settings(filter_override(context))
+    nodes, (estimators, cameras) = [], file.settings(filter_override(context))
     sections: dict[str, Settings | CameraSettings] = {**cameras, **estimators}
     given = file.estimators | {name: section.parameters for name, section in file.cameras.items()}
     for full_name, settings in sections.items():

@@ -7,13 +7,11 @@ import time
 from array import array
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from lg_estimator.errors import InputError
-from lg_estimator.kernels.background import NodeKernels
 from lg_estimator.messages.builder import Messages
 from lg_estimator.nodes.arguments import Arguments
 
@@ -82,7 +80,7 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
     since Python handles a signal only when the executor wakes.
     """
 
-    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any], kernels: NodeKernels) -> None:
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
         finished = start(node) or (lambda: False)
         while not (stops or finished()):
             executor.spin_once()
@@ -93,12 +91,12 @@ def run(name: str, start: Callable[[Node], Callable[[], bool] | None]) -> int:
 def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
     """As `run`, with the executor in a thread. The node has `start`, `stop`, and `turn`, which gives the sleep."""
 
-    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any], kernels: NodeKernels) -> None:
+    def spin(node: Node, executor: SingleThreadedExecutor, stops: list[Any]) -> None:
         def serve() -> None:
             while not stops:
                 executor.spin_once()
 
-        node.start(arguments.robot_localization, kernels)
+        node.start(arguments.robot_localization)
         bell = node.create_guard_condition(lambda: None)  # a bare wake-up would not end `spin_once`
         gc.freeze()  # or a full collection would walk every imported object, and stall a tick
         with ThreadPoolExecutor(1) as pool:
@@ -117,7 +115,7 @@ def run_loop(arguments: Arguments, node_type: type[Node]) -> int:
 
 def _session(
     arguments: Arguments,
-    spin: Callable[[Node, SingleThreadedExecutor, list[Any], NodeKernels], None],
+    spin: Callable[[Node, SingleThreadedExecutor, list[Any]], None],
     node_type: type[Node] = Node,
 ) -> int:
     # rclpy's own handlers end the context at once, in the middle of whatever is being published.
@@ -135,8 +133,7 @@ def _session(
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
-        with closing(NodeKernels()) as kernels:
-            spin(node, executor, stops, kernels)
+        spin(node, executor, stops)
     except InputError as error:
         node.get_logger().fatal(str(error))
         return 2

@@ -12,7 +12,6 @@ from lg_estimator.fusion.startup.prior import LastSeen, Prior
 from lg_estimator.fusion.startup.start import Clues
 from lg_estimator.fusion.tally import HARMLESS, OF_FAULTS, REMEDIES
 from lg_estimator.fusion.trust.faults import FaultLog
-from lg_estimator.kernels import fast
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
 from lg_estimator.messages.frames import FrameTree, Transform, stamp_of
@@ -43,7 +42,6 @@ class Pipeline:
         on_outcome: Callable[[str, int, Outcome], None] | None = None,
         inform: Callable[[str], None] | None = None,
     ) -> None:
-        self.is_compiled = fast.load()
         self.settings = settings
         self._log = log
         self._on_outcome = on_outcome

@@ -25,7 +25,7 @@ def test_a_new_sensor_type_takes_one_file_one_entry_point_and_one_test(tmp_path)
     (metadata / "entry_points.txt").write_text(f"[lg_estimator.sensors]\n{entry}\n")
 
     path = os.pathsep.join([str(tmp_path / "test" / "helpers"), os.environ.get("PYTHONPATH", "")])
-    environment = os.environ | {"PYTHONPATH": path, "LG_ESTIMATOR_NUMBA": "0", "PYTEST_ADDOPTS": ""}
+    environment = os.environ | {"PYTHONPATH": path, "PYTEST_ADDOPTS": ""}
     done = subprocess.run([sys.executable, "-m", "pytest", test], cwd=tmp_path, env=environment, capture_output=True)
     assert done.returncode == 0, done.stdout.decode()
 

@@ -1,12 +1,10 @@
 """estimator_node as a process, over real DDS."""
 
-import os
 import signal
 import subprocess
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +13,6 @@ from numpy.testing import assert_allclose
 
 from lg_estimator.bags.bags import read_bag
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.kernels import fast
 from lg_estimator.messages.frames import stamp_of
 from lg_estimator.messages.types import POSE
 from lg_estimator.nodes.inbox import Inbox
@@ -180,29 +177,6 @@ def test_set_pose_and_reset_in_a_namespace_on_the_wall_clock(tmp_path, frequency
         link.call("std_srvs/srv/Empty", "/rover/reset")
         link.wait_until(is_at(0), stand_still)
         link.wait_until(lambda: link.statuses()["sensor wheels"]["message"].startswith("Silent"))
-
-
-def test_it_does_not_wait_for_kernels_that_are_not_compiled_yet(tmp_path):
-    pytest.importorskip("numba")
-    log, cold = tmp_path / "log", os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "LG_ESTIMATOR_NUMBA": ""}
-    parameters = write_parameters(tmp_path / "p.yaml", {"filter": "fpf", "model": "planar", "sensors": {"w": WHEELS}})
-    with peer() as link, node_process(log, "--params-file", parameters, env=cold) as node:
-        link.wait_until(lambda: "in plain NumPy" in log.read_text() and list(tmp_path.glob("lg_estimator/*/lock")))
-        compiler = Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text().strip()
-        assert os.getpriority(os.PRIO_PROCESS, int(compiler)) == 19
-        assert "llvmlite" not in Path(f"/proc/{node.pid}/maps").read_text()
-    assert not Path("/proc", compiler).exists()
-
-
-def test_it_loads_numba_only_once_its_filter_gains_from_that(tmp_path):
-    if not fast.load():
-        pytest.skip("there are no kernels")
-    parameters = write_parameters(tmp_path / "p.yaml", {"model": "planar", "sensors": {"wheels": WHEELS}})
-    with peer() as link, node_process(log := tmp_path / "log", "--params-file", parameters) as node:
-        link.wait_until(lambda: "in plain NumPy" in log.read_text())
-        assert "llvmlite" not in Path(f"/proc/{node.pid}/maps").read_text()
-        assert link.set_parameter("filter", "fpf").successful
-        assert "llvmlite" in Path(f"/proc/{node.pid}/maps").read_text()
 
 
 def test_the_filter_and_a_sensor_can_be_set_while_it_runs(tmp_path):
