@@ -1,82 +1,137 @@
-"""The estimate at a stamp after the last snapshot. Asking for it changes nothing."""
+"""The estimate at a stamp after the last step. Asking for it changes nothing."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lg_estimator.filters import Gaussian
+from lg_estimator.arrays import Array
 from lg_estimator.fusion.estimate import Estimate, estimate_from, published_beliefs
-from lg_estimator.fusion.history.controls import LONGEST_STEP, course
-from lg_estimator.fusion.history.events import Event
-from lg_estimator.fusion.hypotheses import Hypotheses
-from lg_estimator.fusion.reading import Reading
+from lg_estimator.fusion.glide import DrivenGlide, MeasuredGlide
+from lg_estimator.fusion.history.controls import LONGEST_LEG
+from lg_estimator.fusion.history.events import CLOSE, Event, Step
+from lg_estimator.fusion.history.timeline import History
+from lg_estimator.fusion.options import FusionOptions
+from lg_estimator.fusion.reading import Reading, nanoseconds
+from lg_estimator.fusion.rest.holding import Still, resting
 from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.stepper import Stepper
-from lg_estimator.fusion.trust.states import Dispute
+from lg_estimator.fusion.stepper import Stepper, Terms
+from lg_estimator.fusion.track import Track
+from lg_estimator.fusion.trust.blame import Without
+from lg_estimator.fusion.trust.challenges import credible
 from lg_estimator.fusion.trust.widening import doubt_in
 
-_STEPS_KEPT = 110  # of a prediction, so that one for now and one for later share them
+_LEGS_KEPT = 110  # of a prediction, so that one for now and one for later share them
+_TERMS = Terms(lambda source: 1.0, is_resting=True)
+
+
+@dataclass
+class _Shared:
+    """By the ticks after one snapshot."""
+
+    track: Track  # the one that is published
+    doubt: Array | None  # about its pose, from the rivals
+    insertions: int
+    at_rest: Estimate | None = None
+    glide: Callable[[int], Estimate | None] | None = None
+    samples: object = None  # the newest ones, which the first of `ahead` has taken
+    ahead: list[Track] = field(default_factory=list)
 
 
 class Coaster:
-    def __init__(self, stepper: Stepper, covers_doubts: bool) -> None:
-        self._stepper, self._model, self._covers_doubts = stepper, stepper.model, covers_doubts
-        # What the ticks between two snapshots share, each after what it was made from.
-        self._beliefs: tuple[Hypotheses, list[Gaussian]] = (), []
-        self._resting: tuple[Snapshot | None, Estimate | None] = None, None
-        self._steps: tuple[Snapshot | None, int, list[Snapshot]] = None, 0, []
+    """`stepper` has the cheapest filter, so that a tick costs the same under all."""
 
-    def estimate(self, snapshot: Snapshot, run: Sequence[Event], stamp: int) -> Estimate | None:
-        """`run` has the samples since the snapshot."""
-        followed = snapshot
-        if isinstance(case := snapshot.case, Dispute) and case.favourite:
-            followed = case.favourite.snapshot.changed(case=case)
-        if not (rest := followed.rest_at(stamp)):
-            try:
-                estimate = self._moving(followed, followed.heeded(run), stamp)
-            except np.linalg.LinAlgError:  # the next reading finds it too, and starts afresh
-                return None
-            return estimate and self._covered(estimate, followed)
-        if self._resting[0] is not snapshot:
-            beliefs = self._published(rest.hypotheses)
-            estimate = estimate_from(beliefs, rest.hypotheses, self._model, followed.control, stamp)
-            self._resting = snapshot, estimate and self._covered(estimate._replace(twist=np.zeros(6)), followed)
-        return self._resting[1] and self._resting[1]._replace(stamp=stamp)
+    def __init__(self, stepper: Stepper, history: History, options: FusionOptions) -> None:
+        self._stepper, self._model, self._history, self._options = stepper, stepper.model, history, options
+        self._reach = 2 * nanoseconds(options.step)  # of a glide
+        self._shared: WeakKeyDictionary[Snapshot, _Shared] = WeakKeyDictionary()
 
-    def _moving(self, snapshot: Snapshot, samples: list[Reading], stamp: int) -> Estimate | None:
-        model = self._model
-        if model.control_brackets is None or stamp - snapshot.stamp >= 2 * LONGEST_STEP:
-            coasted = self._predicted(snapshot, samples, stamp)
-            beliefs = self._published(coasted.hypotheses)
-            return estimate_from(beliefs, coasted.hypotheses, model, coasted.control, stamp)
-        # Within a run the step is linearised, so that a tick costs no filter more than the cheapest.
-        beliefs = self._published(snapshot.hypotheses)
-        steps, held = course(snapshot.stamp, stamp, snapshot.held, samples, model.control_brackets)
-        for control, dt in steps:
-            beliefs = [Gaussian(*model.predicted(mean, covariance, control, dt)) for mean, covariance in beliefs]
-        return estimate_from(beliefs, snapshot.hypotheses, model, held.at(stamp) if held else None, stamp)
+    def estimate(self, snapshot: Snapshot, stamp: int, may_glide: bool) -> Estimate | None:
+        shared = self._shared.get(snapshot)
+        if shared is None or shared.insertions != self._history.insertions:
+            shared = self._shared[snapshot] = self._first_look(snapshot)
+        track = shared.track
+        if snapshot.rivals and track is snapshot.main and (held := resting(snapshot, stamp)):
+            speeds = (
+                own.reading.speeds
+                for own in self._history.latest(track.stamp, stamp, True)
+                if own.sensor != track.left_out
+            )
+            if all(own.are_zero for own in speeds if own):
+                shared.at_rest = shared.at_rest or self._of(held, shared.doubt)
+                return shared.at_rest and shared.at_rest._replace(stamp=stamp, twist=np.zeros(6))
+        if may_glide and stamp - track.stamp <= self._reach:
+            shared.glide = shared.glide or self._glide(track, shared.doubt)
+            if estimate := shared.glide(stamp):
+                return estimate
+        with np.errstate(all="ignore"):
+            return self._of(self._predicted(shared, stamp), shared.doubt)
 
-    def _published(self, hypotheses: Hypotheses) -> list[Gaussian]:
-        if self._beliefs[0] is not hypotheses:
-            self._beliefs = hypotheses, published_beliefs(hypotheses, self._model)
-        return self._beliefs[1]
+    def _first_look(self, snapshot: Snapshot) -> _Shared:
+        track, doubt = snapshot.main, None
+        if snapshot.rivals:
+            accounts = [(rival.track, claim) for rival, claim in snapshot.claiming(Without) if not rival.backlog]
+            track = next((own for own, claim in accounts if claim.is_favourite), track)
+            others = [own for own, _ in accounts] + (credible(snapshot) if track is snapshot.main else [])
+            lag = sum(claim.pull.lag for _, claim in snapshot.claiming(Still))
+            if self._options.blame and (others or lag):
+                with np.errstate(all="ignore"):
+                    doubt = doubt_in(track, others, self._model) + np.diag([lag**2] * 2 + [0.0] * 4)
+        return _Shared(track, doubt, self._history.insertions)
 
-    def _predicted(self, source: Snapshot, samples: list[Reading], stamp: int) -> Snapshot:
-        """By the filter. Whole steps are remembered, so a long silence stays cheap."""
-        if stamp - source.stamp < LONGEST_STEP:
-            return self._stepper.predicted(source, stamp, samples)
-        steps = self._steps[2] if self._steps[0] is source and self._steps[1] == len(samples) else []
-        snapshot = next((step for step in reversed(steps) if step.stamp <= stamp), None)
-        snapshot = snapshot or (self._stepper.predicted(source, samples[-1].stamp, samples) if samples else source)
-        while stamp - snapshot.stamp >= LONGEST_STEP:
-            snapshot = self._stepper.predicted(snapshot, snapshot.stamp + LONGEST_STEP)
-            steps += [snapshot] * (not steps or snapshot.stamp > steps[-1].stamp)
-        self._steps = source, len(samples), steps[-_STEPS_KEPT:]
-        return self._stepper.predicted(snapshot, stamp)
+    def _glide(self, track: Track, doubt: Array | None) -> Callable[[int], Estimate | None]:
+        """If a fast sensor tells how the robot moves, the covariance changes little within a step."""
+        model, history, step, means = self._model, self._history, self._options.step, track.sweep.means
+        is_driven = track.control is not None and model.control_brackets is not None
+        is_measured = model.can_rest and not model.control_axes and any("vx" in own.axes for _, own in means)
+        with np.errstate(all="ignore"):
+            if not ((is_driven or is_measured) and (estimate := self._of(track, doubt, step / 2))):
+                return lambda stamp: None
+            return (
+                DrivenGlide(estimate, track, model, history)
+                if is_driven
+                else MeasuredGlide(estimate, track, model, history, step)
+            ).at
 
-    def _covered(self, estimate: Estimate, snapshot: Snapshot) -> Estimate:
-        if self._covers_doubts and (
-            snapshot.case or snapshot.alternatives or (snapshot.rest and snapshot.rest.pull.lag)
-        ):
-            return estimate._replace(pose_covariance=estimate.pose_covariance + doubt_in(snapshot, self._model))
-        return estimate
+    def _predicted(self, shared: _Shared, stamp: int) -> Track:
+        """By steps that are not kept: to the newest samples, then in whole legs, so that a long silence stays cheap."""
+        track, history = shared.track, self._history
+        ends = list(history.latest(track.stamp, stamp, False))
+        if newest := max((own.stamp for own in history.latest(track.stamp, stamp, True)), default=0):
+            ends.append(_provisional(newest))
+        if (samples := ([end[:4] for end in ends], history.changes)) != shared.samples:
+            for end in sorted(ends, key=lambda own: own[:4]):
+                track = self._after(track, history.step_to(track.stamp, end))
+            shared.samples, shared.ahead = samples, [track]
+        ahead = shared.ahead
+        if ahead[0].stamp > stamp:  # that has been forgotten
+            shared.samples = None
+            return self._predicted(shared, stamp)
+        while stamp - ahead[-1].stamp >= LONGEST_LEG and ahead[-1].hypotheses:
+            ahead.append(self._until(ahead[-1], ahead[-1].stamp + LONGEST_LEG))
+        track = ahead[bisect_right([own.stamp for own in ahead], stamp) - 1]
+        del ahead[:-_LEGS_KEPT]
+        return self._until(track, stamp) if stamp > track.stamp else track
+
+    def _until(self, track: Track, stamp: int) -> Track:
+        return self._after(track, Step(stamp, self._history.controls(track.stamp, stamp, 1), [_provisional(stamp)]))
+
+    def _after(self, track: Track, step: Step) -> Track:
+        return self._stepper.after(track, step, _TERMS, reviews=False).track
+
+    def _of(self, track: Track, doubt: Array | None, ahead: float = 0.0) -> Estimate | None:
+        if not track.hypotheses:  # its numbers broke down, which the next step finds too
+            return None
+        beliefs = published_beliefs(track.hypotheses, self._model)
+        estimate = estimate_from(beliefs, track.hypotheses, self._model, track.control, track.stamp, ahead)
+        return (
+            estimate._replace(pose_covariance=estimate.pose_covariance + doubt)
+            if estimate and doubt is not None
+            else estimate
+        )
+
+
+def _provisional(stamp: int) -> Event:
+    return Event(stamp, CLOSE, "", "provisional", Reading(stamp))

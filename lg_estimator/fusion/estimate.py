@@ -48,13 +48,21 @@ def published_beliefs(hypotheses: Hypotheses, model: Model) -> list[Gaussian]:
 
 
 def estimate_from(
-    beliefs: Sequence[Gaussian], weighed: Hypotheses, model: Model, control: Control | None, stamp: int
+    beliefs: Sequence[Gaussian],
+    weighed: Hypotheses,
+    model: Model,
+    control: Control | None,
+    stamp: int,
+    ahead: float = 0.0,
 ) -> Estimate | None:
-    """Of `published_beliefs`, with the weights of those hypotheses. None unless finite and nearly positive definite."""
+    """Of `published_beliefs`, with the weights of those hypotheses. None unless finite and nearly positive definite.
+
+    The pose's covariance is the one that the twist's error leads to within `ahead` seconds.
+    """
     mean, covariance = beliefs[0]
-    pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control)
+    pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control, ahead)
     if len(beliefs) > 1:
-        others = [_summary(*gaussian, model, control) for gaussian in beliefs[1:]]
+        others = [_summary(*gaussian, model, control, ahead) for gaussian in beliefs[1:]]
         summaries = zip((pose, of_pose, twist, of_twist, is_fit), *others, strict=True)
         poses, of_poses, twists, of_twists, are_fit = map(np.array, summaries)
         pose, of_pose, of_twist = _spanning(weights(weighed), poses, of_poses, twists, of_twists)
@@ -69,28 +77,23 @@ def estimate_from(
 
 
 def _summary(
-    mean: Array, covariance: Array, model: Model, control: Control | None
+    mean: Array, covariance: Array, model: Model, control: Control | None, ahead: float
 ) -> tuple[Array, Array, Array, Array, bool]:
-    """The pose and its covariance, the twist and its covariance, in ROS's order; and whether they are fit."""
+    """The pose and its covariance, the twist and its covariance, in ROS's order; and whether they are fit.
+
+    Both covariances are found and checked as the two blocks of one matrix, which halves the calls.
+    """
     pose, (twist, by_twist) = model.pose(mean).copy(), model.linearised_twist(mean, control)
-    lacking = _lacking(tuple(model.axes), model.holds_other_axes)
-    of_pose, of_twist, is_fit = _published(
-        pose, model.pose_jacobian(mean), by_twist, covariance, model.twist_noise(control), lacking
-    )
-    p, q, r, x, y, z = twist.tolist()
-    return pose, of_pose, np.array((x, y, z, p, q, r)), of_twist, is_fit and isfinite(p + q + r + x + y + z)
-
-
-def _published(
-    pose: Array, by_pose: Array, by_twist: Array, covariance: Array, twist_noise: Array, lacking: Array
-) -> tuple[Array, Array, bool]:
-    """Both covariances are found and checked as the two blocks of one matrix, which halves the calls."""
-    rotation = pose[:3, :3]
+    (p, q, r, x, y, z), by_pose, rotation = twist.tolist(), model.pose_jacobian(mean), pose[:3, :3]
+    if ahead:
+        by_pose = by_pose + ahead * by_twist
+        by_pose[3:] -= SO3.hat(twist[3:] * ahead).dot(by_pose[:3])
     rows = np.concatenate([rotation.dot(by_pose[3:]), rotation.dot(by_pose[:3]), by_twist[3:], by_twist[:3]])
     both = rows.dot(covariance).dot(rows.T)
-    both[6:, 6:] += swap_order(twist_noise)
-    both = (both + both.T) * _HALF_OF_BLOCKS + lacking
-    return both[:6, :6], both[6:, 6:], isfinite(sum(pose[:3, 3].tolist())) and _is_positive(both)
+    both[6:, 6:] += swap_order(model.twist_noise(control))
+    both = (both + both.T) * _HALF_OF_BLOCKS + _lacking(tuple(model.axes), model.holds_other_axes)
+    is_fit = isfinite(sum(pose[:3, 3].tolist(), p + q + r + x + y + z)) and _is_positive(both)
+    return pose, both[:6, :6], np.array((x, y, z, p, q, r)), both[6:, 6:], is_fit
 
 
 def _spanning(

@@ -9,6 +9,9 @@ from lg_estimator.plugins.parameters import Numbers
 
 @dataclass(frozen=True)
 class FusionOptions(Options):
+    step: float = parameter(
+        0.1, "How often the filter runs. Faster sensors are merged for each step.", unit="s", low=0.001, high=0.25
+    )
     history: float = parameter(
         2.0, "How late a message may be and still be fused at its own stamp.", unit="s", low=0, high=60
     )

@@ -1,11 +1,14 @@
 """What goes into the Estimator, and what it says became of it. Stamps are whole nanoseconds."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lg_estimator.arrays import Array
 from lg_estimator.filters import Innovation
+from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.measurements import Measurement
 from lg_estimator.models import Control
+from lg_estimator.models.site import Site
 
 SECOND = 1_000_000_000
 
@@ -25,6 +28,16 @@ class Speeds(NamedTuple):
     include_turn: bool
 
 
+class Outlook(NamedTuple):
+    """What a sensor is told of a track, when that takes its reading."""
+
+    notes: dict[str, Any]  # which the track keeps for the sensors. Replace a value; never change one
+    site: Site
+    placed_at: int  # the stamp of the last `set_pose`
+    pose: Array | None  # of the base; before the start, where it was last seen
+    estimate: Callable[[], Estimate | None]  # None before the start
+
+
 class Reading(NamedTuple):
     """All that one message says."""
 
@@ -42,10 +55,14 @@ class Reading(NamedTuple):
     recants: bool = False  # all that the sensor has said so far was wrong
     channel: str = ""  # tells one sensor's readings of one stamp apart
     is_retimed: bool = False  # the user has changed its time offset, so what was learnt of that is void
+    spans: bool = False  # its twist is the mean since the last message, as from encoders
+    site: Site | None = None  # where a fix puts the world
+    # Finishes a reading that depends on the estimate. It is called in stamp order, and again after a rewind.
+    resolve: "Callable[[Reading, Outlook], Reading] | None" = None
 
     @property
-    def only_drives(self) -> bool:
-        return self.control is not None and not (self.measurements or self.speeds or self.recants or self.is_retimed)
+    def stands_alone(self) -> bool:
+        return self.relocates or self.recants or self.is_retimed
 
 
 class Verdict(NamedTuple):
@@ -57,6 +74,8 @@ class Verdict(NamedTuple):
     dimension: int  # of the residual
     log_determinant: float  # of the innovation's covariance; with the two above it gives the likelihood
     innovation: Innovation | None = None
+    distance: float = 0.0  # squared, which the gate judged: that of a mean as if it were one sample
+    scatter: float = 0.0  # the part of the normalised innovation that merged samples show among themselves
 
 
 class Outcome(NamedTuple):

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.filters import Filter
-from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis
-from lg_estimator.fusion.reading import SECOND, Reading, Verdict
-from lg_estimator.fusion.snapshot import Snapshot
+from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.history.events import Event
+from lg_estimator.fusion.reading import SECOND, Reading, Verdict, new
 from lg_estimator.fusion.startup.placement import locates
+from lg_estimator.fusion.track import Track
+from lg_estimator.fusion.trust.gate import Trial
 from lg_estimator.fusion.trust.standing import Standing, vouchers
 from lg_estimator.groups import SE3
 from lg_estimator.learning import wander
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.blocks import NOISE, HeightOffset, OwnFrame, Wander, YawOffset
+from lg_estimator.learning.blocks import NOISE, HeightOffset, OwnFrame, TimeOffset, Wander, YawOffset
 from lg_estimator.learning.excitation import Excitation
 from lg_estimator.learning.memory import Anchor
-from lg_estimator.learning.noise import Noise, SplitNoise
-from lg_estimator.learning.revisions import Ageing, Drift, Loosening, Revision, Seating, Zeroing
+from lg_estimator.learning.noise import Noise, Sample, SplitNoise
+from lg_estimator.learning.revisions import Ageing, Drift, Forgetting, Loosening, Revision, Seating, Zeroing
 from lg_estimator.learning.sensed import Sensed, SensedPlainly
 from lg_estimator.learning.slots import Slot
 from lg_estimator.learning.views import Framed, Turned, Wandering
@@ -35,8 +36,7 @@ _LOOSE = 25.0  # times a measurement's variance: a new origin is left for that m
 
 
 class SensorStates:
-    def __init__(self, filter_: Filter, model: Model, feeds: Sequence[Feed]) -> None:
-        self._filter = filter_
+    def __init__(self, model: Model, feeds: Sequence[Feed]) -> None:
         self._model: Any = model
         self._slots: Sequence[Slot] = model.slots if isinstance(model, Augmented) else ()
         self._sensors = [feed.name for feed in feeds]
@@ -51,93 +51,100 @@ class SensorStates:
         self._heights = {slot.sensor: index for index, slot in learnt if isinstance(slot.block, HeightOffset)}
         self._unrevealed = cache(self._unrevealed_axes)
 
-    def prepared(self, snapshot: Snapshot, sensor: str, reading: Reading) -> tuple[Snapshot, Reading]:
-        """The beliefs with that sensor's states brought up to its reading, and the reading as those states see it."""
-        if not self._slots and sensor not in self._noisy:
-            return snapshot, reading
-        if self._slots and not snapshot.memory.unrevealed:
-            snapshot = self._with_unrevealed(snapshot, snapshot.memory.excitation)
-        if sensor in self._decaying:
-            snapshot = self._aged(snapshot)
-        measurements = []
-        for measurement in reading.measurements:
-            snapshot, measurement = self._sensed(snapshot, sensor, reading, measurement)
-            measurements.append(measurement)
-        relocates = reading.relocates and sensor not in self._frames
-        return snapshot, reading._replace(measurements=tuple(measurements), relocates=relocates)
+    def prepared(self, track: Track, event: Event, reading: Reading) -> Reading:
+        """Brings that sensor's states up to its reading, and gives the reading as those states see it."""
+        if not self._slots and event.sensor not in self._noisy:
+            return reading
+        if self._slots and not track.memory.unrevealed:
+            self._find_unrevealed(track, track.memory.excitation)
+        if event.sensor in self._decaying:
+            self._age(track)
+        measurements = tuple([self._sensed(track, event, reading, own) for own in reading.measurements])
+        if reading.relocates and event.sensor in self._frames:
+            reading = reading._replace(relocates=False)
+        return new(Reading, (reading.stamp, measurements, *reading[2:]))
 
-    def judged(
-        self, before: Snapshot, after: Snapshot, sensor: str, reading: Reading, measured: Measurement, verdict: Verdict
-    ) -> Snapshot:
+    def judged(self, track: Track, trial: Trial, reading: Reading, verdict: Verdict) -> None:
         """Learns from one measurement's innovation."""
-        memory, source, innovation = after.memory, (sensor, measured.source_kind), verdict.innovation
-        if verdict.accepted and sensor in self._frames and reading.own_pose is not None:
+        memory, source, sensor, innovation = track.memory, trial.source, trial.source[0], verdict.innovation
+        if verdict.accepted and sensor in self._frames and reading.own_pose is not None and sensor in memory.anchors:
             anchor = memory.anchors[sensor]._replace(accepted=reading.own_pose)
-            memory = memory._replace(anchors={**memory.anchors, sensor: anchor})
-        noise, distance = memory.noises.get(source), verdict.normalised_innovation
-        if innovation is not None and (sensor in self._noisy or isinstance(noise, SplitNoise)):
-            standing = before.standings.get(source)
-            interval = (after.stamp - standing.stamp) / SECOND if standing else 0.0
-            noise = (noise or Noise()).after(innovation, distance, interval)
-        if noise:
-            memory = memory._replace(noises={**memory.noises, source: noise})
-        after = after if memory is after.memory else after.changed(memory=memory)
-        if not verdict.accepted and isinstance(noise, SplitNoise) and not noise.is_white and innovation is not None:
+            track.memory = memory = memory._replace(anchors={**memory.anchors, sensor: anchor})
+        noise = memory.noises.get(source)
+        if innovation is None or not (sensor in self._noisy or isinstance(noise, SplitNoise)):
+            return
+        sample = Sample(innovation, verdict.normalised_innovation, verdict.scatter, trial.event.weight)
+        noise = (noise or Noise()).after(sample, trial.interval)
+        track.memory = memory._replace(noises={**memory.noises, source: noise})
+        if not verdict.accepted and isinstance(noise, SplitNoise) and not noise.is_white:
             stddevs = memory.levels[sensor].stddevs
-            if after.standings[source].rejections == _LEAP_AFTER and (
-                np.abs(innovation.residual).max() < _LONGEST_LEAP * stddevs.max()
-            ):
-                after = self._revised(after, wander.leap(self._wanders[sensor], len(stddevs)))
-        return after
+            is_slight = np.abs(innovation.residual).max() < _LONGEST_LEAP * stddevs.max()
+            if track.standings[source].rejections == _LEAP_AFTER and is_slight:
+                self._revise(track, wander.leap(self._wanders[sensor], len(stddevs)))
 
-    def reviewed(self, snapshot: Snapshot) -> Snapshot:
+    def disowned(self, track: Track, sensor: str, reading: Reading) -> None:
+        """Doubts again what has been learnt from a sensor that has recanted, or has been given a new time offset."""
+        model = self._model
+        if reading.recants and reading.relocates:  # a false heading has taught the biases, but not the speed
+            is_spared = model.twist_jacobian(track.leader.mean, track.control)[3:].any(axis=0)
+            doubt = np.diag(np.where(is_spared, 0.0, model.initial()[1].diagonal()))
+            track.revise(model, lambda belief: Gaussian(belief.mean, belief.covariance + doubt))
+        elif reading.recants:
+            track.clues = track.clues._replace(is_misled=True)
+        for index, slot in enumerate(self._slots if reading.is_retimed else ()):
+            if slot.sensor == sensor and slot.is_learnt and isinstance(slot.block, TimeOffset):
+                self._revise(track, Forgetting(index))
+
+    def reviewed(self, track: Track) -> None:
         """Ten times a second."""
-        if not self._slots:
-            return snapshot
-        memory, leader = snapshot.memory, snapshot.hypotheses[0].belief.gaussian()
-        excitation = memory.excitation.after(snapshot.stamp / SECOND, self._model, leader, snapshot.control)
-        snapshot = self._with_unrevealed(snapshot, excitation)
-        return self._aged(snapshot) if snapshot.stamp - (memory.aged_at or 0) >= SECOND else snapshot
+        if self._slots:
+            time, memory = track.stamp / SECOND, track.memory
+            self._find_unrevealed(track, memory.excitation.after(time, self._model, track.leader, track.control))
+            if track.stamp - (memory.aged_at or 0) >= SECOND:
+                self._age(track)
 
-    def _sensed(
-        self, snapshot: Snapshot, sensor: str, reading: Reading, measurement: Measurement
-    ) -> tuple[Snapshot, Measurement]:
-        model, source = self._model, (sensor, measurement.source_kind)
-        noise = snapshot.memory.noises.get(source)
+    def _sensed(self, track: Track, event: Event, reading: Reading, measurement: Measurement) -> Measurement:
+        model, sensor, source = self._model, event.sensor, (event.sensor, measurement.source_kind)
+        noise = track.memory.noises.get(source)
         factors: Array | float = noise.white**0.5 if noise else 1.0
         if noise and (weighed := measurement.trusted_less(noise.white)):
             measurement, factors = weighed, 1.0
         if not self._slots:
-            return snapshot, measurement if factors == 1 else Sensed(measurement, model, factors)
+            return measurement if factors == 1 else Sensed(measurement, model, factors)
         if sensor not in self._owners and model.is_plain:
-            return snapshot, SensedPlainly(measurement, model, factors)
-        view, is_own = model.seen_by(sensor, snapshot.control, snapshot.memory.excitation.rate), False
+            return SensedPlainly(measurement, model, factors)
+        view, is_own = model.seen_by(sensor, track.control, track.memory.excitation.rate), False
         if not locates(measurement):
-            return snapshot, Sensed(measurement, view, factors)
+            return Sensed(measurement, view, factors)
         if sensor in self._wanders:
-            slot, snapshot = self._slots[self._wanders[sensor]], self._levelled(snapshot, sensor, reading, measurement)
-            view = Wandering(view, slot, snapshot.memory.levels[sensor].stddevs)
-            factors = wander.white_factors(measurement, slot.block, snapshot.memory.noises[source])  # type: ignore[arg-type]
+            slot, one = (
+                self._slots[self._wanders[sensor]],
+                measurement.with_(measurement.value, measurement.covariance * event.weight),
+            )
+            self._level(track, sensor, reading, one)
+            view = Wandering(view, slot, track.memory.levels[sensor].stddevs)
+            factors = wander.white_factors(one, slot.block, track.memory.noises[source])  # type: ignore[arg-type]
         if sensor in self._frames:
-            snapshot, is_own = self._anchored(snapshot, sensor, reading, measurement), True
-            anchor = snapshot.memory.anchors.get(sensor)
+            self._anchor(track, sensor, reading, measurement)
+            anchor, is_own = track.memory.anchors.get(sensor), True
             view = Framed(view, self._slots[self._frames[sensor]], anchor.pose if anchor else np.eye(4))
         if sensor in self._heights:
-            snapshot, is_own = self._zeroed(snapshot, sensor, measurement), True
+            self._zero(track, sensor, measurement)
+            is_own = True
         if sensor in self._offsets:
             view = Turned(view, self._slots[self._offsets[sensor]])
-            if _has_jumped(snapshot.standings.get(source)) and vouchers("xy", snapshot.stamp, snapshot.standings):
-                snapshot = self._seated(snapshot, self._offsets[sensor], reading, measurement)
-        return snapshot, Sensed(measurement, view, factors, is_own)
+            if _has_jumped(track.standings.get(source)) and vouchers("xy", track.stamp, track.standings):
+                self._seat(track, self._offsets[sensor], reading, measurement)
+        return Sensed(measurement, view, factors, is_own)
 
-    def _levelled(self, snapshot: Snapshot, sensor: str, reading: Reading, measurement: Measurement) -> Snapshot:
-        memory, index, source = snapshot.memory, self._wanders[sensor], (sensor, measurement.source_kind)
+    def _level(self, track: Track, sensor: str, reading: Reading, measurement: Measurement) -> None:
+        memory, index, source = track.memory, self._wanders[sensor], (sensor, measurement.source_kind)
         block: Any = self._slots[index].block
         old = memory.levels.get(sensor)
         stated = wander.stated_by(measurement, block, old)
         if old and old.is_like(stated, reading.status) and (noise := memory.noises.get(source)):
-            standing = snapshot.standings.get(source)
-            interval = (snapshot.stamp - standing.stamp) / SECOND if standing else 0.0
+            standing = track.standings.get(source)
+            interval = (track.stamp - standing.stamp) / SECOND if standing else 0.0
             wanted = wander.first_level(block, stated, reading.status, noise)
             level, revision = wander.next_level(index, old, wanted, interval, block.time_constant)
         else:
@@ -146,72 +153,59 @@ class SensorStates:
                 wander.first_level(block, stated, reading.status, noise),
                 wander.renewal(index, block.size),
             )
-        memory = memory._replace(levels={**memory.levels, sensor: level}, noises={**memory.noises, source: noise})
-        snapshot = snapshot.changed(memory=memory)
-        return self._revised(snapshot, revision) if revision else snapshot
+        track.memory = memory._replace(levels={**memory.levels, sensor: level}, noises={**memory.noises, source: noise})
+        if revision:
+            self._revise(track, revision)
 
-    def _anchored(self, snapshot: Snapshot, sensor: str, reading: Reading, measurement: Measurement) -> Snapshot:
-        memory, index, pose = snapshot.memory, self._frames[sensor], reading.own_pose
-        if not snapshot.hypotheses or pose is None:
-            return snapshot
+    def _anchor(self, track: Track, sensor: str, reading: Reading, measurement: Measurement) -> None:
+        memory, index, pose = track.memory, self._frames[sensor], reading.own_pose
+        if not track.hypotheses or pose is None:
+            return
         old, travel, turn = memory.anchors.get(sensor), memory.excitation.travel, memory.excitation.turn
-        if not old or reading.relocates or _has_jumped(snapshot.standings.get((sensor, measurement.source_kind))):
-            snapshot = self._seated(snapshot, index, reading, measurement)
+        if not old or reading.relocates or _has_jumped(track.standings.get((sensor, measurement.source_kind))):
+            self._seat(track, index, reading, measurement)
         else:
-            pose, duration = old.accepted, (snapshot.stamp - old.stamp) / SECOND
-            drift = Drift(index, SE3.inverse(old.pose) @ pose, duration, travel - old.travel, turn - old.turn)
-            snapshot = self._revised(snapshot, drift)
-        anchors = {**memory.anchors, sensor: Anchor(pose, pose, snapshot.stamp, travel, turn)}
-        return snapshot.changed(memory=memory._replace(anchors=anchors))
+            pose, duration = old.accepted, (track.stamp - old.stamp) / SECOND
+            self._revise(
+                track, Drift(index, SE3.inverse(old.pose) @ pose, duration, travel - old.travel, turn - old.turn)
+            )
+        track.memory = memory._replace(
+            anchors={**memory.anchors, sensor: Anchor(pose, pose, track.stamp, travel, turn)}
+        )
 
-    def _zeroed(self, snapshot: Snapshot, sensor: str, measurement: Measurement) -> Snapshot:
-        if not snapshot.hypotheses:
-            return snapshot
-        memory, index, travel = snapshot.memory, self._heights[sensor], snapshot.memory.excitation.travel
-        standing = snapshot.standings.get((sensor, measurement.source_kind))
+    def _zero(self, track: Track, sensor: str, measurement: Measurement) -> None:
+        if not track.hypotheses:
+            return
+        memory, index, travel = track.memory, self._heights[sensor], track.memory.excitation.travel
+        standing = track.standings.get((sensor, measurement.source_kind))
         block: Any = self._slots[index].block
         if not standing or _has_jumped(standing):
-            snapshot = self._revised(snapshot, Zeroing(index, measurement, _LOOSE * measurement.covariance.item()))
+            self._revise(track, Zeroing(index, measurement, _LOOSE * measurement.covariance.item()))
         elif variance := block.roughness**2 * (travel - memory.travels.get(sensor, travel)):
-            snapshot = self._revised(snapshot, Loosening(index, variance))
-        return snapshot.changed(memory=memory._replace(travels={**memory.travels, sensor: travel}))
+            self._revise(track, Loosening(index, variance))
+        track.memory = memory._replace(travels={**memory.travels, sensor: travel})
 
-    def _seated(self, snapshot: Snapshot, index: int, reading: Reading, measurement: Measurement) -> Snapshot:
-        if reading.own_pose is None:
-            return snapshot
-        variance = min(_LOOSE * float(measurement.covariance.diagonal().max()), 0.1)
-        rate = snapshot.memory.excitation.rate
-        return self._revised(snapshot, Seating(index, reading.own_pose, variance, snapshot.control, rate))
+    def _seat(self, track: Track, index: int, reading: Reading, measurement: Measurement) -> None:
+        if reading.own_pose is not None:
+            variance = min(_LOOSE * float(measurement.covariance.diagonal().max()), 0.1)
+            self._revise(track, Seating(index, reading.own_pose, variance, track.control, track.memory.excitation.rate))
 
-    def _aged(self, snapshot: Snapshot) -> Snapshot:
-        then, now = snapshot.memory.aged_at, snapshot.stamp
+    def _age(self, track: Track) -> None:
+        then, now = track.memory.aged_at, track.stamp
         if then is not None and now > then:
-            paces = {sensor: level.pace for sensor, level in snapshot.memory.levels.items()}
-            snapshot = self._revised(snapshot, Ageing((now - then) / SECOND, paces))
-        return snapshot.changed(memory=snapshot.memory._replace(aged_at=now))
+            paces = {sensor: level.pace for sensor, level in track.memory.levels.items()}
+            self._revise(track, Ageing((now - then) / SECOND, paces))
+        track.memory = track.memory._replace(aged_at=now)
 
-    def _revised(self, snapshot: Snapshot, revision: Revision) -> Snapshot:
-        filter_, model = self._filter, self._model
+    def _revise(self, track: Track, revision: Revision) -> None:
+        track.revise(self._model, lambda belief: revision.link(self._model, belief).applied(belief.covariance))
+        track.way = track.way._replace(revisions=(*track.way.revisions, revision))
 
-        def revised(hypotheses: Hypotheses) -> Hypotheses:
-            found = []
-            for belief, weight in hypotheses:
-                gaussian = belief.gaussian()
-                gaussian = revision.link(model, gaussian).applied(gaussian.covariance)
-                found.append(Hypothesis(filter_.revised(belief, gaussian, model), weight))
-            return tuple(found)
-
-        rest = snapshot.rest and snapshot.rest._replace(hypotheses=revised(snapshot.rest.hypotheses))
-        snapshot = snapshot.with_alternatives(revised) if snapshot.alternatives else snapshot
-        revisions = (*snapshot.revisions, revision)
-        return snapshot.changed(hypotheses=revised(snapshot.hypotheses), rest=rest, revisions=revisions)
-
-    def _with_unrevealed(self, snapshot: Snapshot, excitation: Excitation) -> Snapshot:
-        stamp = snapshot.stamp
-        heard = {name for (name, _), own in snapshot.standings.items() if own.axes and own.vouches_at(stamp)}
-        heard |= self._model.drivers if snapshot.held and snapshot.control and not snapshot.held.is_stand_in else set()
-        axes = self._unrevealed(excitation.motion_at(stamp / SECOND), frozenset(heard))
-        return snapshot.changed(memory=snapshot.memory._replace(excitation=excitation, unrevealed=axes))
+    def _find_unrevealed(self, track: Track, excitation: Excitation) -> None:
+        heard = {name for (name, _), own in track.standings.items() if own.axes and own.vouches_at(track.stamp)}
+        heard |= self._model.drivers if track.held and track.control and not track.held.is_stand_in else set()
+        axes = self._unrevealed(excitation.motion_at(track.stamp / SECOND), frozenset(heard))
+        track.memory = track.memory._replace(excitation=excitation, unrevealed=axes)
 
     def _unrevealed_axes(self, motion: Motion, heard: frozenset[str]) -> dict[str, Array | None]:
         found = {}

@@ -2,55 +2,54 @@
 
     G = P F^T (F P F^T + Q)^-1,    smoothed = mean exp(G log(predicted^-1 later))
 
-It needs only what the filter believed after each reading, so it serves every filter. Where several beliefs ran side
+It needs only what the filter believed after each step, so it serves every filter. Where several beliefs ran side
 by side, it goes back along the one that leads to what came later.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array, identity_of, propagate, symmetric
 from lg_estimator.filters import Gaussian
+from lg_estimator.fusion.engine import Fused
 from lg_estimator.fusion.history.controls import Held, holding
+from lg_estimator.fusion.history.events import FRAME
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust.states import runs_beside
+from lg_estimator.fusion.rest.holding import Still, resting
+from lg_estimator.fusion.track import Way
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.revisions import Revision
 from lg_estimator.models import Control, Model
-from lg_estimator.models.control import Step
+from lg_estimator.models.control import Leg
 from lg_estimator.models.model import FrameToFrame
+from lg_estimator.models.steady import Steady
 
 _JUMP = 30.0**2  # a squared distance: the robot or the map was moved, and the past has nothing to learn from it
 _RIDGE = 1e-12  # on a correlation matrix, for states that share all their noise
 
 
 class Knot(NamedTuple):
-    """What the filter knew after one event, and how it got there from the one before."""
+    """What the filter knew after one step, and how it got there from the one before."""
 
     stamp: int
     beliefs: tuple[Gaussian, ...]  # the leader first; none before the start
     held: Held | None
-    span: Sequence[Step]
-    revisions: Sequence[Revision]
+    way: Way
     is_resting: bool
     is_measured: bool
     follows: bool  # from the one before, and not from `set_pose` or a new start
     frame_of: str  # the camera whose motion started again here, if any
 
     @classmethod
-    def of(cls, snapshot: Snapshot, is_measured: bool, follows: bool, frame_of: str) -> "Knot":
-        rest = snapshot.rest_at(snapshot.stamp)
-        hypotheses = [
-            *(rest or snapshot).hypotheses,
-            *(own for alternative in snapshot.alternatives for own in alternative.hypotheses),
-        ]
-        hypotheses += [own for run in runs_beside(snapshot) for own in run.hypotheses]
-        beliefs = tuple(belief.gaussian() for belief, _ in hypotheses)
-        way = snapshot.held, snapshot.span, snapshot.revisions
-        return cls(snapshot.stamp, beliefs, *way, bool(rest), is_measured, follows, frame_of)
+    def of(cls, fused: Fused) -> "Knot":
+        snapshot, main, end = fused.snapshot, fused.snapshot.main, fused.step.events[-1]
+        held = resting(snapshot, main.stamp)
+        rivals = [own.track for own in snapshot.rivals if not (own.backlog or isinstance(own.claim, Still))]
+        beliefs = tuple(belief.gaussian() for track in [held or main, *rivals] for belief, _ in track.hypotheses)
+        follows = not (main.way.restart and main.way.restart.cause in ("set_pose", "relocated"))
+        is_measured, frame_of = any(own.verdicts for own in fused.outcomes), end.sensor if end.rank == FRAME else ""
+        return cls(main.stamp, beliefs, main.held, main.way, bool(held), is_measured, follows, frame_of)
 
 
 class Smoothed(NamedTuple):
@@ -76,7 +75,7 @@ def smoothed_back(
         for link in reversed(_chain(model, knot.beliefs[0], [], following)):
             later = _back(model, link, later)
         return later, [Smoothed(later, knot.held.control if knot.held else None, True)] * len(ticks)
-    pieces = list(_pieces(knot.stamp, following.span, ticks))
+    pieces = list(_pieces(knot.stamp, following.way.legs, ticks))
     chains = [_chain(model, belief, pieces, following) for belief in knot.beliefs]
     best = 0
     if len(chains) > 1 or following.is_measured:
@@ -88,21 +87,22 @@ def smoothed_back(
     states = [later]
     for link in reversed(chains[best]):
         states.append(_back(model, link, states[-1]))
-    return states[-1], _at_ticks(knot, pieces, states[::-1], len(ticks))
+    first = bool(pieces) and following.way.jump is not None  # the twist of a tick is the one after the jump
+    return states[-1], _at_ticks(knot, pieces, states[::-1][first:], len(ticks))
 
 
 def _unsmoothed(
     model: Model, knot: Knot, ticks: Sequence[int], following: Knot | None
 ) -> tuple[Gaussian, list[Smoothed]]:
-    span: Sequence[Step] = ()
+    span: Sequence[Leg] = ()
     if ticks and ticks[-1] > knot.stamp:
-        span = following.span if following else holding(knot.stamp, ticks[-1], knot.held)
+        span = following.way.legs if following else holding(knot.stamp, ticks[-1], knot.held)
     pieces = list(_pieces(knot.stamp, [] if knot.is_resting else span, ticks))
     states = [knot.beliefs[0], *(link.after for link in _chain(model, knot.beliefs[0], pieces, None))]
     return states[0], _at_ticks(knot, pieces, states, len(ticks))
 
 
-def _pieces(start: int, span: Sequence[Step], ticks: Sequence[int]) -> Iterator[tuple[Step, int]]:
+def _pieces(start: int, span: Sequence[Leg], ticks: Sequence[int]) -> Iterator[tuple[Leg, int]]:
     """The steps, cut at the ticks; each with the number of ticks that lie at or before its start."""
     times, now, passed = [(tick - start) / SECOND for tick in ticks], 0.0, 0
     for control, duration in span:
@@ -118,7 +118,7 @@ def _pieces(start: int, span: Sequence[Step], ticks: Sequence[int]) -> Iterator[
             now = stop
 
 
-def _at_ticks(knot: Knot, pieces: list[tuple[Step, int]], states: list[Gaussian], count: int) -> list[Smoothed]:
+def _at_ticks(knot: Knot, pieces: list[tuple[Leg, int]], states: list[Gaussian], count: int) -> list[Smoothed]:
     found: list[Smoothed] = []
     control = knot.held.at(knot.stamp) if knot.held else None
     for ((control, _), passed), state in zip(pieces, states, strict=False):
@@ -128,14 +128,22 @@ def _at_ticks(knot: Knot, pieces: list[tuple[Step, int]], states: list[Gaussian]
     return found + [Smoothed(states[len(pieces)], control, knot.is_resting)] * (count - len(found))
 
 
-def _chain(model: Model, belief: Gaussian, pieces: list[tuple[Step, int]], end: Knot | None) -> list[_Link]:
-    links = []
+def _chain(model: Model, belief: Gaussian, pieces: list[tuple[Leg, int]], end: Knot | None) -> list[_Link]:
+    links: list[_Link] = []
+    mover: Any = model
+    if pieces and end and (jump := end.way.jump) is not None:
+        mover, after = (
+            Steady(model, tuple(np.flatnonzero(jump))),
+            Gaussian(belief.mean, belief.covariance + np.diag(jump)),
+        )
+        links.append(_Link(belief, after, identity_of(len(jump)), np.diag(jump)))
+        belief = after
     for (control, dt), _ in pieces:
         mean, transition = model.linearised_step(belief.mean, control, dt)
-        noise = model.step_noise(belief.mean, control, dt)
+        noise = mover.step_noise(belief.mean, control, dt)
         links.append(_Link(belief, Gaussian(mean, propagate(transition, belief.covariance) + noise), transition, noise))
         belief = links[-1].after
-    for revision in end.revisions if end and isinstance(model, Augmented) else ():
+    for revision in end.way.revisions if end and isinstance(model, Augmented) else ():
         link = revision.link(model, belief)  # type: ignore[arg-type]
         links.append(_Link(belief, link.applied(belief.covariance), link.transition, link.noise))
         belief = links[-1].after

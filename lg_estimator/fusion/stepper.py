@@ -1,266 +1,231 @@
-"""Takes a snapshot through one stage: the prediction, the update, and what is due ten times a second."""
+"""Takes one track through one step: the prediction, an update for each event, and what is due ten times a second."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import propagate
 from lg_estimator.errors import DropError
 from lg_estimator.filters import Filter, Gaussian
-from lg_estimator.fusion.history.controls import course
-from lg_estimator.fusion.history.events import CONTROL, FRAME, MEASUREMENT, SET_POSE, Stage
-from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, from_gaussians
+from lg_estimator.fusion.estimate import Estimate, estimate_from
+from lg_estimator.fusion.history.events import CLOSE, FRAME, SET_POSE, Event, Step
+from lg_estimator.fusion.hypotheses import Hypothesis
+from lg_estimator.fusion.motion import Mover
 from lg_estimator.fusion.options import FusionOptions
-from lg_estimator.fusion.reading import DOUBTED, SECOND, USED, Outcome, Reading, new
-from lg_estimator.fusion.rest.evidence import BLOCK, RestEvidence, mean_of
-from lg_estimator.fusion.rest.holding import RestHolder
+from lg_estimator.fusion.reading import DOUBTED, USED, Outcome, Outlook, Reading, nanoseconds
+from lg_estimator.fusion.rest.evidence import BLOCK
+from lg_estimator.fusion.restart import Keep, Restarter
 from lg_estimator.fusion.sensor_states import SensorStates
-from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.startup.placement import fixes_position, locates, place
-from lg_estimator.fusion.startup.start import Level, Startup
+from lg_estimator.fusion.startup.placement import fixes_position, locates
+from lg_estimator.fusion.startup.start import Startup
+from lg_estimator.fusion.track import Sweep, Track
 from lg_estimator.fusion.trust.cross_checks import CrossChecks
-from lg_estimator.fusion.trust.outliers import OutlierGate
-from lg_estimator.fusion.trust.recovery import Recovery
-from lg_estimator.fusion.update import Updater
+from lg_estimator.fusion.trust.gate import Trial, tried
+from lg_estimator.fusion.trust.standing import Source
+from lg_estimator.fusion.update import Updater, conditions_of
 from lg_estimator.learning.sensed import is_in_own_frame
 from lg_estimator.measurements import Measurement
-from lg_estimator.measurements.motion import Twist
-from lg_estimator.models import Control, Feed, Model
+from lg_estimator.measurements.motion import Rate, Twist
+from lg_estimator.models import Feed, Model
 from lg_estimator.models.axes import TWIST
-from lg_estimator.models.control import Step
 from lg_estimator.models.model import FrameToFrame
 
 _BROKEN_VARIANCE = 1e30
 _UNSEEN_SLIDE = 0.5  # m/s
 
 
+class Terms(NamedTuple):
+    """On which a track takes a step."""
+
+    widest: Callable[[Source], float] = lambda source: inf  # how far each squared gate may widen
+    is_disputed: bool = False  # a sensor has lately contradicted the estimate
+    is_resting: bool = False
+    moves: bool = True  # else it is updated but not predicted
+
+
+class Stepped(NamedTuple):
+    track: Track
+    outcomes: list[Outcome]  # for each event
+    trials: list[Trial]
+    is_reviewed: bool = False
+
+
 class Stepper:
-    def __init__(self, filter_: Filter, model: Model, feeds: Sequence[Feed], options: FusionOptions) -> None:
-        self.filter = filter_
-        self.model = model
-        self.startup = Startup(model, feeds, options)
-        self._updater = Updater(filter_, model)
-        self._sensor_states = SensorStates(filter_, model, feeds)
-        self._recovery = Recovery(filter_, model, self.startup)
-        self._outlier_gate = OutlierGate(self._updater, self._recovery, options.recovery_time)
-        self._rest_holder = RestHolder(self._updater) if options.standstill and model.can_rest else None
-        self._cross_checks = CrossChecks(self._updater)
+    def __init__(
+        self, filter_: Filter, model: Model, feeds: Sequence[Feed], options: FusionOptions, startup: Startup
+    ) -> None:
+        self.filter, self.model = filter_, model
+        self.updater, self.restarter = Updater(filter_, model), Restarter(filter_, model, startup)
+        self._mover, self._sensor_states = Mover(filter_, model, feeds), SensorStates(model, feeds)
+        self._cross_checks, self._step = CrossChecks(self.updater), nanoseconds(options.step)
         self.movers = model.drivers | {feed.name for feed in feeds if not feed.axes.isdisjoint(TWIST)}
-        self._constraint = None
         self._has_speed = any("vx" in feed.axes and not feed.world_velocity for feed in feeds)
+        self._constraint = None
         if model.constraints:
             axes, stddevs = zip(*model.constraints, strict=True)
             self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
 
-    def after(self, snapshot: Snapshot, stage: Stage) -> tuple[Snapshot, Outcome]:
+    def after(self, before: Track, step: Step, terms: Terms, reviews: bool = True) -> Stepped:
         """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
-        run, (stamp, rank, sensor, reading, gate, _), driving = stage
-        if left_out := snapshot.left_out:
-            if left_out in self.model.drivers and (rank != CONTROL or sensor == left_out):
-                driving = None
-            if sensor == left_out and rank <= MEASUREMENT:
-                # Of a sensor that tells of motion, that is what is in doubt.
-                kept = tuple(filter(locates, reading.measurements)) if sensor in self.movers else ()
-                snapshot = snapshot.changed(withheld=reading)
-                reading = Reading(stamp, kept, own_pose=reading.own_pose)
-        samples = snapshot.heeded(run)
-        if felt := [own.inertial for own in samples if own.inertial is not None]:
-            snapshot = snapshot.with_samples(felt)
+        track, (stamp, controls, events), left_out = before.copy(), step, before.left_out
+        trials: list[Trial] = []
+        samples = [reading for sensor, reading in controls if sensor != left_out]
+        heeded = [event for event in events if event.reading.measurements and event.sensor != left_out]
         try:
-            snapshot = self.predicted(snapshot, stamp, [*samples, driving] if driving else samples)
-            if rank == SET_POSE:
-                return self.set_pose(snapshot, reading), USED
-            if rank == FRAME:
-                return self.at_frame(snapshot, sensor), USED
-            if sensor == left_out and not reading.measurements:
-                return snapshot, DOUBTED
-            return self.fuse(snapshot, sensor, reading, gate)
-        except DropError as error:
-            return snapshot, Outcome(error.reason, remedy=error.remedy)
+            if heeded and track.hypotheses and not (samples and samples[0].stamp <= stamp):
+                self._cross_checks.for_imu(track, stamp, heeded)
+            self._mover.predict(track, stamp, samples, [event for event in heeded if event.newest], terms.moves)
+            outcomes = [self._taken(track, event, terms, trials) for event in events]
+            is_close, closed_at = events[-1].rank == CLOSE, track.sweep.closed_at
+            if is_close or (track.way.legs and not self.model.gyro_drives):
+                means = [(own.event, own.measurement) for own in trials if own.event.newest and own.verdict.accepted]
+                duration = 0.0 if self.model.gyro_drives else track.sweep.duration
+                track.sweep = Sweep(stamp if is_close else closed_at, duration, means=means)
+            if not track.hypotheses:
+                return Stepped(track, outcomes, trials)
+            if not 0 <= track.leader.covariance.trace() < _BROKEN_VARIANCE:
+                raise np.linalg.LinAlgError("the covariance has broken down")
+            reviews &= stamp // BLOCK > track.stillness.block and (is_close or stamp - closed_at > 2 * self._step)
+            if reviews:
+                self._review(track, terms)
         except np.linalg.LinAlgError:
-            return Snapshot(stamp), Outcome("diverged")
+            return Stepped(self.restarter.anew(before, stamp, "diverged"), [Outcome("diverged")] * len(events), [])
+        return Stepped(track, outcomes, trials, reviews)
 
-    def predicted(self, snapshot: Snapshot, stamp: int, samples: Sequence[Reading] = ()) -> Snapshot:
-        """The snapshot at a later stamp, by the driver's samples since its own."""
-        if snapshot.filter is not self.filter:
-            snapshot = snapshot.with_alternatives(self._adopted)
-            snapshot = snapshot.changed(hypotheses=self._adopted(snapshot.hypotheses), filter=self.filter, rest=None)
-        hypotheses = snapshot.hypotheses
-        start = min(snapshot.stamp, stamp) if hypotheses else stamp
-        span, held = course(start, stamp, snapshot.held, samples, self.model.control_brackets)
-        if span:
-            hypotheses = self._moved(hypotheses, span)
-            if snapshot.alternatives:
-                snapshot = snapshot.with_alternatives(lambda alternative: self._moved(alternative, span))
-        return snapshot.changed(stamp=stamp, hypotheses=hypotheses, held=held, span=span, revisions=())
+    def _taken(self, track: Track, event: Event, terms: Terms, trials: list[Trial]) -> Outcome:
+        rank, sensor, reading = event.rank, event.sensor, event.reading
+        try:
+            if rank == SET_POSE:
+                self._set_pose(track, "set_pose", Keep.CALIBRATION if reading.recants else Keep.ALL, reading)
+                track.clues = track.clues._replace(placed_at=track.stamp)
+            elif rank == FRAME:
+                self._at_frame(track, sensor)
+            elif rank != CLOSE:
+                if sensor == track.left_out:
+                    # Of a sensor that tells of motion, that is what is in doubt.
+                    if not (kept := tuple(filter(locates, reading.measurements)) if sensor in self.movers else ()):
+                        return DOUBTED
+                    reading = reading._replace(measurements=kept)
+                return self._fuse(track, event, reading, terms, trials)
+        except DropError as error:
+            return Outcome(error.reason, remedy=error.remedy)
+        return USED
 
-    def fuse(self, snapshot: Snapshot, sensor: str, reading: Reading, gate: float) -> tuple[Snapshot, Outcome]:
-        """The snapshot must have been predicted to the reading's stamp, as for `set_pose`."""
-        if reading.inertial is not None and snapshot.hypotheses:
-            snapshot = snapshot.with_samples([reading.inertial])
-        if reading.recants and snapshot.hypotheses:
-            snapshot = (
-                self._recovery.unsure_of_turns(snapshot) if reading.relocates else snapshot.changed(is_misled=True)
-            )
-        if reading.is_retimed:
-            snapshot = self._recovery.retimed(snapshot, sensor)
-        if reading.speeds and snapshot.hypotheses:
-            snapshot, reading = self._with_speed(snapshot, sensor, reading)
+    def _fuse(self, track: Track, event: Event, reading: Reading, terms: Terms, trials: list[Trial]) -> Outcome:
+        sensor, states = event.sensor, self._sensor_states
+        track.site = reading.site or track.site
+        if reading.resolve:
+            reading = reading.resolve(reading, self._outlook(track))
+        if track.hypotheses and reading.stands_alone:
+            states.disowned(track, sensor, reading)
+        if reading.measurements and track.hypotheses and isinstance(reading.measurements[0], Rate):
+            reading = reading._replace(measurements=self._rates(track, event, reading.measurements[0]))
         if reading.measurements:
-            snapshot, reading = self._sensor_states.prepared(snapshot, sensor, reading)
-        stamp, measurements = reading.stamp, reading.measurements
-        if not snapshot.hypotheses:
-            snapshot = self._try_start(snapshot, sensor, reading)
-            if not snapshot.hypotheses:
-                is_clue = reading.levels or any(map(locates, measurements))
-                return snapshot, USED if is_clue else Outcome("before_start")
+            reading = states.prepared(track, event, reading)
+        measurements = reading.measurements
+        if not track.hypotheses:
+            self.restarter.try_start(track, sensor, reading, min(event.messages, default=track.stamp))
+            if not track.hypotheses:
+                return USED if reading.levels or any(map(locates, measurements)) else Outcome("before_start")
             measurements = tuple(m for m in measurements if not (locates(m) or is_in_own_frame(m)))
-            snapshot = snapshot if reading.inertial is None else snapshot.with_samples([reading.inertial])
         elif reading.relocates:
-            return self.set_pose(snapshot, reading), USED
-        if reading.since is not None and snapshot.frames.get(sensor) != reading.since:
-            return snapshot, Outcome("before_start")
+            self._set_pose(track, "relocated", Keep.ALL, reading)
+            return USED
+        if reading.since is not None and track.frames.get(sensor) != reading.since:
+            return Outcome("before_start")
+        track.stillness = track.stillness.after(reading, len(event.messages))
+        return self._measured(track, event, reading, measurements, terms, trials) if measurements else USED
 
-        if self._rest_holder and (speeds := reading.speeds):
-            rest_evidence = snapshot.rest_evidence.after_velocity(stamp, speeds.are_zero, speeds.include_turn)
-            snapshot = snapshot.changed(rest_evidence=rest_evidence, rest=snapshot.rest if speeds.are_zero else None)
-        outcome = USED
-        if measurements:
-            is_all = reading.control is None and len(measurements) == len(reading.measurements)
-            snapshot, outcome = self._measured(snapshot, sensor, reading, measurements, gate, is_all)
-        return self._next_block(snapshot) if stamp // BLOCK > snapshot.rest_evidence.block else snapshot, outcome
-
-    def set_pose(self, snapshot: Snapshot, reading: Reading) -> Snapshot:
-        if not snapshot.hypotheses:
-            return self._try_start(snapshot, "", reading)
-        (measurement,) = reading.measurements
-        if reading.recants and not reading.relocates:
-            return self._recovery.stopped(snapshot, measurement)
-        candidates = snapshot.hypotheses[:1] if "yaw" in measurement.axes else snapshot.hypotheses
-        placed = [place(belief.gaussian(), self.model, measurement) for belief, _ in candidates]
-        return snapshot.changed(hypotheses=from_gaussians(placed, self.filter, self.model), alternatives=(), rest=None)
-
-    def at_frame(self, snapshot: Snapshot, camera: str) -> Snapshot:
-        """Starts the camera's motion again."""
-        snapshot = snapshot if snapshot.hypotheses else self._try_start(snapshot, camera, Reading(snapshot.stamp))
-        if not (snapshot.hypotheses and isinstance(model := self.model, FrameToFrame)):
-            return snapshot
-
-        def restarted(hypotheses: Hypotheses) -> Hypotheses:
-            return tuple(
-                Hypothesis(
-                    self.filter.belief_from(Gaussian(*model.at_frame(*belief.gaussian(), camera)), model), weight
-                )
-                for belief, weight in hypotheses
-            )
-
-        frames = {**snapshot.frames, camera: snapshot.stamp}
-        return snapshot.with_alternatives(restarted).changed(hypotheses=restarted(snapshot.hypotheses), frames=frames)
-
-    def _with_speed(self, snapshot: Snapshot, sensor: str, reading: Reading) -> tuple[Snapshot, Reading]:
-        if self._cross_checks.feels:
-            for twist in (own for own in reading.measurements if isinstance(own, Twist)):
-                snapshot = self._cross_checks.with_wheels(snapshot, sensor, twist)
-        if not (creep := snapshot.creep):
-            return snapshot, reading
-        if not (reading.speeds and reading.speeds.are_zero):
-            return snapshot.changed(creep=None), reading
-        after = creep.after(sensor, reading.stamp, snapshot.hypotheses[0].belief.gaussian(), self.model)
-        return snapshot.changed(creep=after), creep.loosened(reading, self.model.control_axes)
-
-    def _adopted(self, hypotheses: Hypotheses) -> Hypotheses:
-        return tuple(Hypothesis(self.filter.belief_from(b.gaussian(), self.model), weight) for b, weight in hypotheses)
-
-    def _moved(self, hypotheses: Hypotheses, span: Sequence[Step]) -> Hypotheses:
-        predict, model, moved = self.filter.predict, self.model, []
-        for belief, weight in hypotheses:
-            for control, dt in span:
-                belief = predict(belief, model, control, dt)
-            moved.append(new(Hypothesis, (belief, weight)))
-        return tuple(moved)
-
-    def _try_start(self, snapshot: Snapshot, sensor: str, reading: Reading) -> Snapshot:
-        stamp, level = reading.stamp, snapshot.level
-        if reading.levels and reading.inertial is not None:
-            force = reading.inertial[3:]
-            level = level.averaged_with(force, stamp) if level else Level(force, 1, stamp, stamp)
-        clues = self.startup.gather(snapshot.clues, level, sensor, reading)
-        if not self.startup.is_due(clues, level, stamp):
-            return snapshot.changed(clues=clues, level=level)
-        hypotheses = self.startup.start(clues, level, stamp).hypotheses(self.filter, self.model)
-        return snapshot.changed(hypotheses=hypotheses, clues=clues.spent(), level=level, rest_evidence=RestEvidence())
+    def _rates(self, track: Track, event: Event, rate: Rate) -> tuple[Measurement, ...]:
+        if event.reading.speeds and isinstance(rate, Twist):
+            self._cross_checks.with_wheels(track, event)
+            if creep := track.stillness.creep:
+                after = creep.after(event.sensor, event.reading, track.leader, self.model)
+                track.stillness, rate = track.stillness._replace(creep=after), creep.loosened(rate, event.reading)
+        rate = self._mover.at_the_end(track, rate) if event.newest else rate
+        if track.held and track.held.is_stand_in and isinstance(rate, Twist) and "vyaw" in rate.axes:
+            return tuple(filter(None, [rate.without({"vyaw"})]))  # which drives the model
+        return (rate,)
 
     def _measured(
         self,
-        snapshot: Snapshot,
-        sensor: str,
+        track: Track,
+        event: Event,
         reading: Reading,
         measurements: Sequence[Measurement],
-        gate: float,
-        is_all: bool,
-    ) -> tuple[Snapshot, Outcome]:
-        """`is_all` says that the message gave nothing else, so that it is dropped if these are rejected."""
-        verdicts, recovery, contradicts, dropped = [], "", "", "outlier" if is_all else ""
-        for whole in measurements:
-            snapshot, measurement = self._cross_checks.for_imu(snapshot, sensor, whole)
-            if measurement is None:
-                dropped = ""
+        terms: Terms,
+        trials: list[Trial],
+    ) -> Outcome:
+        is_all = reading.control is None and len(measurements) == len(reading.measurements)
+        verdicts, dropped = [], "outlier" if is_all else ""
+        for measurement in measurements:
+            is_fix = fixes_position(measurement) and locates(measurement)
+            if is_fix and track.clues.is_misled:
+                self.restarter.restart(track, "misled", Keep.NOTHING, measurement)
+                track.clues, dropped = track.clues._replace(is_misled=False), ""
                 continue
-            if snapshot.is_misled and locates(measurement) and fixes_position(measurement):
-                snapshot, dropped = self._recovery.afresh(snapshot, measurement), ""
-                continue
-            ruling = self._outlier_gate.rule(snapshot, sensor, measurement, gate)
-            verdict, dropped = ruling.verdict, "" if ruling.is_used else dropped
-            snapshot = self._sensor_states.judged(snapshot, ruling.snapshot, sensor, reading, measurement, verdict)
+            control = self._mover.mean_control(track) if event.newest else track.control
+            conditions = conditions_of(track.memory, control, event.sensor, terms.is_disputed)
+            widest = terms.widest((event.sensor, measurement.source_kind))
+            trial, verdict = tried(self.updater, track, event, measurement, conditions, widest)
+            self._sensor_states.judged(track, trial, reading, verdict)
+            trials.append(trial)
             verdicts.append(verdict)
-            recovery, contradicts = recovery or ruling.recovery, contradicts or ruling.contradicts
-            if verdict.accepted and self._rest_holder and snapshot.rest:
-                snapshot = self._rest_holder.measured(snapshot, snapshot.rest, sensor, measurement, gate)
-            if verdict.accepted and len(snapshot.hypotheses) > 1 and fixes_position(measurement):
-                snapshot = snapshot if snapshot.is_resting else self._recovery.while_parked(snapshot, measurement)
-        return snapshot, Outcome(dropped, tuple(verdicts), bool(recovery), recovery, contradicts)
+            if trial.verdict.accepted:
+                dropped = ""
+                if is_fix and len(track.hypotheses) > 1 and terms.moves and not terms.is_resting:
+                    self.restarter.while_parked(track, measurement)
+        return Outcome(dropped, tuple(verdicts))
 
-    def _can_constrain(self, hypotheses: Hypotheses, control: Control | None) -> bool:
-        """An unknown speed times an unknown heading is a sideways motion that no linearisation sees."""
-        if len(hypotheses) == 1 or self._has_speed or not self.model.gyro_drives:
-            return True
-        mean, covariance = hypotheses[0].belief.gaussian()
-        rows = np.array([self.model.pose_jacobian(mean)[2], self.model.twist_jacobian(mean, control)[3]])
-        return bool(propagate(rows, covariance).diagonal().prod() < _UNSEEN_SLIDE**2)
+    def _set_pose(self, track: Track, cause: str, keep: Keep, reading: Reading) -> None:
+        if not track.hypotheses:
+            self.restarter.try_start(track, "", reading, track.stamp)
+            return
+        self.restarter.restart(track, cause, keep, reading.measurements[0])
+        track.felt = track.felt if keep is Keep.ALL else {}
 
-    def _next_block(self, snapshot: Snapshot) -> Snapshot:
-        """What is done ten times a second."""
-        snapshot = self._sensor_states.reviewed(snapshot)
-        stamp, level, hypotheses, conditions = (
-            snapshot.stamp,
-            snapshot.level,
-            snapshot.hypotheses,
-            snapshot.conditions(),
-        )
-        if stamp // SECOND > snapshot.rest_evidence.block * BLOCK // SECOND:
-            variances = hypotheses[0].belief.gaussian().covariance.diagonal()
-            if not 0 <= variances.min() <= variances.max() < _BROKEN_VARIANCE:
-                raise np.linalg.LinAlgError("the covariance has broken down")
-        mean = mean_of(snapshot.samples) if snapshot.samples else None
-        if snapshot.felt:
-            snapshot = self._cross_checks.for_wheels(snapshot, mean)
-            hypotheses = snapshot.hypotheses
+    def _at_frame(self, track: Track, camera: str) -> None:
+        """Starts the camera's motion again."""
+        if not track.hypotheses:
+            self.restarter.try_start(track, camera, Reading(track.stamp), track.stamp)
+        if track.hypotheses and isinstance(model := self.model, FrameToFrame):
+            track.frames = {**track.frames, camera: track.stamp}
+            track.hypotheses = tuple(
+                Hypothesis(self.filter.belief_from(Gaussian(*model.at_frame(*own.gaussian(), camera)), model), weight)
+                for own, weight in track.hypotheses
+            )
+
+    def _outlook(self, track: Track) -> Outlook:
+        track.notes = notes = dict(track.notes)
+
+        def estimate() -> Estimate | None:
+            beliefs = [belief.gaussian() for belief, _ in track.hypotheses]
+            return estimate_from(beliefs, track.hypotheses, self.model, track.control, track.stamp) if beliefs else None
+
+        seen = track.clues.prior.last_seen
+        pose = self.model.pose(track.leader.mean) if track.hypotheses else seen.pose if seen else None
+        return Outlook(notes, track.site, track.clues.placed_at, pose, estimate)
+
+    def _review(self, track: Track, terms: Terms) -> None:
+        self._sensor_states.reviewed(track)
+        mean, level = track.stillness.mean, track.clues.level
+        if track.felt and mean is not None and terms.moves:
+            self._cross_checks.for_wheels(track, mean, terms.is_disputed)
         if mean is not None and "roll" not in self.model.axes:
             mean[3:] = 0.0  # on a plane the force is only a witness, and has no say in standing still
         if level and mean is not None:
-            level = level.averaged_with(mean[3:], stamp)
-        if constraint := self._constraint:
-            if self._can_constrain(hypotheses, conditions.control):
-                hypotheses = self._updater.gated(hypotheses, conditions, constraint, inf, inf)[0]
-            if snapshot.alternatives:
-                snapshot = snapshot.with_alternatives(
-                    lambda alternative: (
-                        self._updater.tried(alternative, conditions, constraint, inf)[0]
-                        if self._can_constrain(alternative, conditions.control)
-                        else alternative
-                    )
-                )
-        rest_evidence = snapshot.rest_evidence.next_block(stamp, mean)
-        snapshot = snapshot.changed(hypotheses=hypotheses, samples=None, level=level, rest_evidence=rest_evidence)
-        return self._rest_holder.reviewed(snapshot) if self._rest_holder else snapshot
+            track.clues = track.clues._replace(level=level.averaged_with(mean[3:], track.stamp))
+        if self._constraint and terms.moves and self._can_constrain(track):
+            conditions = conditions_of(track.memory, track.control, "", terms.is_disputed)
+            track.hypotheses = self.updater.gated(track.hypotheses, conditions, self._constraint)[0]
+        track.stillness = track.stillness.next_block(track.stamp, mean)
+
+    def _can_constrain(self, track: Track) -> bool:
+        """An unknown speed times an unknown heading is a sideways motion that no linearisation sees."""
+        if len(track.hypotheses) == 1 or self._has_speed or not self.model.gyro_drives:
+            return True
+        mean, covariance = track.leader
+        rows = np.array([self.model.pose_jacobian(mean)[2], self.model.twist_jacobian(mean, track.control)[3]])
+        return bool(propagate(rows, covariance).diagonal().prod() < _UNSEEN_SLIDE**2)

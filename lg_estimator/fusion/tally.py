@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from lg_estimator.fusion.reading import USED, Outcome
+from lg_estimator.fusion.reading import Outcome
 
 # The Estimator's own reasons for a drop; sensors and measurements word theirs where they raise them.
 REMEDIES = {
@@ -13,6 +13,7 @@ REMEDIES = {
     "duplicate": "its stamp equals an earlier message's; check that only one node publishes the topic.",
     "outlier": "it was too far from the estimate for its covariance. If that is frequent, raise `stddev`, "
     "or check the mount and `time_offset`.",
+    "thinned": "it came faster than the history can hold; check its stamps.",
     "too_late": "it was older than `history`; raise that, or check the sensor's clock.",
     "undecodable": "its bytes do not match its type; the recording is damaged there.",
 }
@@ -47,19 +48,17 @@ class Tally:
         counts = {name: getattr(self, name) - getattr(earlier, name) for name in _COUNTS}
         return Tally(**counts, contradicts=self.contradicts)
 
-    def count(self, outcome: Outcome) -> None:
-        if outcome is USED:
-            self.used += 1
-            return
-        if outcome.verdicts:
+    def count(self, outcome: Outcome, messages: int = 1, is_main: bool = True) -> None:
+        """Without `is_main`, another part of those messages counts them."""
+        if outcome.verdicts and (outcome.contradicts or not outcome.dropped or is_main):
             self.contradicts = outcome.contradicts
-        if outcome.dropped:
-            self.dropped[outcome.dropped] += 1
+        if outcome.dropped and is_main:
+            self.dropped[outcome.dropped] += messages
             return
-        self.used += 1
+        self.used += messages * is_main
         self.recoveries += outcome.recovered
-        self.partly_rejected += not all(verdict.accepted for verdict in outcome.verdicts)
+        self.partly_rejected += messages * (not all(verdict.accepted for verdict in outcome.verdicts))
         for verdict in outcome.verdicts:
             if verdict.accepted and not outcome.recovered:
-                self.innovations += 1
-                self.innovation_sum += verdict.normalised_innovation
+                self.innovations += messages
+                self.innovation_sum += messages * verdict.normalised_innovation

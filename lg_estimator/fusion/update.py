@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
-from lg_estimator.errors import DropError
-from lg_estimator.filters import Filter, Gaussian
+from lg_estimator.filters import Filter, Gaussian, Innovation
 from lg_estimator.fusion.hypotheses import Hypotheses, Hypothesis, survivors
 from lg_estimator.fusion.reading import Verdict
 from lg_estimator.learning.augmented import Augmented
+from lg_estimator.learning.memory import Memory
 from lg_estimator.learning.restraint import UnseenShift, kept_as_before, with_lead_hidden
 from lg_estimator.learning.wander import Level
 from lg_estimator.measurements import Measurement, Observation
@@ -29,6 +29,15 @@ class Conditions(NamedTuple):
     is_speed_pinned: bool = False
 
 
+def conditions_of(memory: Memory, control: Control | None, sensor: str = "", is_disputed: bool = False) -> Conditions:
+    """Without a sensor, those of a constraint."""
+    levels = memory.levels
+    wanders = (levels, sensor) if sensor in levels and levels[sensor].lasts else None
+    return Conditions(
+        control, memory.unrevealed.get(sensor), wanders, is_disputed, sensor, memory.excitation.is_speed_pinned
+    )
+
+
 class Updater:
     def __init__(self, filter_: Filter, model: Model) -> None:
         self.filter = filter_
@@ -36,15 +45,21 @@ class Updater:
         self._calibration = model.calibration if isinstance(model, Augmented) else None
 
     def gated(
-        self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float, widened: float
+        self,
+        priors: Hypotheses,
+        conditions: Conditions,
+        measurement: Measurement,
+        limit: float = inf,
+        widened: float = inf,
+        samples: float = 1.0,
     ) -> tuple[Hypotheses, Verdict]:
-        """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best."""
-        filter_, model, (control, unrevealed, wanders, is_disputed, sensor, is_pinned) = (
-            self.filter,
-            self.model,
-            conditions,
-        )
-        hypotheses, nearest, its_innovation = [], (inf, 0.0), None
+        """`limit` and `widened` are squared distances. The verdict is that of the hypothesis that fits best.
+
+        A mean of several `samples` is judged as one of them would be: their errors may be one and the same.
+        """
+        filter_, model = self.filter, self.model
+        control, unrevealed, wanders, is_disputed, sensor, is_pinned = conditions
+        hypotheses, nearest, its_innovation = [], (inf, 0.0, 0.0), None
         for prior, weight in priors:
             observation = Observation(measurement.given(model, *prior.gaussian(), control), model, control)
             if wanders and isinstance(model, Augmented):
@@ -53,7 +68,11 @@ class Updater:
                 belief = filter_.revised(belief, shift.added_to(belief.gaussian()), model)
             else:
                 belief, innovation = filter_.update(prior, observation)
-            (distance, log_determinant), held = innovation.surprise(), unrevealed
+            (surprise, log_determinant), held = innovation.surprise(), unrevealed
+            distance = surprise
+            if samples != 1 and (samples < 1 or surprise > len(innovation.residual)):
+                slack = (samples - 1) * observation.measurement.covariance
+                distance = Innovation(innovation.residual, innovation.covariance + slack).surprise()[0]
             if not 0 <= distance < inf:
                 raise np.linalg.LinAlgError("the innovation is no distance")
             if distance > widened:
@@ -73,21 +92,14 @@ class Updater:
                 hidden = with_lead_hidden(model, sensor, prior.gaussian().mean, belief.gaussian(), control)
                 belief = filter_.revised(belief, hidden, model)
             # Past the gate it may be an outlier, which is equally likely under every hypothesis.
-            hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, distance) + log_determinant)))
-            if (distance, log_determinant) < nearest:
-                nearest, its_innovation = (distance, log_determinant), innovation
-        size, (distance, log_determinant) = len(measurement.covariance), nearest
-        verdict = Verdict(measurement.axes, distance <= widened, distance / size, size, log_determinant, its_innovation)
+            hypotheses.append(Hypothesis(belief, weight - 0.5 * (min(limit, surprise) + log_determinant)))
+            if (distance, log_determinant, surprise) < nearest:
+                nearest, its_innovation = (distance, log_determinant, surprise), innovation
+        size, (distance, log_determinant, surprise) = len(measurement.covariance), nearest
+        verdict = Verdict(
+            measurement.axes, distance <= widened, surprise / size, size, log_determinant, its_innovation, distance
+        )
         return survivors(hypotheses, filter_, model) if verdict.accepted else priors, verdict
-
-    def tried(
-        self, priors: Hypotheses, conditions: Conditions, measurement: Measurement, limit: float
-    ) -> tuple[Hypotheses, Verdict | None]:
-        """For beliefs that run beside the estimate, whose failure must not cost it the measurement."""
-        try:
-            return self.gated(priors, conditions, measurement, limit, limit)
-        except (DropError, np.linalg.LinAlgError):
-            return priors, None
 
 
 def _inflated(gaussian: Gaussian, observation: Observation, factor: float, spared: Array | None) -> Gaussian:

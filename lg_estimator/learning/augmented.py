@@ -124,6 +124,12 @@ class Augmented(Padded):
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         return self._base.linearised_twist(state, control)
 
+    def twist_by_control(self, state: Array) -> Array:
+        jacobian = super().twist_by_control(state)
+        for mount in self._mounts:
+            jacobian = mount.to_sensor(state).dot(jacobian)
+        return jacobian
+
     def _put(self, state: Array, pose: Array) -> Array:
         for mount in reversed(self._mounts):
             pose = pose @ SE3.inverse(mount.offset(state))

@@ -17,6 +17,7 @@ _CLIP = 6.0  # of a normalised innovation, so that outliers count for little
 _RECENT = 0.1  # the newest message's share in a running mean
 
 _PACE, _MOST_AXES = 0.025, 3  # of the logarithm, for each message and axis
+_MOST_MESSAGES = 4.0  # that count at once, so that the largest step does not overshoot
 _RESERVE, _ALLOWANCE = 1.0, 1.5  # a stated noise stands until innovations have been that much larger for a while
 
 _FIRST_PACE, _SETTLING, _ENOUGH = 0.3, 5, 12  # the last two in messages
@@ -30,6 +31,15 @@ _SURGE_AFTER, _LARGEST_SURGE = 4, 20.0  # wild steps in a row, which two outlier
 _TOO_CALM, _TOO_WILD = 0.6, 1.7  # squares of that mean, between which the stated variance stands
 
 
+class Sample(NamedTuple):
+    """One message's innovation, or that of the mean of several."""
+
+    innovation: Innovation
+    distance: float  # the normalised innovation
+    scatter: float = 0.0  # the part of that which merged messages show among themselves
+    messages: float = 1.0
+
+
 class Jitter(NamedTuple):
     """Tells noise from a large innovation that repeats the last, which is a fault or a lost estimate."""
 
@@ -40,10 +50,12 @@ class Jitter(NamedTuple):
     messages: int = 0
     wild: tuple[float, ...] = ()  # the last changes, while each is far too large
 
-    def after(self, innovation: Innovation, distance: float) -> "Jitter":
+    def after(self, sample: Sample) -> "Jitter":
+        innovation, distance, scatter, messages = sample
         residual, last, step = innovation.residual, self.residual, distance
         if last is not None and last.shape == residual.shape:
             step = Innovation(residual - last, innovation.covariance).surprise()[0] / (2 * len(residual))
+            step = step / messages + scatter if scatter else step
         wild = (*self.wild[: len(self.wild) % _SURGE_AFTER], step) if step > _CLIP else ()
         share = min(1.0, _CLIP / max(distance, 1e-300))
         size = self.size + _RECENT * (distance * share - self.size)
@@ -79,10 +91,10 @@ class Noise(NamedTuple):
     def pace(self) -> float:
         return 1.0
 
-    def after(self, innovation: Innovation, distance: float, interval: float) -> "Noise":
-        """`distance` is the normalised innovation."""
-        jitter, axes = self.jitter.after(innovation, distance), min(len(innovation.residual), _MOST_AXES)
-        level = self.level + _PACE * axes * (jitter.evidence - (1.0 if self.level > 0 else _ALLOWANCE))
+    def after(self, sample: Sample, interval: float) -> "Noise":
+        jitter, axes = self.jitter.after(sample), min(len(sample.innovation.residual), _MOST_AXES)
+        pace = _PACE * axes * min(sample.messages, _MOST_MESSAGES)
+        level = self.level + pace * (jitter.evidence - (1.0 if self.level > 0 else _ALLOWANCE))
         return Noise(min(max(level, -_RESERVE), _LARGEST), jitter)
 
 
@@ -114,8 +126,8 @@ class SplitNoise(NamedTuple):
         """A fix that strays less than stated may be as wrong all the same, and only slower to change."""
         return min(1.0, exp(self.straying) / self._unexplained)
 
-    def after(self, innovation: Innovation, distance: float, interval: float) -> "SplitNoise":
-        jitter, largest = self.jitter.after(innovation, distance), _LARGEST * self.may_grow
+    def after(self, sample: Sample, interval: float) -> "SplitNoise":
+        jitter, innovation, largest = self.jitter.after(sample), sample.innovation, _LARGEST * self.may_grow
         pace = max(2 * _PACE, _FIRST_PACE / (1 + self.jitter.messages / _SETTLING))
         surge = log(min(*jitter.wild, _LARGEST_SURGE)) if len(jitter.wild) == _SURGE_AFTER else 0.0
         level = min(max(self.level + surge + pace * (jitter.evidence - 1), _LEAST_WHITE), largest)

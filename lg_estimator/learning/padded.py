@@ -119,6 +119,13 @@ class Padded(Model):
             jacobian += self._twist_by_control @ self._control_jacobian(state, control)
         return twist, jacobian
 
+    def twist_by_control(self, state: Array) -> Array:
+        jacobian = self.inner.twist_by_control(self.own(state))
+        return jacobian.dot(self._scales.true(state, identity_of(jacobian.shape[1])).T) if self._scales else jacobian
+
+    def acceleration(self, state: Array, control: Control) -> Array | None:
+        return self.inner.acceleration(self.own(state), control)
+
     def twist_noise(self, control: Control | None) -> Array:
         return self.inner.twist_noise(control)
 

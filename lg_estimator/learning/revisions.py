@@ -162,6 +162,16 @@ class Zeroing(NamedTuple):
         return link
 
 
+class Forgetting(NamedTuple):
+    slot: int
+
+    def link(self, model: Augmented, belief: Gaussian) -> Link:
+        slot, link = model.slots[self.slot], Link.still(belief.mean, model.group.dim)
+        slot.value(link.mean)[...], link.transition[slot.axes] = slot.start, 0.0
+        link.noise[slot.axes, slot.axes] = np.diag(slot.block.variances)
+        return link
+
+
 class Loosening(NamedTuple):
     slot: int
     variance: float

@@ -30,6 +30,10 @@ class Sensed(Measurement):
         return self.inner.source_kind
 
     @property
+    def raw(self) -> Any:
+        return self.inner
+
+    @property
     def yaw_offset(self) -> Slot | None:
         return self._view.slot if isinstance(self._view, Turned) else None
 

@@ -107,6 +107,9 @@ class Mounted(View):
     def offset(self, state: Array) -> Array:
         return _offset(self._step(state).tobytes()) if state.ndim == 1 else SE3.exp(self._step(state))
 
+    def to_sensor(self, state: Array) -> Array:
+        return _frames(self._step(state).tobytes())[0]
+
     def from_sensor(self, state: Array) -> Array:
         """Ad of the offset."""
         return _frames((-self._step(state)).tobytes())[0]

@@ -64,6 +64,9 @@ class Compass(Measurement):
     def difference(self, value: Array, origin: Array) -> Array:
         return (value - origin + np.pi) % (2 * np.pi) - np.pi
 
+    def reframed(self, shift: Array) -> Measurement:
+        return Compass(self._direction, self.covariance.item(), self.value.item(), self._local_from_world @ shift)
+
     def given(self, model: Model, mean: Array, covariance: Array, control: Control | None) -> Measurement:
         """A heading, levelled by the prior's tilt, so that a disturbed field cannot pull on roll and pitch."""
         rotation = self._local_from_world[:3, :3] @ model.pose(mean)[:3, :3]

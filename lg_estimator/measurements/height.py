@@ -1,5 +1,8 @@
 """How high a point that moves with the robot is."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from lg_estimator.arrays import Array
@@ -14,6 +17,8 @@ _STEEPEST = np.radians(60)
 class Height(Measurement):
     """It reads the height in the local frame, plus `offset`. `point` is in the base frame."""
 
+    can_merge = True
+
     def __init__(self, value: float, variance: float, point: Array, local_from_world: Array) -> None:
         super().__init__(np.array([value]), np.array([[variance]]), ("z",))
         self._point, self._up = np.append(point, 1.0), local_from_world[2]
@@ -24,6 +29,19 @@ class Height(Measurement):
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
         up, of_pose = self._up[None, :3] @ model.pose(state)[:3, :3], model.pose_jacobian(state)
         return up @ (of_pose[3:] - SO3.hat(self._point[:3]) @ of_pose[:3]) + model.learnt_jacobian("offset")
+
+    def offsets(self, others: Sequence[Any]) -> Array:
+        return np.array([own.value - own._point[2] for own in others]) - (self.value - self._point[2])
+
+    def merged(self, others: Sequence[Any], weights: Array, covariance: Array) -> Measurement:
+        mean = self.with_(weights.dot([own.value for own in others]), covariance)
+        mean._point = weights.dot([own._point for own in others])
+        return mean
+
+    def reframed(self, shift: Array) -> Measurement:
+        other = self.with_(self.value, self.covariance)
+        other._up = self._up @ shift
+        return other
 
 
 class ScaledHeight(Height):

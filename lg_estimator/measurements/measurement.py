@@ -1,11 +1,15 @@
 """The contract of a measurement."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
 
 from lg_estimator.arrays import Array, derivative_at_zero
 from lg_estimator.models import Control, Model
+
+Self = TypeVar("Self", bound="Measurement")
 
 
 class Measurement(ABC):
@@ -14,6 +18,8 @@ class Measurement(ABC):
     `axes` names what it tells about, in the words of `fuse`. Pose axes mean that it fixes them in the world,
     so that the Estimator can start from it.
     """
+
+    can_merge: ClassVar[bool] = False  # several in quick succession say no more than their mean
 
     def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...]) -> None:
         self.value = value
@@ -24,6 +30,11 @@ class Measurement(ABC):
     def source_kind(self) -> type:
         """Measurements of one kind from one sensor are judged as one series."""
         return type(self)
+
+    @property
+    def raw(self) -> Any:
+        """As its sensor gave it, without what has been learnt of that."""
+        return self
 
     @abstractmethod
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
@@ -55,6 +66,23 @@ class Measurement(ABC):
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array] | None:
         """The gradient and Hessian by e of half the squared weighted misfit at X exp(e), if known in closed form."""
         return None
+
+    def with_(self: Self, value: Array, covariance: Array) -> Self:
+        other = object.__new__(type(self))
+        other.__dict__ = {**self.__dict__, "value": value, "covariance": covariance}
+        return other
+
+    def offsets(self, others: "Sequence[Measurement]") -> Array:
+        """Of others of its kind from it, along the axes of `covariance`."""
+        return self.difference(np.array([own.value for own in others]), self.value)
+
+    def merged(self, others: Sequence[Any], weights: Array, covariance: Array) -> "Measurement":
+        """Like this one, but with their weighted mean."""
+        return self.with_(weights.dot([own.value for own in others]), covariance)
+
+    def reframed(self, shift: Array) -> "Measurement":
+        """Of one that is taken in a fixed frame: with frame_from_world times `shift`."""
+        raise NotImplementedError
 
     def without(self, axes: Collection[str]) -> "Measurement | None":
         """What is left to try when it has been rejected and other sensors answer for those axes."""

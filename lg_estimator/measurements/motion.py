@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, floats, propagate
+from lg_estimator.arrays import Array, apply, floats, identity_of, propagate
 from lg_estimator.groups import SO3
 from lg_estimator.measurements.measurement import Measurement
 from lg_estimator.measurements.pose import step_from_base
@@ -18,7 +18,14 @@ def _rows_from_base(axes: tuple[str, ...], mount: bytes) -> Array:
     return step_from_base(np.frombuffer(mount).reshape(4, 4)).take(indices(axes, TWIST), axis=0)
 
 
-class Twist(Measurement):
+class Rate(Measurement):
+    """Some combinations of the base's twist. Their mean over a time tells how far it went."""
+
+    can_merge = True
+    from_base: Array
+
+
+class Twist(Rate):
     """Some axes of the twist of a frame on the robot, in that frame. `mount` is base_from_sensor."""
 
     def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], mount: Array) -> None:
@@ -35,9 +42,6 @@ class Twist(Measurement):
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         return self.covariance + propagate(self.from_base, model.twist_noise(control))
 
-    def with_covariance(self, covariance: Array) -> "Twist":
-        return Twist(self.value, covariance, self.axes, self._mount)
-
     def without(self, axes: Collection[str]) -> Measurement | None:
         """Wheels that skid in a turn still give the speed."""
         rows = [row for row, axis in enumerate(self.axes) if axis not in axes]
@@ -46,13 +50,13 @@ class Twist(Measurement):
         return Twist(self.value[rows], self.covariance[rows][:, rows], tuple(self.axes[r] for r in rows), self._mount)
 
 
-class Gyro(Measurement):
+class Gyro(Rate):
     """Angular rates about some of the base's axes, plus the named sensor's bias."""
 
     def __init__(self, value: Array, covariance: Array, axes: tuple[str, ...], sensor: str) -> None:
         super().__init__(value, covariance, axes)
         self._rows = indices(axes, ANGULAR_VELOCITY)
-        self._sensor = sensor
+        self._sensor, self.from_base = sensor, identity_of(6)[self._rows]
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         return (model.twist(state, control)[..., :3] + model.gyro_bias(state, self._sensor))[..., self._rows]
@@ -66,6 +70,8 @@ class Gyro(Measurement):
 
 class FixedFrameVelocity(Measurement):
     """The velocity of a point on the robot, along some axes of a frame fixed to the world."""
+
+    can_merge = True
 
     def __init__(
         self, value: Array, covariance: Array, axes: tuple[str, ...], frame_from_world: Array, mount: Array
@@ -81,6 +87,11 @@ class FixedFrameVelocity(Measurement):
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         from_twist = self._from_world @ model.pose(state)[:3, :3] @ self._at_point
         return self.covariance + propagate(from_twist, model.twist_noise(control))
+
+    def reframed(self, shift: Array) -> Measurement:
+        other = self.with_(self.value, self.covariance)
+        other._from_world = self._from_world @ shift[:3, :3]
+        return other
 
 
 class SpecificForce(Measurement):

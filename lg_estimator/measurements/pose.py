@@ -1,6 +1,8 @@
 """Where a frame on the robot is, seen from a frame fixed to the world."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -31,21 +33,32 @@ def fixed_from_body(pose: Array) -> Array:
 
 
 class _SensorPose(Measurement):
+    can_merge = True
+
     def __init__(
         self, value: Array, covariance: Array, axes: tuple[str, ...], frame_from_world: Array, mount: Array
     ) -> None:
         super().__init__(value, covariance, axes)
         self._frame_from_world = frame_from_world
-        self._mount = mount
+        self.mount = mount
         self._is_plain = frame_from_world.tobytes() == mount.tobytes() == _IDENTITY
 
     def predict(self, model: Model, state: Array, control: Control | None) -> Array:
         if self._is_plain:
             return model.pose(state)
-        return self._frame_from_world @ model.pose(state) @ self._mount
+        return self._frame_from_world @ model.pose(state) @ self.mount
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        return step_from_base(self._mount) @ model.pose_jacobian(state)
+        return step_from_base(self.mount) @ model.pose_jacobian(state)
+
+    def merged(self, others: Sequence[Any], weights: Array, covariance: Array) -> Measurement:
+        poses, rotation = np.array([own.value for own in others]), self.value[:3, :3]
+        turn = weights.dot(SO3.minus(poses[:, :3, :3], rotation))
+        position = self.value[:3, 3] + weights.dot(poses[:, :3, 3] - self.value[:3, 3])
+        return self.with_(SE3.from_parts(SO3.plus(rotation, turn), position), covariance)
+
+    def reframed(self, shift: Array) -> Measurement:
+        return type(self)(self.value, self.covariance, self.axes, self._frame_from_world @ shift, self.mount)
 
 
 class FullPose(_SensorPose):

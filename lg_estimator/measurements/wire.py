@@ -49,6 +49,8 @@ class WireRotation(Measurement):
 class WireLength(Measurement):
     """As a logarithm, in which the pendulum's state is linear."""
 
+    can_merge = True
+
     def __init__(self, length: float, stddev: float) -> None:
         super().__init__(np.log([length]), np.array([[(stddev / length) ** 2]]), (HOIST,))
 

@@ -9,7 +9,7 @@ from lg_estimator.arrays import Array, identity_of
 from lg_estimator.errors import InputError
 from lg_estimator.groups import SO3, Product, Rn
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION
-from lg_estimator.models.control import Control, turn_brackets
+from lg_estimator.models.control import Control, velocity_brackets
 from lg_estimator.models.feed import Feed
 from lg_estimator.models.model import Model
 from lg_estimator.models.options import GyroOptions
@@ -38,7 +38,7 @@ class Attitude(Model):
     holds_other_axes = False
     gyro_drives = True
     control_axes = ANGULAR_VELOCITY
-    control_brackets = turn_brackets(SO3.generators)
+    control_brackets = velocity_brackets(SO3.generators)
 
     def __init__(self, options: AttitudeOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds)

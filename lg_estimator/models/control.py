@@ -24,6 +24,7 @@ class Control(NamedTuple):
     period: float = 0.02  # s between samples
     scatter: Array | float = 0.0  # the variance that recent samples show from one to the next
     age: float = 0.0  # s past its stamp, while it stands in for a sample that has not come
+    earth: Array | None = None  # on which it was felt, once the world's place is known
     drift: Array | None = None  # what a run does besides, which no steady sample can: for an IMU, a velocity
     run: "Run | None" = None  # the samples that it stands for
 
@@ -32,40 +33,41 @@ class Control(NamedTuple):
         return self.covariance * self.period
 
 
-Step = tuple[Control | None, float]  # and its duration
+Leg = tuple[Control | None, float]  # one prediction: its control and its duration
 
 
 class Run(NamedTuple):
-    """Samples that hold one after the other. `brackets` are the model's `control_brackets`."""
+    """Samples that hold one after the other. `brackets` and `turns` are the model's."""
 
     values: Array
     durations: list[float]
-    brackets: Array
+    brackets: Array | None
+    turns: int = 3
 
-    def merged(self, like: Control) -> list[Step]:
+    def merged(self, like: Control) -> list[Leg]:
         """The steady control that moves any state as the samples do, with the noise of `like`.
 
         By Magnus's expansion, exp(a1) exp(a2) ... = exp(sum of a + 1/2 sum over i < j of [ai, aj]). For an IMU the
         brackets are its coning and sculling. They need no state, so one control serves every sigma point.
         """
-        values, durations, brackets = self
+        values, durations, brackets, turns = self
         count, size = values.shape
         steps = np.empty((count, size + 1))
         steps[:, size] = durations
         steps[:, :size] = values * steps[:, size:]
         sums = np.add.accumulate(steps)
         *total, duration = sums[-1].tolist()
-        if duration > _LONGEST or (duration > _SHORTEST and hypot(*total[:3]) > _WIDEST_TURN):
+        if duration > _LONGEST or (duration > _SHORTEST and hypot(*total[:turns]) > _WIDEST_TURN):
             return self.between(0, duration / 2).merged(like) + self.between(duration / 2, duration).merged(like)
-        rates = brackets.dot(sums.T.dot(steps).ravel())
+        rates = np.zeros(size) if brackets is None else brackets.dot(sums.T.dot(steps).ravel())
         rates[:size] += sums[-1, :size]
         rates /= duration
-        return [(Control(rates[:size], *like[1:7], rates[size:], self), duration)]
+        return [(Control(rates[:size], *like[1:8], rates[size:], self), duration)]
 
     def between(self, start: float, stop: float) -> "Run":
         edges = [min(max(edge, start), stop) for edge in accumulate(self.durations, initial=0.0)]
         rows = [row for row in range(len(self.durations)) if edges[row + 1] > edges[row]]
-        return Run(self.values.take(rows, axis=0), [edges[row + 1] - edges[row] for row in rows], self.brackets)
+        return Run(self.values.take(rows, axis=0), [edges[row + 1] - edges[row] for row in rows], *self[2:])
 
 
 def brackets_of(generators: Array, size: int) -> Array:
@@ -80,6 +82,6 @@ def brackets_of(generators: Array, size: int) -> Array:
     return np.einsum("ijab,kab->kij", products - products.swapaxes(0, 1), duals).reshape(len(duals), -1) / 2
 
 
-def turn_brackets(generators: Array) -> Array:
-    """The same for a gyro that only turns the state."""
+def velocity_brackets(generators: Array) -> Array:
+    """The same for a control that is the state's velocity."""
     return brackets_of(np.concatenate([generators, 0 * generators[:1]]), len(generators))

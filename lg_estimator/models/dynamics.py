@@ -1,9 +1,11 @@
 """The part of a model that a filter predicts with."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 from lg_estimator.arrays import Array, derivative_at_zero, propagate
 from lg_estimator.groups import Group
+from lg_estimator.models.axes import ANGULAR_VELOCITY
 from lg_estimator.models.control import Control
 
 
@@ -13,8 +15,15 @@ class Dynamics(ABC):
     group: Group
     drivers: frozenset[str] = frozenset()  # the sensors whose samples are controls, not measurements
     control_axes: tuple[str, ...] = ()
-    control_brackets: Array | None = None  # from `brackets_of`, if a run of samples can act as one control
+    control_brackets: Array | None = (
+        None  # from `brackets_of`, if the control starts with the twist; else samples are averaged
+    )
     gyro_drives: bool = False  # its control is an IMU's rate, and then perhaps its specific force
+
+    @cached_property
+    def turns(self) -> int:
+        """How many of the control's axes, which come first, are angular rates."""
+        return len(set(self.control_axes).intersection(ANGULAR_VELOCITY))
 
     @abstractmethod
     def velocity(self, state: Array, control: Control | None) -> Array:

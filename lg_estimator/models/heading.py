@@ -7,7 +7,7 @@ import numpy as np
 
 from lg_estimator.arrays import Array
 from lg_estimator.groups import SO2, SO3
-from lg_estimator.models.control import Control, turn_brackets
+from lg_estimator.models.control import Control, velocity_brackets
 from lg_estimator.models.feed import Feed
 from lg_estimator.models.model import Model
 from lg_estimator.models.vehicle import UNKNOWN_TURN_DENSITY, held_density
@@ -33,7 +33,7 @@ class Heading(Model):
     group = SO2
     axes = ("yaw",)
     holds_other_axes = False
-    control_brackets = turn_brackets(SO2.generators)
+    control_brackets = velocity_brackets(SO2.generators)
 
     def __init__(self, options: HeadingOptions, feeds: Sequence[Feed]) -> None:
         super().__init__(options, feeds)

@@ -1,4 +1,4 @@
-"""Strapdown inertial navigation on SE_2(3). The Earth is flat and still until the origin is placed on it."""
+"""Strapdown inertial navigation on SE_2(3). The Earth is flat and still unless a control says otherwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -74,17 +74,14 @@ class Inertial(Vehicle):
                 f"model: inertial needs a sensor of type imu that fuses {' '.join(self.control_axes)}; "
                 "add one, or choose planar or rigid_body."
             )
-        self._earth, self._against_spin = flat_earth(options.gravity), _STILL
+        self._flat = flat_earth(options.gravity)
         self._least_density = np.repeat([options.gyro_noise, options.accel_noise], 3) ** 2
         self._vibration_share = np.repeat([options.gyro_vibration, 0], 3) ** 2
         self._walks = np.array([options.gyro_bias_walk, options.accel_bias_walk]) ** 2
 
-    def place_origin(self, latitude: float, altitude: float, heading: float) -> bool:
-        if self.options.round_earth:
-            is_given = self.gravity != InertialOptions.gravity
-            self._earth = round_earth(latitude, altitude, heading, self.gravity if is_given else None)
-            self._against_spin = -self._earth[3:6]
-        return bool(self.options.round_earth)
+    def earth_at(self, latitude: float, altitude: float, heading: float) -> Array | None:
+        gravity = self.gravity if self.gravity != InertialOptions.gravity else None
+        return round_earth(latitude, altitude, heading, gravity) if self.options.round_earth else None
 
     def initial(self) -> tuple[Array, Array]:
         o = self.options
@@ -99,7 +96,7 @@ class Inertial(Vehicle):
     def velocity(self, state: Array, control: Control | None) -> Array:
         """Without an IMU it keeps its attitude and velocity."""
         if control is not None:
-            return strapdown.velocity_of(state, motion_of(control), self._earth)
+            return strapdown.velocity_of(state, motion_of(control), self._earth(control))
         velocity = np.zeros((*state.shape[:-1], 15))
         velocity[..., POSITION] = _body_velocity(state)
         return velocity
@@ -109,7 +106,9 @@ class Inertial(Vehicle):
         jacobian[:6] = self.twist_jacobian(state, control)
         if control is not None:
             jacobian[VELOCITY] = -_IDENTITY[ACCEL_BIAS]
-            jacobian[VELOCITY, TURN] = SO3.hat(np.dot(pull_of(self._earth, top[:, 3].tolist(), (0, 0, 0)), top[:, :3]))
+            jacobian[VELOCITY, TURN] = SO3.hat(
+                np.dot(pull_of(self._earth(control), top[:, 3].tolist(), (0, 0, 0)), top[:, :3])
+            )
         return jacobian
 
     def noise_density(self, state: Array, control: Control | None) -> Array:
@@ -120,14 +119,14 @@ class Inertial(Vehicle):
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         if control is not None:
-            return strapdown.stepped(state, motion_of(control), self._earth, dt)
+            return strapdown.stepped(state, motion_of(control), self._earth(control), dt)
         after = state.copy()
         after[..., 3:15:5] += state[..., 4:15:5] * dt
         return after
 
     def linearised_step(self, state: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         if control is not None:
-            return strapdown.linearised(state, motion_of(control), self._earth, dt)
+            return strapdown.linearised(state, motion_of(control), self._earth(control), dt)
         jacobian = _IDENTITY.copy()
         jacobian[POSITION] += _IDENTITY[VELOCITY] * dt
         return self.step(state, control, dt), jacobian
@@ -147,7 +146,7 @@ class Inertial(Vehicle):
         speed = _body_velocity(state)
         if control is None:
             return np.concatenate([np.zeros_like(speed), speed], axis=-1)
-        rate = control.value[:3] - state[..., 25:28] - self._earth[3:6].dot(top_rows(state)[..., :3])
+        rate = control.value[:3] - state[..., 25:28] - self._earth(control)[3:6].dot(top_rows(state)[..., :3])
         return np.concatenate([rate, speed], axis=-1)
 
     def twist_jacobian(self, state: Array, control: Control | None) -> Array:
@@ -156,7 +155,7 @@ class Inertial(Vehicle):
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         """But for the gyro's part the twist is fixed in the world, so a turn of the body turns it the other way."""
         top, jacobian = state[:15].reshape(3, 5), (_DRIVEN_JACOBIAN if control else _UNDRIVEN_JACOBIAN).copy()
-        twist = np.array([self._against_spin if control else _STILL, top[:, 4]]).dot(top[:, :3]).ravel()
+        twist = np.array([-self._earth(control)[3:6] if control else _STILL, top[:, 4]]).dot(top[:, :3]).ravel()
         jacobian[:, TURN] = twist.dot(_TWO_HATS).reshape(6, 3)
         if control:
             twist[:3] += control.value[:3] - state[25:28]
@@ -168,11 +167,20 @@ class Inertial(Vehicle):
     def other_states(self, state: Array) -> dict[str, float]:
         return dict(zip(_BIAS_NAMES, state[-6:].tolist(), strict=True))
 
-    def steady_sample(self, state: Array, rate: Array) -> Array:
+    def acceleration(self, state: Array, control: Control) -> Array:
+        top = state[:15].reshape(3, 5)
+        return (
+            control.value[3:] - state[28:] + np.dot(pull_of(self._earth(control), *top[:, 3:].T.tolist()), top[:, :3])
+        )
+
+    def steady_sample(self, state: Array, rate: Array, earth: Array | None) -> Array:
         """What the IMU would read if it turned at that rate, and kept its velocity along its own axes."""
-        top = top_rows(state)
-        force = SO3.hat(rate) @ _body_velocity(state) - strapdown.pull_on(top, self._earth) @ top[:, :3]
-        return np.concatenate([rate + self._earth[3:6] @ top[:, :3], force]) + self.group.part(state, 1)
+        top, earth = top_rows(state), self._flat if earth is None else earth
+        force = SO3.hat(rate) @ _body_velocity(state) - strapdown.pull_on(top, earth) @ top[:, :3]
+        return np.concatenate([rate + earth[3:6] @ top[:, :3], force]) + self.group.part(state, 1)
+
+    def _earth(self, control: Control) -> Array:
+        return self._flat if control.earth is None else control.earth
 
     def _densities(self, control: Control | None) -> Array:
         """The control's 6x6, flattened, and then the two biases'."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE2, SE3, Group, Product, Rn
+from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.models.axes import ANGULAR_VELOCITY, POSE, TWIST, indices, rates_of
 from lg_estimator.models.chain import chain_noise, chain_transition, on_each_axis
-from lg_estimator.models.control import Control
+from lg_estimator.models.control import Control, velocity_brackets
 from lg_estimator.models.feed import Feed
 from lg_estimator.models.options import TwistStateOptions
 from lg_estimator.models.vehicle import (
@@ -48,7 +49,7 @@ class Kinematic(Vehicle):
     """
 
     group: Product
-    pose_group: Group
+    pose_group: MatrixGroup
 
     def __init__(
         self, options: KinematicOptions, feeds: Sequence[Feed], order: int, more: Sequence[Group] = ()
@@ -58,6 +59,7 @@ class Kinematic(Vehicle):
         twist_axes = rates_of(self.axes)
         self.drivers = self._lone_twist_source(feeds) if order == 1 else frozenset()
         self.control_axes = twist_axes if self.drivers else ()
+        self.control_brackets = velocity_brackets(self.pose_group.generators) if self.drivers else None
         self._order, self._size = order, self.pose_group.dim
         self._chain = order * self._size  # the tangent's length without the biases
         self._biases = [

@@ -22,6 +22,6 @@ class Traits(ABC):
     def moved(self, state: Array, pose: Array) -> Array:
         """The state put at another pose, with the same motion as seen from the body."""
 
-    def place_origin(self, latitude: float, altitude: float, heading: float) -> bool:
-        """Told where the world is, and how far x lies from east. Returns whether up now turns with the Earth."""
-        return False
+    def earth_at(self, latitude: float, altitude: float, heading: float) -> Array | None:
+        """For its controls, if up turns with the Earth. `heading` is how far the world's x axis lies from east."""
+        return None

@@ -1,12 +1,13 @@
 """The part of a model that measurements and outputs read."""
 
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 
 from lg_estimator.arrays import Array, derivative_at_zero
 from lg_estimator.groups import SE3, Group
-from lg_estimator.models.axes import POSE
+from lg_estimator.models.axes import POSE, TWIST
 from lg_estimator.models.control import Control
 
 
@@ -14,6 +15,7 @@ class Views(ABC):
     """What a state says of the robot. `pose`, `twist`, `twist_rate` and `gyro_bias` take a batch; the rest take one."""
 
     group: Group
+    control_axes: tuple[str, ...]
     axes: tuple[str, ...] = POSE  # the pose axes that can change
     holds_other_axes: bool = True  # at zero, as a floor does; else it knows nothing about them
     gravity: float = 9.80665
@@ -43,6 +45,14 @@ class Views(ABC):
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
         """Both at once. Override it only to do the same faster."""
         return self.twist(state, control), self.twist_jacobian(state, control)
+
+    def twist_by_control(self, state: Array) -> Array:
+        """Of a model with `control_brackets`."""
+        return _selection(self.control_axes).copy()
+
+    def acceleration(self, state: Array, control: Control) -> Array | None:
+        """Along the driver's axes, if its control ends with a specific force."""
+        return None
 
     def twist_noise(self, control: Control | None) -> Array:
         """The part of the twist's covariance that comes from the control and not from the state."""
@@ -74,3 +84,8 @@ class Views(ABC):
     def other_states(self, state: Array) -> dict[str, float]:
         """States besides pose and twist, by their column names in estimates.csv."""
         return {}
+
+
+@cache
+def _selection(axes: tuple[str, ...]) -> Array:
+    return np.array([[float(own == axis) for own in axes] for axis in TWIST])

@@ -27,7 +27,7 @@ from lg_estimator.nodes.configured import Configured
 from lg_estimator.nodes.parameters import on_change, settings_of
 from lg_estimator.pipeline.outputs import feedback_loops
 from lg_estimator.settings.robot_localization.navsat import left_to_navsat
-from lg_estimator.settings.settings import Settings, build_settings, with_changes
+from lg_estimator.settings.settings import Settings, with_changes
 
 _CHORES_PER_SECOND = 5
 _CHORE_PERIOD = SECOND // _CHORES_PER_SECOND
@@ -111,8 +111,6 @@ class EstimatorNode(LifecycleNode):
 
     def _clean_up(self) -> None:
         with self._lock:
-            if self._configured:  # whose model has been told of a datum
-                self._settings = build_settings(self._settings.given())
             self._ends.close()
             self._configured = None
 

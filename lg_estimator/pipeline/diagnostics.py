@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from copy import copy
 
 from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.rest.holding import resting
 from lg_estimator.fusion.snapshot import Snapshot
 from lg_estimator.fusion.tally import HARMLESS, REMEDIES, Tally
+from lg_estimator.fusion.trust.challenges import Challenge
 from lg_estimator.fusion.trust.faults import Fault, quarrel
 from lg_estimator.fusion.trust.states import trust_in
 from lg_estimator.learning.blocks import NOISE
@@ -41,9 +43,9 @@ class Diagnostics:
         settings, is_waiting = self._pipeline.settings, self._pipeline.estimator.waiting_for()
         values = {"filter": settings.options.filter, "model": settings.options.model}
         statuses = [Status("estimator", *self._estimator(arrival, is_waiting, clock_trouble, values), values)]
-        learnt = self._pipeline.learnt()
+        learnt, tallies = self._pipeline.learnt(), self._pipeline.estimator.tallies()
         return statuses + [
-            self._sensor(s.name, s.options.topic, arrival, bool(is_waiting), learnt.get(s.name, {}))
+            self._sensor(s.name, s.options.topic, arrival, bool(is_waiting), learnt.get(s.name, {}), tallies[s.name])
             for s in settings.sensors
         ]
 
@@ -62,16 +64,18 @@ class Diagnostics:
         snapshot = pipeline.estimator.newest()
         if snapshot.undecided:
             return WARN, f"Running, but {quarrel(snapshot.undecided)}"
-        if snapshot.alternatives:
-            values["rival_hypotheses"] = str(len(snapshot.alternatives))
-        state = "Running; the robot stands still" if snapshot.is_resting else "Running"
-        if len(snapshot.hypotheses) > 1:
-            values["heading_hypotheses"] = str(len(snapshot.hypotheses))
+        if challenges := snapshot.claiming(Challenge):
+            values["rival_hypotheses"] = str(len(challenges))
+        state = "Running; the robot stands still" if resting(snapshot, snapshot.main.stamp) else "Running"
+        if len(snapshot.main.hypotheses) > 1:
+            values["heading_hypotheses"] = str(len(snapshot.main.hypotheses))
             return OK, f"{state}; the heading is open until the robot moves."
         return OK, f"{state}."
 
-    def _sensor(self, name: str, topic: str, arrival: int, is_waiting: bool, learnt: dict[str, Learnt]) -> Status:
-        tally, traffic, past = self._pipeline.estimator.tally(name), self._pipeline.traffic[name], self._past[name]
+    def _sensor(
+        self, name: str, topic: str, arrival: int, is_waiting: bool, learnt: dict[str, Learnt], tally: Tally
+    ) -> Status:
+        traffic, past = self._pipeline.traffic[name], self._past[name]
         recent, earlier = tally.since(past[0][0]), past[0][1]
         past.append((tally, copy(traffic)))
         figures = {

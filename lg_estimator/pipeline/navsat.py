@@ -75,7 +75,9 @@ class NavSat:
                 yield STATIC, self._messages.transforms([transform])
 
     def _as_fix(self, estimate: Estimate, globe: Globe) -> Any:
-        covariance = propagate(globe.local_from_world[:3, :3], estimate.pose_covariance[:3, :3])
+        shift = globe.site.shift_at(estimate.pose[:3, 3])
+        local_from_world = globe.enu_from_world if shift is None else globe.enu_from_world @ shift
+        covariance = propagate(local_from_world[:3, :3], estimate.pose_covariance[:3, :3])
         covariance[2, 2] += _UNMEASURED * globe.is_flat
         make, (latitude, longitude, altitude) = self._messages.make, globe.to_geodetic(estimate.pose[:3, 3])
         return make(

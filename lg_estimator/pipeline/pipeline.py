@@ -1,15 +1,12 @@
 """Settings made into sensors and an Estimator."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.estimator import Estimator
 from lg_estimator.fusion.reading import SECOND, Outcome, nanoseconds
 from lg_estimator.fusion.startup.prior import LastSeen, Prior
-from lg_estimator.fusion.startup.start import Clues
 from lg_estimator.fusion.tally import HARMLESS, OF_FAULTS, REMEDIES
 from lg_estimator.fusion.trust.faults import FaultLog
 from lg_estimator.learning.learnt import Learnt
@@ -69,7 +66,6 @@ class Pipeline:
             history,
             self.notify,
             self.notices.inform,
-            self._estimate_at,
             globe,
             self.faults,
         )
@@ -85,9 +81,8 @@ class Pipeline:
     def reset(self, prior: Prior | None = None) -> None:
         """Back to waiting for a start. The datum, the transforms and the counts stay."""
         self._prior = prior = prior or Prior()
-        off = frozenset(sensor.name for sensor in self.settings.sensors if not sensor.options.enabled)
-        self.estimator.reset(Clues(prior=prior._replace(learnt=self._retimed(prior.learnt, -1)), switched_off=off))
-        self.context.start_pose = prior.last_seen.pose if prior.last_seen else np.eye(4)
+        self._note_switches()
+        self.estimator.reset(prior._replace(learnt=self._retimed(prior.learnt, -1)), self.context.globe.site)
         self._sensors = {s.name: s.type(s.name, s.options, self.context) for s in self.settings.sensors}
         for name in self._sensors.keys() & prior.learnt.keys():
             self._sensors[name].recall(prior.learnt[name])
@@ -105,6 +100,7 @@ class Pipeline:
     def change(self, changes: Mapping[str, Any]) -> None:
         """Of the parameters that may change while it runs. Raises InputError, and then nothing has changed."""
         old, self.settings = self.settings, with_changes(self.settings, changes)
+        self._note_switches()
         if "filter" in changes:
             self.estimator.switch(self.settings.filter)
         for before, after in zip(old.sensors, self.settings.sensors, strict=True):
@@ -134,7 +130,7 @@ class Pipeline:
         """What a later start can go on from."""
         if not (estimate := self.newest()):
             return self._prior
-        return Prior(None if self.settings.model.hangs else LastSeen(*estimate[:4]), self.learnt())
+        return Prior(self._seen(estimate), self.learnt())
 
     def receive(self, name: str, message: Any, arrival: int, age: int = 0) -> None:
         """`message` is None if it could not be decoded. `age` is how long it was queued before `arrival`."""
@@ -150,8 +146,9 @@ class Pipeline:
                 raise DropError("zero_stamp", "its stamp is zero; mend the driver, or set `stamp_on_arrival: true`.")
             if options.time_offset:
                 stamp += nanoseconds(options.time_offset)
+            last = self.clock.newest
             if (timing := self.clock.admit(name, stamp, arrival)) is not Timing.USABLE:
-                self._mistimed(timing, stamp)
+                self._mistimed(timing, stamp, last or 0)
                 sensor = self._sensors[name]
             if self.is_paused or not options.enabled:
                 raise DropError("switched_off", "the sensor or the whole estimator is switched off.")
@@ -197,7 +194,7 @@ class Pipeline:
         options = self.settings.options
         if options.publish_acceleration:
             estimate = estimate._replace(acceleration=self._acceleration.at(estimate))
-        if options.look_ahead and (ahead := self._published_at(stamp + self._look_ahead.horizon)):
+        if options.look_ahead and (ahead := self._published_at(stamp + self._look_ahead.horizon, True)):
             estimate = estimate._replace(ahead=self._look_ahead.calibrated(estimate, ahead))
         transform = self.transforms.transform(estimate) if options.publish_tf else None
         if transform and (options.transform_time_offset or options.published_base_frame):
@@ -208,8 +205,8 @@ class Pipeline:
 
     def learnt(self) -> dict[str, dict[str, Learnt]]:
         """By sensor and state."""
-        found = self._retimed(self.estimator.learnt(), 1)
-        restated = {name: sensor.restated(found.get(name, {})) for name, sensor in self._sensors.items()}
+        found, notes = self._retimed(self.estimator.learnt(), 1), self.estimator.newest().main.notes
+        restated = {name: sensor.restated(found.get(name, {}), notes) for name, sensor in self._sensors.items()}
         return {name: own for name, own in restated.items() if own}
 
     def complaint(self, sensor: str) -> str:
@@ -221,6 +218,12 @@ class Pipeline:
             f"it disagrees with {others}, which the estimate follows. Check that both use one frame and origin, "
             "or set `differential: true` on one."
         )
+
+    def _seen(self, estimate: Estimate | None) -> LastSeen | None:
+        return LastSeen(*estimate[:4]) if estimate and not self.settings.model.hangs else None
+
+    def _note_switches(self) -> None:
+        self.estimator.startup.switched_off = frozenset(s.name for s in self.settings.sensors if not s.options.enabled)
 
     def _retimed(self, learnt: Mapping[str, Mapping[str, Learnt]], sign: int) -> dict[str, dict[str, Learnt]]:
         """From the filter's time offsets to the user's, or back. They differ once `time_offset` has been changed."""
@@ -234,8 +237,6 @@ class Pipeline:
     def _place(self, stamp: int, measurement: Measurement, stops: bool) -> None:
         self._placed_at, self._pending_pose = self.estimator.set_pose(stamp, measurement, stops), None
         self._frozen = self.estimator.estimate(self._placed_at) if self.is_paused else None
-        for sensor in self._sensors.values():
-            sensor.forget_origin()
 
     def on_time(self, estimate: Estimate) -> Estimate:
         """A sensor that leads the others shows that they are stamped late, unless its own stamps are early."""
@@ -252,16 +253,11 @@ class Pipeline:
         delays = {other: traffic.delay for other, traffic in self.traffic.items() if traffic.messages}
         return delays.get(name, 0.0) - min(delays.values(), default=0.0) >= least_lead
 
-    def _published_at(self, stamp: int) -> Estimate | None:
+    def _published_at(self, stamp: int, is_forecast: bool = False) -> Estimate | None:
         if self._frozen:
             return self._frozen._replace(stamp=stamp)
-        estimate = self.estimator.estimate(stamp)
+        estimate = self.estimator.estimate(stamp, is_forecast)
         return estimate and self.on_time(estimate)
-
-    def _estimate_at(self, stamp: int) -> Estimate | None:
-        if stamp < self._placed_at:
-            raise DropError("before_start", "it is older than the last set_pose.")
-        return self.estimator.estimate(stamp)
 
     def _stamp_of_arrival(self, traffic: Traffic, arrival: int, is_first: bool) -> int:
         if is_first:
@@ -271,22 +267,24 @@ class Pipeline:
         stamp = self.clock.reading_at(arrival)
         return traffic.last_stamp + 1 if 0 <= traffic.last_stamp - stamp < SECOND else stamp  # a burst stays in order
 
-    def _mistimed(self, timing: Timing, stamp: int) -> None:
+    def _mistimed(self, timing: Timing, stamp: int, last: int) -> None:
         if timing is Timing.IMPOSSIBLE:
             raise DropError("implausible", f"its stamp comes to {stamp / SECOND:.3g} s; check `time_offset`.")
         if timing is Timing.JUMPED and self.is_paused:  # it starts again anyway
             return
         if timing is Timing.JUMPED:
             self.notify("The clock jumped, or all sensors were silent for over a minute: starting afresh.")
-            self.reset()
+            # A clock that goes back belongs to a bag or a simulation that has started again, and so has the robot.
+            seen = self._seen(self.estimator.estimate(max(last, self._placed_at))) if stamp > last else None
+            self.reset(Prior(seen, self.learnt() or self._prior.learnt, "silence" if stamp > last else "clock_jump"))
             return
-        gap = abs(stamp - (self.clock.newest or 0)) / SECOND
+        gap = abs(stamp - last) / SECOND
         clocks = "If one sensor is on simulated time, set `use_sim_time` on every node."
         if timing is Timing.AHEAD:
             raise DropError("future_stamp", f"it is stamped {gap:.3g} s ahead of the others. {clocks}")
         raise DropError("too_late", f"it is {gap:.3g} s older than the others, which is past `history`. {clocks}")
 
-    def _settled(self, sensor: str, stamp: int, outcome: Outcome) -> None:
+    def _settled(self, sensor: str, stamps: Sequence[int], outcome: Outcome) -> None:
         if reason := outcome.dropped:
             remedy = self.remedies.setdefault((sensor, reason), outcome.remedy or REMEDIES.get(reason, ""))
             if reason not in HARMLESS | OF_FAULTS and (sensor, reason) not in self._reported:
@@ -297,4 +295,5 @@ class Pipeline:
         if outcome.contradicts:
             self.notify(f"{sensor}: in conflict: {self.conflict(outcome.contradicts)}")
         if self._on_outcome:
-            self._on_outcome(sensor, stamp, outcome)
+            for stamp in stamps:
+                self._on_outcome(sensor, stamp, outcome)

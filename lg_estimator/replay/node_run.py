@@ -109,6 +109,7 @@ class NodeRun:
             "estimates": self._tables.rows,
             "sensors": sensors,
         }
+        summary["restarts"] = [restart.as_dict() for restart in pipeline.estimator.restarts]
         summary |= {"smoothed": True} if self._smoothing else {}
         summary |= camera_summaries(cameras)
         errors = None

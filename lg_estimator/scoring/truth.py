@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +74,7 @@ def _of_frame(source: str, bag: BagReader, world: str) -> Track:
 def _globe(bag: BagReader, nodes: Nodes | None, source: str) -> Globe:
     """As the estimator will have it, once its own receiver's first fix has come."""
     for node, settings in list(nodes.estimators.items())[-1:] if nodes else ():
-        pipeline = Pipeline(replace(settings, model=copy(settings.model)), lambda text: None)
+        pipeline = Pipeline(settings, lambda text: None)
         player, globe = Player(node, pipeline, lambda output: None), pipeline.context.globe
         topics = [resolve(own.options.topic, node) for own in settings.sensors if NAV_SAT_FIX in own.message_types]
         for topic, arrival, message in bag.messages([*topics, "/tf", "/tf_static"] if topics else []):

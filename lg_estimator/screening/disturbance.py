@@ -1,6 +1,6 @@
 """Tells the Earth's magnetic field from a disturbed one, by its strength and its dip, much as VQF does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, radians
 
 _STRENGTH_TOLERANCE = 0.1
@@ -37,6 +37,11 @@ class FieldWatch:
         self._strength, self._dip = strength, dip
         self._recent, self._calm = 0j, inf
         self.has_changed = False  # its mind about which field is the Earth's
+
+    def __copy__(self) -> "FieldWatch":
+        other = object.__new__(FieldWatch)
+        other.__dict__ = self.__dict__ | {"_earth": replace(self._earth), "_alternative": replace(self._alternative)}
+        return other
 
     def disturbance(self, strength: float, dip: float, dip_doubt: float, interval: float, is_moving: bool) -> float:
         """The recent disturbance as a share of the field; infinite while it is too large for any use."""

@@ -3,14 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
-from lg_estimator.fusion.estimate import Estimate
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.trust.faults import FaultLog
-from lg_estimator.measurements.ranges import Echo
 from lg_estimator.messages.frames import FrameTree, frame_name
 from lg_estimator.models import Model
 from lg_estimator.sensor_parts.globe import Globe
@@ -28,22 +24,12 @@ class Context:
     history: int
     notify: Callable[[str], None]  # logs each distinct text once
     inform: Callable[[str], None]  # the same for what is no cause for worry
-    estimate_at: Callable[[int], Estimate | None]  # None before the start
     globe: Globe
     faults: FaultLog = field(default_factory=FaultLog)
-    start_pose: Array = field(default_factory=lambda: np.eye(4))  # of the base, until there is an estimate
-    # By tag and anchor, the last range and its stamp. Some drivers have a topic for each anchor.
-    echoes: dict[str, dict[str, tuple[int, Echo]]] = field(default_factory=dict)
     turn_rate: tuple[int, float] = (0, 0.0)  # the newest that odometry or a twist gave, with its stamp
 
     def turn_rate_at(self, stamp: int) -> float | None:
         return self.turn_rate[1] if abs(stamp - self.turn_rate[0]) < _FRESH else None
-
-    def local_from_world(self, stamp: int) -> Array:
-        """To east, north and up where the robot is. Heights in that frame are altitudes above the datum's."""
-        if self.globe.is_due(stamp) and (estimate := self.estimate_at(stamp)):
-            self.globe.follow(estimate.pose[:3, 3], stamp)
-        return self.globe.local_from_world
 
     def mount(self, frame_id: str, stamp: int) -> Array:
         """base_from_sensor. An empty name is the base frame."""

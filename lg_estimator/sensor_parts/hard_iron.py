@@ -4,7 +4,6 @@ Without it, the field's strength and its vertical part are the same whichever wa
 the heading, so the fit cannot confirm an error that the compass has made, and both are linear in the offset.
 """
 
-from collections import deque
 from math import hypot, sqrt
 
 import numpy as np
@@ -26,7 +25,7 @@ class HardIron:
     def __init__(self, offset: Array) -> None:
         self.offset = offset
         self.stddevs: Array | None = None  # once the motion has revealed it
-        self._samples: deque[Array] = deque(maxlen=_MOST)
+        self._samples: tuple[Array, ...] = ()
         self._rotation, self._count = np.zeros((3, 3)), 0
 
     def has_leapt(self, field: Array, up: Array, rotation: Array) -> bool:
@@ -35,7 +34,7 @@ class HardIron:
         has_moved = not self._samples or hypot(*(field - self._samples[-1][:3])) > _MOVED * hypot(*field)
         if not has_moved and np.vdot(rotation, self._rotation) > _APART:
             return False
-        self._samples.append(np.concatenate([field, up]))
+        self._samples = (*self._samples[1 - _MOST :], np.concatenate([field, up]))
         self._rotation, self._count = rotation, self._count + 1
         if self._count < _FEWEST or self._count % _EVERY:
             return False

@@ -1,6 +1,6 @@
 """What all sensors that report a position or an orientation share: absolute, relative and differential use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,9 +9,9 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.reading import SECOND, Outlook
 from lg_estimator.fusion.trust.faults import Kind
-from lg_estimator.groups import SE3, SO3
+from lg_estimator.groups import SE3
 from lg_estimator.learning import blocks
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import FixedFrameVelocity, Twist
@@ -24,6 +24,7 @@ from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Words, check_choice
 from lg_estimator.screening.jumps import JumpWatch
 from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.relative import Relative
 from lg_estimator.sensor_parts.sensor import UNUSED_VARIANCE, Sensor
 from lg_estimator.sensor_parts.start_values import MountOptions
 from lg_estimator.sensor_parts.twists import observable_axes, reading_of
@@ -127,7 +128,7 @@ class LocatingSensor(Sensor):
         super().__init__(name, options, context)
         self._fused = tuple(axis for axis in POSE if axis in options.axes)
         self._previous: Sighting | None = None
-        self._frame_from_world: Array | None = None
+        self._restarts = 0  # of the source's own count
         self._jump_watch, self._jump = JumpWatch(), (0, 0)
 
     @classmethod
@@ -178,13 +179,15 @@ class LocatingSensor(Sensor):
             if self.name not in self.context.model.drivers:
                 # A mean velocity belongs to the middle of its interval, as far as a rewind can reach.
                 stamp -= min(stamp - previous.stamp, self.context.history) // 2
-        reading = reading_of(self, stamp, measurements + (others or []), self.options.differential and not others)
+        is_step = self.options.differential and not others
+        reading = reading_of(self, stamp, measurements + (others or []), stamp == sighting.stamp, is_step)
+        if self.options.relative and measurements:
+            return reading._replace(resolve=self.relative_to_first(sighting))
         return reading._replace(own_pose=self.own_pose(sighting)) if self.options.is_own_frame else reading
 
     def own_pose(self, sighting: Sighting) -> Array:
-        """The base, where the source has it. Call it after `locate`."""
-        pose = sighting.pose @ SE3.inverse(sighting.mount)
-        return pose if self._frame_from_world is None else SE3.inverse(self._frame_from_world) @ pose
+        """The base, where the source has it."""
+        return sighting.pose @ SE3.inverse(sighting.mount)
 
     def locate(self, sighting: Sighting) -> list[Measurement]:
         wanted = [axis for axis in self._fused if axis in sighting.axes]
@@ -194,39 +197,22 @@ class LocatingSensor(Sensor):
         axes, covariance = self.noise(sighting.covariance, POSE, wanted, "pose")
         if not axes:
             return []
-        if self.options.is_own_frame:
-            frame_from_world = np.eye(4)
-        elif not self.options.relative:
-            frame_from_world = self.fixed_frame(sighting)
-        elif self._frame_from_world is None:
-            frame_from_world = self._frame_from_world = self._relative_frame(sighting)
-        else:
-            frame_from_world = self._frame_from_world
+        frame_from_world = (
+            np.eye(4) if self.options.is_own_frame or self.options.relative else self.fixed_frame(sighting)
+        )
         return [pose_measurement(sighting.pose, covariance, axes, frame_from_world, sighting.mount)]
 
     def fixed_frame(self, sighting: Sighting) -> Array:
         """frame_from_world."""
         return self.context.frame_from_world(sighting.frame_id, sighting.stamp)
 
-    def forget_origin(self) -> None:
-        self._frame_from_world = None
-
     def start_again(self, sighting: Sighting) -> None:
         """The source's frame has jumped: later poses count from this one."""
-        self._previous, self._frame_from_world = sighting, None
+        self._previous, self._restarts = sighting, self._restarts + 1
 
-    def _relative_frame(self, first: Sighting) -> Array:
-        """The frame_from_world under which the first message agrees with the estimate of its time."""
-        estimate = self.context.estimate_at(first.stamp)
-        base = estimate.pose if estimate else self.context.start_pose
-        if "yaw" not in first.axes:
-            return SE3.from_parts(np.eye(3), first.pose[:3, 3] - (base @ first.mount)[:3, 3])
-        frame_from_base = first.pose @ SE3.inverse(first.mount)
-        if not (self.context.model.needs_level or first.axes == ORIENTATION):
-            return frame_from_base @ SE3.inverse(base)
-        # With an IMU, up must stay up: only heading and position are relative.
-        turn = SO3.about_z(SO3.heading(frame_from_base) - SO3.heading(base))
-        return SE3.from_parts(turn, frame_from_base[:3, 3] - turn @ base[:3, 3])
+    def relative_to_first(self, sighting: Sighting) -> Callable[[Reading, Outlook], Reading]:
+        is_upright = self.context.model.needs_level or sighting.axes == ORIENTATION
+        return Relative(self.name, self._restarts, "yaw" in sighting.axes, is_upright)
 
     def _check_step(self, rate: Array, start: int, end: int) -> None:
         if self._jump_watch.is_jump(rate, (end - start) / SECOND):

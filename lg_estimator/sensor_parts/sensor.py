@@ -98,6 +98,7 @@ class Sensor(Plugin, ABC):
         self.context = context
         self.stddev: dict[str, float] = options.stddev_by_axis
         self.spikes: SpikeGuard | None = None  # of a sensor that drives the model
+        self.forms: dict[str, Any] = {}  # what follows from a mount and a stated covariance, which seldom change
         self._last_noise: dict[str, tuple[Any, Noise]] = {}
 
     @classmethod
@@ -115,7 +116,7 @@ class Sensor(Plugin, ABC):
 
     def retune(self, options: Any) -> None:
         """Takes the options after a change of `enabled`, `stddev`, `gate` or `time_offset`."""
-        self.options, self.stddev, self._last_noise = options, options.stddev_by_axis, {}
+        self.options, self.stddev, self.forms, self._last_noise = options, options.stddev_by_axis, {}, {}
 
     def recall(self, learnt: Mapping[str, Learnt]) -> None:
         """Told what an earlier run learnt of it. Its blocks start from that without its help."""
@@ -124,17 +125,14 @@ class Sensor(Plugin, ABC):
         """Messages that share a stamp are duplicates only if they share this too."""
         return ""
 
-    def restated(self, learnt: dict[str, Learnt]) -> dict[str, Learnt]:
-        """What the filter has learnt of it, and what follows from that or was learnt here."""
+    def restated(self, learnt: dict[str, Learnt], notes: Mapping[str, Any]) -> dict[str, Learnt]:
+        """What the filter has learnt of it, and what follows from that or is in a track's notes."""
         return learnt
 
     @property
     def complaint(self) -> str:
         """What is wrong with the sensor, though its messages are used."""
         return ""
-
-    def forget_origin(self) -> None:
-        """Called when the robot has been put somewhere by `set_pose`."""
 
     def mount(self, frame_id: str | None, stamp: int) -> Array:
         """base_from_sensor, for the frame that the message names, if its type names one."""

@@ -12,6 +12,7 @@ from lg_estimator.messages.fields import checked_range
 from lg_estimator.models import Feed
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 
@@ -47,4 +48,6 @@ class AltimeterSensor(Sensor):
             raise DropError("nothing_to_fuse", "an altimeter needs a model with a height.")
         mount, distance = self.mount(message.header.frame_id, stamp), checked_range(message)
         variance = self.variance(getattr(message, "variance", 0.0), "z")
-        return Reading(stamp, (Ground(distance, variance, mount, self.context.local_from_world(stamp)),))
+        return Reading(
+            stamp, (Ground(distance, variance, mount, self.context.globe.enu_from_world),), resolve=in_local_frame
+        )

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.reading import SECOND, Outlook
 from lg_estimator.measurements.ranges import OFFSET_STDDEV, SCALE_STDDEV, Echo, Range
 from lg_estimator.measurements.trilateration import can_trilaterate
 from lg_estimator.messages.fields import checked_range
@@ -71,7 +72,7 @@ class BeaconSensor(Sensor):
         super().__init__(name, options, context)
         self._given = dict(zip(map(frame_name, options.names), np.reshape(options.positions, (-1, 3)), strict=True))
         self._indices = {anchor: index for index, anchor in enumerate(self._given)}
-        self._latest = context.echoes.setdefault(frame_name(options.child_frame), {})
+        self._heard = f"anchors of {frame_name(options.child_frame)}"  # some drivers have a topic for each anchor
         self._past: dict[str, deque[tuple[int, Echo]]] = defaultdict(lambda: deque(maxlen=_MOST_EARLIER))
         self._wanders = options.wanders
         self._axes = tuple(axis for axis in POSITION if axis in context.model.axes)
@@ -100,14 +101,19 @@ class BeaconSensor(Sensor):
         anchor, distance = self._anchor(name, stamp), checked_range(message)
         variance = self.variance(getattr(message, "variance", 0.0), "range")
         index = self._indices.setdefault(name, len(self._indices))
-        own, last = Echo(anchor, distance, index % self._wanders), self._latest.get(name)
-        self._latest[name], past = (stamp, own), self._past[name]
-
-        # Once an anchor is heard again, every other has had its turn.
-        others = self._others(name, stamp, max(2 * (stamp - last[0]), _SHORTEST_ROUND)) if last else {}
-        axes = self._axes if last and self._settle({name: own, **others}) else ("range",)
+        own, past = Echo(anchor, distance, index % self._wanders), self._past[name]
         earlier = [echo._replace(age=(stamp - then) / SECOND) for then, echo in past if abs(stamp - then) < SECOND]
         past.append((stamp, own))
+        return Reading(stamp, resolve=partial(self._among_others, name, own, earlier, variance, tag))
+
+    def _among_others(
+        self, name: str, own: Echo, earlier: list[Echo], variance: float, tag: Array, reading: Reading, outlook: Outlook
+    ) -> Reading:
+        stamp, last = reading.stamp, outlook.notes.get(self._heard, {}).get(name)
+        outlook.notes[self._heard] = latest = outlook.notes.get(self._heard, {}) | {name: (stamp, own)}
+        # Once an anchor is heard again, every other has had its turn.
+        others = self._others(latest, name, stamp, max(2 * (stamp - last[0]), _SHORTEST_ROUND)) if last else {}
+        axes = self._axes if last and self._settle({name: own, **others}, len(latest)) else ("range",)
         return Reading(
             stamp, (Range([own, *others.values()], earlier, variance, axes, tag, _SIDES[self.options.side]),)
         )
@@ -124,17 +130,17 @@ class BeaconSensor(Sensor):
             )
         return pose[:3, 3]
 
-    def _others(self, name: str, stamp: int, span: int) -> dict[str, Echo]:
-        heard = sorted((stamp - then, other) for other, (then, _) in self._latest.items() if other != name)
+    def _others(self, latest: Mapping[str, tuple[int, Echo]], name: str, stamp: int, span: int) -> dict[str, Echo]:
+        heard = sorted((stamp - then, other) for other, (then, _) in latest.items() if other != name)
         recent = [(age, other) for age, other in heard if abs(age) <= min(span, _LONGEST_ROUND)][:_MOST_OTHERS]
-        echoes = ((other, age / SECOND, self._latest[other][1]) for age, other in recent)
+        echoes = ((other, age / SECOND, latest[other][1]) for age, other in recent)
         return {other: own._replace(row=own.row % self._wanders, age=age) for other, age, own in echoes}
 
-    def _settle(self, echoes: Mapping[str, Echo]) -> bool:
+    def _settle(self, echoes: Mapping[str, Echo], known: int) -> bool:
         """Whether they fix the position, but for a mirror image."""
         if can_trilaterate(np.array([echo.anchor[: len(self._axes)] for echo in echoes.values()])):
             return True
-        if len(echoes) == len(self._latest):
+        if len(echoes) == known:
             self.notify(
                 f"the anchors that it hears ({' '.join(sorted(echoes))}) are too few to start from, or lie in a line. "
                 "Add one, or give the start with `set_pose`."

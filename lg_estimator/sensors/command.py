@@ -81,7 +81,9 @@ class CommandSensor(Sensor):
         # The robot may be quicker than its limits say, so it may be anywhere up to the command.
         rows, variances = indices(axes, TWIST), self._variances + (command - self._velocity) ** 2
         measurements = [Twist(self._velocity[rows], np.diag(variances[rows]), axes, np.eye(4))] if axes else []
-        return reading_of(self, stamp, measurements)._replace(speeds=None)  # a robot told to stand may still be pushed
+        return reading_of(self, stamp, measurements, spans=False)._replace(
+            speeds=None
+        )  # told to stand, it may be pushed
 
     def _follow(self, command: Any, duration: float) -> None:
         gap = command - self._velocity

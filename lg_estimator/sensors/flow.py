@@ -8,18 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate
+from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.reading import SECOND, nanoseconds
-from lg_estimator.fusion.trust.chi_square import chi_square_limit
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.consensus import FEWEST_POINTS
 from lg_estimator.measurements.flow import Flow, FlowCamera
 from lg_estimator.measurements.projection import Tracks
 from lg_estimator.messages.cloud import cloud_columns, has_field
 from lg_estimator.models import Feed
-from lg_estimator.models.axes import TWIST, swap_order
+from lg_estimator.models.axes import TWIST
 from lg_estimator.models.ego_motion import FLOW
 from lg_estimator.models.model import FrameToFrame
 from lg_estimator.plugins import parameter
@@ -30,7 +29,8 @@ FIELDS, SPAN = ("x", "y", "z", "u", "v"), "dt"
 _NEAREST, _FARTHEST = 1e-3, 1e9  # m
 _WIDEST = 20.0  # the tangent of 87 degrees
 _MOST_POINTS = 20_000  # of a dense flow; more add nothing but cost
-_STILL = 1e-6  # a flow that is mere rounding
+_STILL, _CLEAR = 1e-6, 1e-3  # a flow that is mere rounding, and one of about a pixel
+_LONGEST_STALL = SECOND // 2
 _SAME_STAMP = 1e-3  # of the span
 _REGULAR = 0.2  # of a period
 _LOSS_ODDS = 4.0  # in squared distance: how much better one period must fit than the whole interval
@@ -65,6 +65,7 @@ class FlowSensor(Sensor):
         self._intervals: deque[int] = deque(maxlen=9)
         self._camera: FlowCamera | None = None
         self._last_rows = np.zeros((0, 5))
+        self._moved: tuple[int, int, Tracks] | None = None  # the last tracks that were used, after their two stamps
         self._original: int | None = None  # the frame that the last message repeated
 
     @classmethod
@@ -87,7 +88,7 @@ class FlowSensor(Sensor):
             self._camera = FlowCamera(self.name, mount, self.options.baseline, self.stddev.get(FLOW))
         camera, rows = self._camera, cloud_columns(message, FIELDS + (SPAN,) * has_field(message, SPAN))
         tracks, is_copy, self._last_rows = self._usable(rows), np.array_equal(rows, self._last_rows), rows
-        is_still = np.abs(tracks.seen - tracks.rays[:2]).mean() < _STILL
+        is_still = _flow_in(tracks) < _STILL
         if is_copy and not is_still:
             raise DropError("repeated", "its points are exactly those of the last message; check the tracker.")
         if rows.shape[1] > len(FIELDS):
@@ -98,9 +99,10 @@ class FlowSensor(Sensor):
             self.notify("a message was lost; the motion in between is predicted.")
         elif original is not None:
             since = original
-        if is_still and self._is_moving(since):
+        if is_still and self._is_moving(stamp):
             self._original = since
             raise DropError("repeated", "nothing moved in its image, though the camera does; check the driver.")
+        self._moved = since, stamp, tracks
         return Reading(stamp, (Flow(tracks, camera),), since=since)
 
     def _usable(self, rows: Array) -> Tracks:
@@ -125,26 +127,25 @@ class FlowSensor(Sensor):
         periods = (stamp - last) / period if period else 0.0
         if round(periods) < 2 or abs(periods - round(periods)) > _REGULAR * periods**0.5:
             return False
-        if (estimate := self.context.estimate_at(stamp)) is None:
+        if self._moved is None:
             return False
-        to_camera = camera.step_from_base
-        twist = to_camera @ np.roll(estimate.twist, 3)
-        covariance = propagate(to_camera, swap_order(estimate.twist_covariance))
-        whole, one = (stamp - last) / SECOND, period / SECOND
+        start, stop, earlier = self._moved
         try:
-            fit = camera.fit(tracks, SE3.exp(twist * one), covariance * whole**2)
-        except np.linalg.LinAlgError:
+            before = SE3.log(camera.fit(earlier, np.eye(4), np.eye(6)).motion) / (stop - start)
+            fit = camera.fit(tracks, SE3.exp(before * period), np.eye(6))
+        except (np.linalg.LinAlgError, DropError):
             return False
-        gaps = [SE3.log(fit.motion) / span - twist for span in (whole, one)]
-        by_whole, by_one = (float(gap @ np.linalg.solve(covariance, gap)) for gap in gaps)
+        misfits = ((SE3.log(fit.motion) - before * span).dot(fit.jacobian) for span in (stamp - last, period))
+        by_whole, by_one = (float(misfit.dot(misfit)) for misfit in misfits)
         return by_one + _LOSS_ODDS < by_whole
 
     def _is_moving(self, stamp: int) -> bool:
         """A simulated camera at rest repeats its image too, and is to be believed."""
-        if (estimate := self.context.estimate_at(stamp)) is None:
-            return False
-        twist: Array = estimate.twist
-        return bool(twist @ np.linalg.solve(estimate.twist_covariance, twist) > chi_square_limit(3.0, 6))
+        return self._moved is not None and stamp - self._moved[1] < _LONGEST_STALL and _flow_in(self._moved[2]) > _CLEAR
+
+
+def _flow_in(tracks: Tracks) -> float:
+    return float(np.abs(tracks.seen - tracks.rays[:2]).mean())
 
 
 def _stated_start(span: float, last: int, stamp: int) -> int:

@@ -52,10 +52,11 @@ class GnssSensor(LocatingSensor):
 
         known = message.position_covariance_type != _COVARIANCE_UNKNOWN
         covariance = square(message.position_covariance, 3) if known else np.zeros((3, 3))
-        globe.note(Fix(stamp, position, covariance, mount[:3, 3]))
+        globe.last_fix = Fix(stamp, position, covariance, mount[:3, 3])
         sighting = self.sight_point(position, covariance, stamp, "", mount)
         reading = self.reading(sighting._replace(axes=("x", "y")) if altitude is None else sighting)
-        return reading._replace(status=int(message.status.status))
+        site = globe.site._replace(near=position.dot(globe.enu_from_world[:3, :3]))
+        return reading._replace(status=int(message.status.status), site=site)
 
     def fixed_frame(self, sighting: Sighting) -> Array:
         return self.context.globe.enu_from_world

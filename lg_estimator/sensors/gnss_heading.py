@@ -17,6 +17,7 @@ from lg_estimator.messages.fields import rotation
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 # The bearing, clockwise from north, is the first number plus the second times the message's yaw.
@@ -59,10 +60,10 @@ class GnssHeadingSensor(Sensor):
         if turn is None or stated[0] == -1 or stated[8] > _UNSOLVED:
             raise DropError("no_fix", "the receiver has no heading.")
         baseline, (zero, sense) = self._baseline(message.header.frame_id, stamp), CONVENTIONS[self.options.convention]
-        bearing, local_from_world = zero + sense * float(SO3.heading(turn)), self.context.local_from_world(stamp)
+        bearing, local_from_world = zero + sense * float(SO3.heading(turn)), self.context.globe.enu_from_world
         compass = Compass(baseline, self.variance(stated[8], "yaw"), bearing, local_from_world)
         base = SE3.from_parts(SO3.about_z(np.arctan2(baseline[0], baseline[1]) - bearing), np.zeros(3))
-        return Reading(stamp, (compass,), own_pose=SE3.inverse(local_from_world) @ base)
+        return Reading(stamp, (compass,), own_pose=SE3.inverse(local_from_world) @ base, resolve=in_local_frame)
 
     def _baseline(self, frame_id: str, stamp: int) -> Array:
         """A unit vector along the base's axes."""

@@ -17,6 +17,7 @@ from lg_estimator.models.axes import LINEAR_VELOCITY, indices, rates_of
 from lg_estimator.models.block import Block
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 # Which of the message's axes is east, north and up, and its sign.
@@ -72,5 +73,7 @@ class GnssVelocitySensor(Sensor):
             raise DropError("nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`.")
         rows = indices(axes, LINEAR_VELOCITY)
         value = np.array([checked(velocity[row], LINEAR_VELOCITY[row], "its velocity") for row in rows])
-        mount, local_from_world = self.mount(message.header.frame_id, stamp), self.context.local_from_world(stamp)
-        return Reading(stamp, (FixedFrameVelocity(value, covariance, axes, local_from_world, mount),))
+        mount, local_from_world = self.mount(message.header.frame_id, stamp), self.context.globe.enu_from_world
+        return Reading(
+            stamp, (FixedFrameVelocity(value, covariance, axes, local_from_world, mount),), resolve=in_local_frame
+        )

@@ -10,7 +10,7 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.reading import SECOND, nanoseconds
+from lg_estimator.fusion.reading import SECOND, nanoseconds, new
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements import Measurement
@@ -25,6 +25,7 @@ from lg_estimator.screening import units
 from lg_estimator.screening.imu import ImuScreen
 from lg_estimator.screening.spikes import SpikeGuard
 from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.gravity import GravityTracker
 from lg_estimator.sensor_parts.inertia import ABSENT, ZERO, Layout, Part, Turning, Vector
 from lg_estimator.sensor_parts.locating import LocatingOptions, LocatingSensor, Sighting
@@ -35,7 +36,9 @@ _TILT_PERIOD = nanoseconds(0.1)
 _CUT_OFF = 3.0  # times the range: the standard deviation of a clipped sample
 _ABSURD = 1e9  # no range ends there, and the check of its limits follows
 _JOINT_TIME = 0.1  # s in which a joint may start or stop
+_SAME_PERIOD = 0.05  # a share of it
 _NOTHING: frozenset[str] = frozenset()
+_UNSET = Reading(0)[Reading._fields.index("lacks") + 1 :]
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,10 @@ class ImuSensor(LocatingSensor):
             control = control._replace(
                 covariance=control.covariance + unknown[self._control_rows][:, self._control_rows]
             )
-        measurements, lacks, pose = self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING, None)
+        measurements, lacks, sighting = (
+            self._orientation(message, stamp, mount) if self._fused else ([], _NOTHING, None)
+        )
+        is_located = bool(measurements) and not self.options.differential
         if rate and self._rate_axes and (layout := self._gyro.layout):
             measurements += self._rates(
                 inertial, layout.covariance if unknown is None else layout.covariance + unknown[:3, :3]
@@ -165,10 +171,14 @@ class ImuSensor(LocatingSensor):
         if not (measurements or control or force or self.options.differential):
             raise DropError("nothing_to_fuse", "the message lacks every part that is fused; check `fuse`.")
         sample = inertial if rate or force else None
-        return Reading(stamp, tuple(measurements), control, sample, levels, lacks=lacks, own_pose=pose)
+        reading = new(Reading, (stamp, tuple(measurements), control, sample, levels, None, lacks, *_UNSET))
+        if not (sighting and is_located):
+            return reading._replace(spans=True) if sighting and not self._rate_axes else reading
+        resolve = self.relative_to_first(sighting) if self.options.relative else in_local_frame
+        return reading._replace(own_pose=sighting.pose, resolve=resolve)
 
     def fixed_frame(self, sighting: Sighting) -> Array:
-        return self._own_from_local @ self.context.local_from_world(sighting.stamp)
+        return self._own_from_local @ self.context.globe.enu_from_world
 
     def _screened(self, message: Any, stamp: int, mount: Array) -> tuple[tuple[float, ...], Array | None]:
         """Its six numbers; and if any is clipped, the covariance along the base's axes of what was cut off."""
@@ -236,16 +246,25 @@ class ImuSensor(LocatingSensor):
         return Control(inertial, noise[2]) if self._force_drives else Control(inertial.take(rows), noise[2], True)
 
     def _rates(self, inertial: Array, covariance: Array) -> list[Measurement]:
+        form, period = self.forms.get("rates"), self._turning.period
+        if form is None or form[0] is not covariance or abs(form[1] / period - 1) > _SAME_PERIOD:
+            form = self.forms["rates"] = covariance, period, *self._gyro_like(covariance)
+        return [form[2].with_(inertial.take(form[3]), form[2].covariance)] if form[2] else []
+
+    def _gyro_like(self, covariance: Array) -> tuple[Gyro | None, Array]:
+        """With its rows."""
         variances = covariance.diagonal().tolist()
         rows = [row for row in indices(self._rate_axes, ANGULAR_VELOCITY) if variances[row] < 0.99 * UNUSED_VARIANCE]
         if not rows:
-            return []
+            return None, np.array(rows)
         floor = self.context.model.gyro_noise**2 / self._turning.period
         covariance = covariance.take(rows, axis=0).take(rows, axis=1)
         covariance.flat[:: len(rows) + 1] += [
             max(floor - variances[row], 0.0) if variances[row] < 1 else floor for row in rows
         ]
-        return [Gyro(inertial.take(rows), covariance, tuple(ANGULAR_VELOCITY[row] for row in rows), self.name)]
+        return Gyro(np.zeros(len(rows)), covariance, tuple(ANGULAR_VELOCITY[row] for row in rows), self.name), np.array(
+            rows
+        )
 
     def _tilt(self, force: Vector, stamp: int) -> list[Measurement]:
         """One mean a tenth of a second says as much about gravity as all its samples, at less cost."""
@@ -271,7 +290,7 @@ class ImuSensor(LocatingSensor):
 
     def _orientation(
         self, message: Any, stamp: int, mount: Array
-    ) -> tuple[list[Measurement], frozenset[str], Array | None]:
+    ) -> tuple[list[Measurement], frozenset[str], Sighting | None]:
         """Its measurements, the axes that it lacks, and the base's orientation by it."""
         is_absent = message.orientation_covariance[0] == ABSENT
         if is_absent or (world_from_imu := rotation(message.orientation, needed=True)) is None:
@@ -281,4 +300,4 @@ class ImuSensor(LocatingSensor):
         covariance[:3, :3] = square(message.orientation_covariance, 3)
         pose = SE3.from_parts(world_from_imu @ mount[:3, :3].T, np.zeros(3))
         sighting = Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4))
-        return self.locate(sighting), _NOTHING, self.own_pose(sighting)
+        return self.locate(sighting), _NOTHING, sighting

@@ -1,9 +1,11 @@
 """Magnetometers, as compasses."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from math import atan2, hypot, isfinite, isinf, isnan, pi, sqrt, tan
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,14 @@ from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError, InputError
 from lg_estimator.fusion import Reading
 from lg_estimator.fusion.estimate import Estimate
-from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.reading import SECOND, Outlook
 from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements.direction import Compass
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import Numbers
 from lg_estimator.screening.disturbance import FieldWatch
 from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.hard_iron import HardIron
 from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
@@ -53,6 +56,23 @@ class MagnetometerOptions(SensorOptions):
             raise InputError(f"initial_offset: expected three values, for x y z; got {len(self.initial_offset)}.")
 
 
+class _Sample(NamedTuple):
+    field: Array
+    absent: int | None  # the axis that it lacks
+    stated: float  # the largest variance
+    to_base: Array
+    interval: float
+
+
+@dataclass
+class _Known:
+    """Of the field. It follows from the estimate, so each track keeps its own."""
+
+    iron: HardIron
+    is_calibrated: bool
+    watch: FieldWatch | None = None
+
+
 class MagnetometerSensor(Sensor):
     """The heading from the magnetic field; x is east and y north. `stddev` is of its direction, in rad."""
 
@@ -63,20 +83,19 @@ class MagnetometerSensor(Sensor):
     def __init__(self, name: str, options: MagnetometerOptions, context: Context) -> None:
         super().__init__(name, options, context)
         self._last: int | None = None
-        self._watch: FieldWatch | None = None
-        self._iron = HardIron(np.array(options.initial_offset or np.zeros(3)))
-        self._is_calibrated = bool(options.initial_offset) or "offset" not in options.learn
+        iron = HardIron(np.array(options.initial_offset or np.zeros(3)))
+        self._first = _Known(iron, bool(options.initial_offset) or "offset" not in options.learn)
 
-    def restated(self, learnt: dict[str, Learnt]) -> dict[str, Learnt]:
-        if self._iron.stddevs is None:
+    def restated(self, learnt: dict[str, Learnt], notes: Mapping[str, Any]) -> dict[str, Learnt]:
+        if (iron := notes.get(self.name, self._first).iron).stddevs is None:
             return learnt
-        found = zip("xyz", self._iron.offset.tolist(), self._iron.stddevs.tolist(), strict=True)
+        found = zip("xyz", iron.offset.tolist(), iron.stddevs.tolist(), strict=True)
         return learnt | {f"offset_{axis}": Learnt(value, stddev) for axis, value, stddev in found}
 
     def recall(self, learnt: Mapping[str, Learnt]) -> None:
         if self.options.learns("offset") and all(f"offset_{axis}" in learnt for axis in "xyz"):
-            self._iron.offset, self._iron.stddevs = np.array([learnt[f"offset_{axis}"][:2] for axis in "xyz"]).T
-            self._is_calibrated = True
+            iron, self._first.is_calibrated = self._first.iron, True
+            iron.offset, iron.stddevs = np.array([learnt[f"offset_{axis}"][:2] for axis in "xyz"]).T
 
     def read(self, message: Any, stamp: int) -> Reading:
         period = 1 / self.options.max_rate
@@ -86,37 +105,42 @@ class MagnetometerSensor(Sensor):
         if abs(interval) < 0.95 * period:  # a sensor that runs at just `max_rate` jitters about it
             raise DropError("thinned", "it came sooner than `max_rate` allows, which is harmless.")
         field, absent = _checked(message.magnetic_field)
-        to_base, estimate = self.mount(message.header.frame_id, stamp)[:3, :3], self.context.estimate_at(stamp)
+        to_base, stated = self.mount(message.header.frame_id, stamp)[:3, :3], self._stated(message, absent)
+        self._last, sample = stamp, _Sample(field, absent, stated, to_base, min(abs(interval), _LONGEST_PERIOD))
+        return Reading(stamp, resolve=partial(self._as_compass, sample))
+
+    def _as_compass(self, sample: _Sample, reading: Reading, outlook: Outlook) -> Reading:
+        (field, absent, stated, to_base, interval), estimate = sample, outlook.estimate()
+        old = outlook.notes.get(self.name, self._first)
+        outlook.notes[self.name] = known = _Known(copy(old.iron), old.is_calibrated, copy(old.watch))
         up = (estimate.pose[2, :3] if estimate else np.eye(3)[2]) @ to_base
-        is_new_field = recants = self._calibrate(field, up if absent is None else np.zeros(3), estimate)
-        field, variance = field - self._iron.offset, 0.0
+        is_new_field = recants = self._calibrate(known, field, up if absent is None else np.zeros(3), estimate)
+        field, variance = field - known.iron.offset, 0.0
         if absent is not None:
             field, variance = self._completed(field, absent, up)
         strength = hypot(*field) or 1e-30
-        direction, variance = to_base @ field / strength, variance + self._variance(message, strength, absent)
-
-        self._last, interval = stamp, min(abs(interval), _LONGEST_PERIOD)
+        direction, variance = to_base @ field / strength, variance + self._variance(stated, strength)
         if estimate:
-            turn_rate = float(np.linalg.norm(estimate.twist[3:]))
-            disturbance = self._disturbance(estimate, direction, strength, interval)
+            turn_rate = hypot(*estimate.twist[3:].tolist())
+            disturbance = self._disturbance(known, estimate, direction, strength, interval)
             variance += ((_LAG * turn_rate) ** 2 + disturbance**2 * _DISTURBANCE_TIME) / interval
         else:
             variance += _UNKNOWN_TURN**2
         # Fused as usual, the step to a new field's heading would pass for a gyro bias.
-        if self._watch and self._watch.has_changed:
-            is_new_field, self._watch.has_changed = True, False
-        compass = Compass(direction, variance, self.options.declination, self.context.local_from_world(stamp))
-        return Reading(stamp, (compass,), relocates=is_new_field, recants=recants)
+        if known.watch and known.watch.has_changed:
+            is_new_field, known.watch.has_changed = True, False
+        compass = Compass(direction, variance, self.options.declination, self.context.globe.enu_from_world)
+        return in_local_frame(Reading(reading.stamp, (compass,), relocates=is_new_field, recants=recants), outlook)
 
-    def _calibrate(self, field: Array, up: Array, estimate: Estimate | None) -> bool:
+    def _calibrate(self, known: _Known, field: Array, up: Array, estimate: Estimate | None) -> bool:
         """Whether what it has said so far no longer holds."""
         has_leapt = False
         if estimate and self.options.learns("offset"):
-            has_leapt = self._iron.has_leapt(field, up, estimate.pose[:3, :3])
-        if not self._is_calibrated and self._iron.stddevs is None:
+            has_leapt = known.iron.has_leapt(field, up, estimate.pose[:3, :3])
+        if not known.is_calibrated and known.iron.stddevs is None:
             raise DropError("uncalibrated", "its offset is not known until the robot has turned about once.")
-        if has_leapt or not self._is_calibrated:
-            self._watch, self._is_calibrated = None, True
+        if has_leapt or not known.is_calibrated:
+            known.watch, known.is_calibrated = None, True
             return True
         return False
 
@@ -133,29 +157,32 @@ class MagnetometerSensor(Sensor):
         lasting = self.options.max_rate * _DISTURBANCE_TIME
         return field, 0.0 if self.options.dip else _STEEP_FIELD**2 * (1 - up[absent] ** 2) * lasting
 
-    def _variance(self, message: Any, strength: float, absent: int | None) -> float:
+    def _stated(self, message: Any, absent: int | None) -> float:
+        variances = [float(own) for axis, own in enumerate(message.magnetic_field_covariance[::4]) if axis != absent]
+        if not (self.stddev or isfinite(sum(variances))):
+            raise DropError("not_finite", "its covariance is not finite; mend the driver or set `stddev`.")
+        return max(variances)
+
+    def _variance(self, stated: float, strength: float) -> float:
         """Of the direction. A stated one leaves out what calibration missed, so it can only raise the default."""
         if self.stddev:
             return self.stddev["yaw"] ** 2
-        stated = float(
-            np.max(np.delete(np.asarray(message.magnetic_field_covariance)[::4], [] if absent is None else absent))
-        )
-        if not isfinite(stated):
-            raise DropError("not_finite", "its covariance is not finite; mend the driver or set `stddev`.")
         if stated > strength**2:
             raise DropError("bad_covariance", "its stated noise exceeds the field; check the units, or set `stddev`.")
         return max(stated / strength**2, self.default_stddev["yaw"] ** 2)
 
-    def _disturbance(self, estimate: Estimate, direction: Array, strength: float, interval: float) -> float:
+    def _disturbance(
+        self, known: _Known, estimate: Estimate, direction: Array, strength: float, interval: float
+    ) -> float:
         can_tilt = "roll" in self.context.model.axes
         tilt_stddev = sqrt(max(estimate.pose_covariance.diagonal()[3:5])) if can_tilt else 0.0
-        if not self.options.reject_disturbances or (self._watch is None and tilt_stddev > _KNOWN_TILT):
+        if not self.options.reject_disturbances or (known.watch is None and tilt_stddev > _KNOWN_TILT):
             return 0.0
         east, north, up = (estimate.pose[:3, :3] @ direction).tolist()
         dip, speed, turn_rate = atan2(-up, hypot(east, north)), hypot(*estimate.twist[:3]), hypot(*estimate.twist[3:])
-        self._watch = self._watch or FieldWatch(strength, dip)
+        known.watch = known.watch or FieldWatch(strength, dip)
         is_moving = turn_rate > _TURNING or speed > _TRAVELLING
-        disturbance = self._watch.disturbance(strength, dip, 2 * tilt_stddev + _LAG * turn_rate, interval, is_moving)
+        disturbance = known.watch.disturbance(strength, dip, 2 * tilt_stddev + _LAG * turn_rate, interval, is_moving)
         if isinf(disturbance):
             raise DropError(
                 "disturbed",

@@ -42,6 +42,7 @@ class OdometrySensor(LocatingSensor):
 
     def __init__(self, name: str, options: OdometryOptions, context: Context) -> None:
         super().__init__(name, options, context)
+        self._axes = options.axes
         self._fuses_twist = not set(options.axes).isdisjoint(TWIST)
         self._twist_watch, self._reset_watch = TwistWatch(), ResetWatch()
         self._has_recanted = False
@@ -84,7 +85,9 @@ class OdometrySensor(LocatingSensor):
                 self.report(finding.kind, finding.since, stamp)
                 wrong += axes
         if not wrong or self._fused:
-            return twist_measurements(self, message.twist, mount, [a for a in self.options.axes if a not in wrong])
+            return twist_measurements(
+                self, message.twist, mount, [a for a in self._axes if a not in wrong] if wrong else self._axes
+            )
         if (step := watch.step_twist()) is None:
             raise DropError("incomplete", "its twist is wrong, and its pose gives no step to use instead.")
         instead = {axis: value for axis, value in zip(TWIST, step.tolist(), strict=True) if axis in wrong}

@@ -14,6 +14,7 @@ from lg_estimator.models.block import Block, Motion
 from lg_estimator.plugins import parameter
 from lg_estimator.plugins.parameters import check_choice
 from lg_estimator.sensor_parts.context import Context
+from lg_estimator.sensor_parts.globe import in_local_frame
 from lg_estimator.sensor_parts.sensor import Sensor, SensorOptions
 
 _GRAVITY, _SEA_LEVEL = 9.80665, 101325.0
@@ -77,7 +78,9 @@ class PressureSensor(Sensor):
             raise DropError("not_finite", "its pressure is not finite; mend the driver.")
         height, slope = self._in_air(pressure) if options.medium == "air" else self._in_water(pressure)
         variance = self.variance(message.variance * (options.pressure_scale * slope) ** 2, "z")
-        return Reading(stamp, (ScaledHeight(height, variance, point, self.context.local_from_world(stamp)),))
+        return Reading(
+            stamp, (ScaledHeight(height, variance, point, self.context.globe.enu_from_world),), resolve=in_local_frame
+        )
 
     def _in_air(self, pressure: float) -> tuple[float, float]:
         """The height above the first sample's, and its change for each Pa."""

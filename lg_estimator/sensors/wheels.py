@@ -87,7 +87,7 @@ class WheelSensor(Sensor):
         """An arm's joints may come on the same topic."""
         return "" if self._joints is None or self._joints.left[0] in message.name else "other"
 
-    def restated(self, learnt: dict[str, Learnt]) -> dict[str, Learnt]:
+    def restated(self, learnt: dict[str, Learnt], notes: Mapping[str, Any]) -> dict[str, Learnt]:
         return learnt | self._base.dimensions(learnt)
 
     def read(self, message: Any, stamp: int) -> Reading:
@@ -114,7 +114,11 @@ class WheelSensor(Sensor):
         twist = dict(zip(_AXES, self._base.twist(*values), strict=True))
         value = np.array([checked(twist[axis], axis, "its twist") for axis in axes])
         return reading_of(
-            self, stamp, [Twist(value, covariance, axes, mount)] if axes else [], bool(has_angles and last)
+            self,
+            stamp,
+            [Twist(value, covariance, axes, mount)] if axes else [],
+            spans=True,
+            spans_gaps=bool(has_angles and last),
         )
 
     def _by_joint(self, names: Sequence[str], values: Sequence[float]) -> dict[str, float]:

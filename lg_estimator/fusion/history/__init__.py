@@ -1,1 +1,1 @@
-"""Readings in stamp order, the runs that they form, and the steps that those give."""
+"""Readings in stamp order, and the steps that they are merged into."""

@@ -1,16 +1,17 @@
-"""Turns the samples of a driving sensor into the steps that a filter takes."""
+"""Turns the samples of a driving sensor into the predictions that a filter makes."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array
+from lg_estimator.fusion.history.merging import durations
 from lg_estimator.fusion.reading import SECOND, Reading, nanoseconds, new
-from lg_estimator.models.control import Control, Run, Step
+from lg_estimator.models import Model
+from lg_estimator.models.control import Control, Leg, Run
 
-LONGEST_STEP = nanoseconds(0.1)
+LONGEST_LEG = nanoseconds(0.1)
 _SHORTEST_HOLD = nanoseconds(0.1)  # some drivers stamp in bursts
 _LONGEST_PERIOD = SECOND
 _KEPT = 0.95  # of the period and the scatter, at each sample
@@ -28,93 +29,74 @@ class Held(NamedTuple):
     def at(self, stamp: int) -> Control | None:
         return self.control if stamp - self.stamp <= self.hold else None
 
-    def followed_by(self, newest: Control, stamp: int, values: Array) -> "Held":
+    def followed_by(self, newest: Reading, values: Array, earth: Array | None) -> "Held":
         """`values` are this one's, and then those of all samples up to the newest."""
         (last, then, intervals, hold, _), count = self, len(values) - 1
         # Clipping keeps a gap from passing for the period.
-        interval = min((stamp - then) / count, hold if intervals else _LONGEST_PERIOD) / SECOND
+        interval = min((newest.stamp - then) / count, hold if intervals else _LONGEST_PERIOD) / SECOND
         share = max(count / (intervals + count), 1 - _KEPT**count)
         period = max(last.period + share * (interval - last.period), 1e-5)
-        changes = values[1:] - values[:-1]
+        changes, own = values[1:] - values[:-1], newest.control or last
         scatter = (1 - share) * last.scatter + (0.5 * share / count) * changes.T.dot(changes).diagonal()
-        hold = max(round(3 * period * SECOND), _SHORTEST_HOLD)
-        control = new(Control, (*newest[:4], period, scatter, 0.0, None, None))
-        return new(Held, (control, stamp, intervals + count, hold, False))
+        control = new(Control, (*own[:4], period, scatter, 0.0, earth, None, None))
+        return new(Held, (control, newest.stamp, intervals + count, max(round(3e9 * period), _SHORTEST_HOLD), False))
+
+    def reaches(self, sample: Reading) -> bool:
+        """Whether there is no gap before that sample."""
+        if sample.stamp - self.stamp <= self.hold or (sample.control and sample.control.spans_gaps):
+            return True
+        return sample.stamp - self.stamp <= self.followed_by(sample, np.zeros((2, 1)), None).hold
 
 
 def course(
-    start: int, stop: int, held: Held | None, samples: Sequence[Reading], brackets: Array | None
-) -> tuple[list[Step], Held | None]:
-    """The steps from `start` to `stop`, and what is held then.
-
-    All samples but the last are of one run. The last may come after a gap, and if it is a mean, after `stop`.
-    """
-    if not samples:
-        return holding(start, stop, held), held
-    if count := _before_a_gap(stop, held, samples):
-        middle = samples[count - 1].stamp
-        first, held = course(start, middle, held, samples[:count], brackets)
-        second, held = course(middle, stop, held, samples[count:], brackets)
-        return first + second, held
-    controls: list[Any] = [sample.control for sample in samples]
-    newest, stamp = controls[-1], samples[-1].stamp
+    start: int, stop: int, held: Held | None, samples: Sequence[Reading], model: Model, earth: Array | None = None
+) -> tuple[list[Leg], Held | None]:
+    """The predictions from `start` to `stop`, and what is held then. The last samples may lie after `stop`."""
+    count = len(samples)
+    while count and samples[count - 1].stamp > stop:
+        count -= 1
+    controls: list[Any] = [sample.control for sample in samples[: count + 1]]
+    if count and not (held and held.reaches(samples[0])):
+        first, resumed = samples[0], max(samples[0].stamp, start)
+        after = Held(controls[0]._replace(earth=earth), first.stamp)
+        after = held.followed_by(first, np.array([held.control.value, controls[0].value]), earth) if held else after
+        legs, last = course(resumed, stop, after, samples[1:], model, earth)
+        return holding(start, resumed, held) + legs, last
     if held is None:
-        return holding(start, stop, None), Held(newest, stamp) if stamp <= stop else None
-
+        return holding(start, stop, None), None
     values = np.array([held.control.value, *[control.value for control in controls]])
-    after = held.followed_by(newest, stamp, values)
-    if start == stop or (len(samples) == 1 and stamp - held.stamp > after.hold and not newest.spans_gaps):
-        steps = holding(start, stop, held)
-    elif brackets is None or (len(samples) == 1 and newest.is_mean and stamp >= stop):
-        steps = _divided(after.control, stop - start)
-    else:
-        stamps = [held.stamp, *[sample.stamp for sample in samples]]
-        run = Run(values, _durations(start, stop, stamps, newest.is_mean), brackets)
-        steps = run.merged(_with_noise(after.control, [held.control, *controls], run, max(stop - stamp, 0) / SECOND))
-    if stamp <= stop:
-        return steps, after
-    return steps, held.followed_by(controls[-2], samples[-2].stamp, values[:-1]) if len(samples) > 1 else held
+    after = held.followed_by(samples[count - 1], values[: count + 1], earth) if count else held
+    used = count + (count < len(samples) and after.stamp < stop and after.reaches(samples[count]))
+    if start == stop or not used:
+        return holding(start, stop, held), after
+    stamps, like = [held.stamp, *[sample.stamp for sample in samples[:used]]], after.control
+    if used == 1 and like.is_mean and stamps[1] >= stop:
+        like = like if count else held.followed_by(samples[0], values[:2], earth).control
+        return _divided(like, stop - start), after
+    run = Run(values[: used + 1], durations(start, stop, stamps, like.is_mean), model.control_brackets, model.turns)
+    return run.merged(_with_noise(like, [held.control, *controls[:used]], run, (stop - stamps[-1]) / SECOND)), after
 
 
-def holding(start: int, stop: int, held: Held | None) -> list[Step]:
-    """The steps while no further sample is known."""
+def holding(start: int, stop: int, held: Held | None) -> list[Leg]:
+    """The predictions while no further sample is known."""
     if held is None or start == stop:
         return _divided(None, stop - start)
     last, then, _, hold, _ = held
     expiry = min(max(then + hold, start), stop)
-    aged = _divided(Control(*last[:6], ((start + expiry) // 2 - then) / SECOND), expiry - start)
+    aged = _divided(Control(*last[:6], ((start + expiry) // 2 - then) / SECOND, last.earth), expiry - start)
     return aged if expiry == stop else aged + _divided(None, stop - expiry)
-
-
-def _before_a_gap(stop: int, held: Held | None, samples: Sequence[Reading]) -> int:
-    """How many of the samples come before a break that may be too long to bridge; 0 if there is none."""
-    first, last = samples[0].stamp, samples[-1].stamp
-    if (held is None or first - held.stamp > _SHORTEST_HOLD) and (len(samples) > 1 or first < stop):
-        return 1
-    if len(samples) > 1 and last - samples[-2].stamp > _SHORTEST_HOLD:
-        return len(samples) - 1
-    return len(samples) if stop - last > _SHORTEST_HOLD else 0
-
-
-def _durations(start: int, stop: int, stamps: list[int], are_means: bool) -> list[float]:
-    """A mean holds for the interval before it. Another sample holds for half of each: the trapezoid rule."""
-    changes = stamps[:-1] if are_means else [(earlier + later) // 2 for earlier, later in pairwise(stamps)]
-    changes[0] = max(changes[0], start)
-    return [(later - earlier) / SECOND for earlier, later in pairwise([start, *changes, stop])]
 
 
 def _with_noise(control: Control, controls: list[Control], run: Run, overdue: float) -> Control:
     """With the run's mean covariance and age. Its last sample is held for `overdue` seconds."""
     covariance = control.covariance
     if [own for own in controls if own.covariance is not covariance]:
-        covariance = np.average([own.covariance for own in controls], axis=0, weights=run.durations)
-    elif not (overdue and control.is_mean):
+        covariance = np.tensordot(run.durations, [own.covariance for own in controls], 1) / sum(run.durations)
+    elif not (overdue > 0 and control.is_mean):
         return control
-    return control._replace(covariance=covariance, age=overdue**2 / 2 / sum(run.durations))
+    return control._replace(covariance=covariance, age=max(overdue, 0.0) ** 2 / 2 / sum(run.durations))
 
 
-def _divided(control: Control | None, duration: int) -> list[Step]:
-    if 0 < duration <= LONGEST_STEP:
-        return [(control, duration / SECOND)]
-    count = -(-duration // LONGEST_STEP)
+def _divided(control: Control | None, duration: int) -> list[Leg]:
+    count = -(-duration // LONGEST_LEG)
     return [(control, duration / count / SECOND)] * count if count else []

@@ -1,145 +1,253 @@
-"""Keeps readings in stamp order, parts them into stages, and fuses them again from wherever a late one lands."""
+"""Keeps readings in stamp order, makes steps of them, and takes those again from wherever a late one lands."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import NamedTuple
+from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
-from lg_estimator.fusion.history.events import CONTROL, Event, Stage
-from lg_estimator.fusion.reading import Outcome, Reading
-from lg_estimator.fusion.rest.evidence import BLOCK
-from lg_estimator.fusion.snapshot import Snapshot
-from lg_estimator.fusion.trust.leave_one_out import REACH, Step, checkpoint
+from lg_estimator.fusion.engine import Fused
+from lg_estimator.fusion.history.events import CLOSE, Event, Step
+from lg_estimator.fusion.history.lanes import Lane, parts_of
+from lg_estimator.fusion.reading import SECOND, Reading
+from lg_estimator.fusion.snapshot import Past, Snapshot
+from lg_estimator.fusion.track import Track
+from lg_estimator.fusion.trust.blame import REACH, checkpoint
 
 MOST_READINGS = 100_000  # however fast they come
-_LONGEST_RUN = 1000  # samples, for the same reason
+_PATIENCE = SECOND // 2  # for the rest of a cell's samples, when other sensors have gone on
+_MARGIN = 3  # steps by which a sample can change what came before it
 
-Past = Callable[[], Iterator[Step]]  # the steps before one, newest first
 
-
-class Fused(NamedTuple):
-    before: Snapshot
-    stage: Stage
-    after: Snapshot
-    outcome: Outcome  # of the stage's last event
+@dataclass(slots=True)
+class _Entry:
+    end: Event
+    step: Step | None = None  # once it has been made
 
 
 class History:
-    """A run ends at any event that does more than drive, and at the first sample of each block: by stamps alone.
+    """A step ends where a slow reading or a mean of poses lies, and where a cell with samples of motion closes.
 
-    `fuse` takes a snapshot through one stage. `settle` is told of each stage that no rewind can reach any more.
+    `fuse` takes a snapshot through one step. `settle` is told of each step that no rewind can reach any more.
+    With `by_cells`, the means of motion span whole cells; otherwise each step has its own.
     """
 
     def __init__(
         self,
         length: int,
-        fuse: Callable[[Snapshot, Stage, Past], tuple[Snapshot, Outcome]],
+        step: int,
+        by_cells: bool,
+        fuse: Callable[[Snapshot, Step, Past], Fused],
         settle: Callable[[Fused], None],
     ) -> None:
-        self._length, self._fuse, self._settle = length, fuse, settle
-        self.events: list[Event] = []
-        self.fused: list[Fused] = []  # the first events, as far as they are fused
-        self._count = 0  # of those events
-        self._oldest: Snapshot | None = None  # what was known before the first event
-        self._retired: deque[Step] = deque(maxlen=MOST_READINGS)  # for finding faults
-        self._has_means = False
+        self._length, self._step, self._by_cells, self._fuse, self._settle = length, step, by_cells, fuse, settle
+        self.changes = self.insertions = 0  # counts of the readings taken, and of those that were out of order
+        self._begin(Snapshot(Track()))
 
-    def insert(self, event: Event) -> str:
+    def _begin(self, oldest: Snapshot) -> None:
+        self.lanes: dict[str, Lane] = {}
+        self._by_key: dict[object, Lane] = {}
+        self._movers: list[Lane] = []
+        self._merging: list[Lane] = []  # the others that have had fast samples
+        self._entries: list[_Entry] = []
+        self._keys: list[tuple[int, int, str, str]] = []  # of those, to search in
+        self._ends: dict[tuple[Lane, int], list[Event]] = {}  # by lane and cell
+        self._open: dict[tuple[Lane, int], None] = {}
+        self.fused: list[Fused] = []  # the first entries, as far as they are fused
+        self._oldest = oldest  # what was known before the first entry
+        self._retired: deque[tuple[Step, Track | None]] = deque()  # for finding faults
+        self.newest = self._horizon = self._next_chores = self._made_until = self._retired_until = 0
+        self._room = MOST_READINGS
+
+    def __len__(self) -> int:
+        return sum(len(lane.stamps) for lane in self.lanes.values())
+
+    def insert(self, sensor: str, reading: Reading, gate: float) -> str:
         """Returns the reason if it cannot."""
-        events, stamp = self.events, event.stamp
-        if index := len(events):
-            newest = events[-1].stamp
-            horizon = newest - self._length
-            if index >= MOST_READINGS:
-                horizon = max(horizon, events[1 - MOST_READINGS].stamp)
-            if stamp < horizon:
-                return "too_late"
-            if (self.fused[0].stage.event if self.fused else events[0]).stamp < horizon:
-                self._retire_before(horizon)
-            index = len(events) if stamp > newest else bisect_left(events, event[:3])
-            while index < len(events) and events[index][:3] == event[:3]:
-                if events[index].reading.channel == event.reading.channel:
-                    return "duplicate"
-                if events[index].reading.channel > event.reading.channel:
-                    break
-                index += 1
-        events.insert(index, event)
-        if (control := event.reading.control) and control.is_mean:
-            # It tells how the robot moved through everything since the driver's last sample.
-            self._has_means = True
-            while index and events[index - 1].rank != CONTROL:
-                index -= 1
-        while index < self._count:
-            self._count -= len(self.fused.pop().stage.run) + 1
+        if reading.stamp < self._horizon:
+            return "too_late"
+        if self._room <= 0 and not self._has_room():
+            return "thinned"
+        for index, part in enumerate(parts_of(reading)):
+            first = part.measurements[0] if part.measurements else None
+            key = sensor, type(first), first and first.axes, part.channel, part.control is None, not index
+            if (lane := self._by_key.get(key)) is None:
+                name = f"{index > 0} {part.channel} {key[1].__name__} {key[2]} {key[4]} {sensor}"
+                lane = self._by_key[key] = self.lanes[name] = Lane(sensor, name, part, not index, self._step)
+                self._movers = sorted((own for own in self.lanes.values() if own.is_motion), key=lambda own: own.name)
+            if not self._put(lane, part, gate):
+                return "duplicate"
+        if reading.stamp > self.newest:
+            self.newest, self._horizon = reading.stamp, max(self._horizon, reading.stamp - self._length)
+            if reading.stamp > self._next_chores:
+                self._chores()
         return ""
 
-    def at(self, stamp: int | None = None) -> tuple[Snapshot | None, list[Event]]:
-        """The last snapshot up to then, or of all, and the samples from there to then."""
-        events = self.events
-        count = len(events) if stamp is None or not events or events[-1].stamp <= stamp else self._up_to(stamp)
-        if self._count < count:
+    def mark(self, event: Event) -> str:
+        """Ends a step with an event that is no sensor's reading. Returns the reason if it cannot."""
+        if event.stamp < self._horizon:
+            return "too_late"
+        self._add_end(event)
+        self.newest = max(self.newest, event.stamp)
+        return ""
+
+    def at(self, stamp: int | None = None) -> Snapshot:
+        """The last one up to then, or of all. A cell waits one more step for the samples that are on their way."""
+        count = len(self._keys) if stamp is None else bisect_left(self._keys, (stamp + 1,))
+        if stamp is not None and count and (key := self._keys[count - 1])[1] == CLOSE and stamp - key[0] < self._step:
+            for lane in self._movers:
+                if key[0] - lane.reach < lane.stamps[-1] < key[0] and lane.is_merged(len(lane.stamps) - 1):
+                    count -= 1
+                    break
+        if len(self.fused) < count:
             self._fuse_first(count)
-        stages, start = len(self.fused), self._count
-        while start > count:
-            stages -= 1
-            start -= len(self.fused[stages].stage.run) + 1
-        return self.fused[stages - 1].after if stages else self._oldest, events[start:count]
+        return self.fused[count - 1].snapshot if count else self._oldest
 
-    def clear(self, oldest: Snapshot | None) -> None:
+    def controls(self, start: int, stop: int, ahead: int = 0) -> list[tuple[str, Reading]]:
+        """The drivers' samples in that time, and so many more of each."""
+        found = []
+        for lane in self._movers:
+            if lane.drives:
+                rows = lane.rows(start, stop)
+                found += [(lane.sensor, own) for own in lane.readings[rows.start : rows.stop + ahead]]
+        return found if len({own[0] for own in found}) < 2 else sorted(found, key=lambda own: own[1].stamp)
+
+    def latest(self, start: int, stop: int, of_motion: bool) -> Iterator[Event]:
+        """Each lane's newest sample in that time."""
+        for lane in self._movers if of_motion else self._merging:
+            if rows := lane.rows(start, stop):
+                yield lane.single(rows[-1])
+
+    def step_to(self, start: int, end: Event) -> Step:
+        events = []
+        if end.rank == CLOSE or not self._by_cells:
+            since = end.stamp - self._step if self._by_cells and not end.lane else start
+            events = [event for lane in self._movers if (event := lane.mean(since, end.stamp))]
+        return Step(end.stamp, self.controls(start, end.stamp, 1) if start < end.stamp else [], [*events, end])
+
+    def waiting(self) -> Iterator[Event]:
+        """The means that wait for more samples."""
+        for lane, close in self._open:
+            yield from list(lane.ends(close, True))[len(self._ends.get((lane, close), ())) :]
+
+    def clear(self, oldest: Snapshot) -> None:
         """Settles every reading, and goes on from that snapshot."""
-        self._fuse_first(len(self.events), is_last=True)
-        while self.fused:
-            self._retire()
-        self._oldest = oldest
-        self._retired.clear()
+        for lane, close in list(self._open):
+            self._regroup(lane, close, True)
+        self._retire_before(self.newest + _MARGIN * self._step)
+        self._begin(oldest)
 
-    def _up_to(self, stamp: int) -> int:
-        return bisect_left(self.events, (stamp + 1,))
+    def _put(self, lane: Lane, reading: Reading, gate: float) -> bool:
+        stamps, stamp, step = lane.stamps, reading.stamp, self._step
+        row = len(stamps) if not stamps or stamp > stamps[-1] else bisect_right(stamps, stamp)
+        last = stamps[row - 1] if row else stamp - 1
+        if last == stamp:
+            return False
+        stamps.insert(row, stamp)
+        lane.readings.insert(row, reading)
+        lane.gate, close, is_last = gate, stamp + -stamp % step, row + 1 == len(stamps)
+        self._room, self.changes, self.insertions = self._room - 1, self.changes + 1, self.insertions + (not is_last)
+        if lane.is_motion and self._made_until > last:  # it also tells of the time since the last sample
+            is_bridged = stamp - last <= lane.reach or lane.drives
+            self._discard(bisect_left(self._keys, (last + 1 if is_bridged else stamp,)))
+        is_amid = row > 1 and stamps[row - 2] > close - step and stamp - stamps[row - 2] <= lane.reach
+        if not (is_last and is_amid and lane.is_motion):
+            cells = {close} | {own + -own % step for own in stamps[row + 1 : row + 2]}
+            for cell in sorted(cells.union(cell for own, cell in self._open if own is lane)):
+                self._regroup(lane, cell, stamps[-1] >= cell or self.newest > self._overdue(cell))
+        return True
 
-    def _fuse_first(self, count: int, is_last: bool = False) -> None:
-        """All but a run that is still open. With `is_last`, that one too."""
-        events, fused = self.events, self.fused
-        while (start := self._count) < count:
-            before = fused[-1].after if fused else self._oldest or Snapshot(events[start].stamp)
-            # Until it has started, any sample may be the one that it waits for.
-            end = (before.rest_evidence.block + 1) * BLOCK if before.hypotheses else 0
-            index, last = start, min(count - is_last, start + _LONGEST_RUN)
-            while index < last and events[index].only_drives and events[index].stamp < end:
-                index += 1
-            if index == count:
-                return
-            event = events[index]
-            driving = event.reading if event.rank == CONTROL else self._next_mean(index) if self._has_means else None
-            stage = Stage(events[start:index], event, driving)
-            with np.errstate(all="ignore"):
-                fused.append(Fused(before, stage, *self._fuse(before, stage, self._past)))
-            self._count = index + 1
+    def _overdue(self, close: int) -> int:
+        return close + min(_PATIENCE // self._step, self._length // self._step + 1) * self._step
 
-    def _past(self) -> Iterator[Step]:
-        return chain(map(_step, reversed(self.fused)), reversed(self._retired))
+    def _regroup(self, lane: Lane, close: int, is_complete: bool) -> None:
+        """Brings the ends of steps up to date with one cell of a lane."""
+        old, new = self._ends.get((lane, close), []), list(lane.ends(close, is_complete))
+        kept = [event for event in old if any(_is_same(event, own) for own in new)]
+        for event in (event for event in old if not any(event is own for own in kept)):
+            self._rewind(index := bisect_left(self._keys, event[:4]))
+            del self._keys[index], self._entries[index]
+        for event in (event for event in new if not any(_is_same(event, own) for own in kept)):
+            self._add_end(event)
+            kept.append(event)
+        self._ends[lane, close] = kept
+        self._open.pop((lane, close), None)
+        if lane.is_merged(lane.rows(0, close)[-1]):
+            if lane.is_motion:
+                self._add_end(Event(close, CLOSE, "", "", Reading(close)))
+            else:
+                self._merging += [lane] * (lane not in self._merging)
+                self._open |= {} if is_complete else {(lane, close): None}
 
-    def _next_mean(self, index: int) -> Reading | None:
-        later = (self.events[row] for row in range(index, len(self.events)))
-        return next((event.reading for event in later if event.rank == CONTROL), None)
+    def _add_end(self, event: Event) -> None:
+        index = bisect_left(self._keys, key := event[:4])
+        if self._keys[index : index + 1] != [key] and event.stamp > self._retired_until:
+            self._keys.insert(index, key)
+            self._entries.insert(index, _Entry(event))
+            self._rewind(index)
 
-    def _retire_before(self, horizon: int) -> None:
-        self._fuse_first(self._up_to(horizon - 1))
-        while self.fused and self.fused[0].stage.event.stamp < horizon:
-            self._retire()
+    def _rewind(self, index: int) -> None:
+        """For an end that comes or goes, which moves the start of the next step."""
+        del self.fused[index:]
+        for entry in self._entries[index : index + 2]:
+            entry.step = None
 
-    def _retire(self) -> None:
-        fused = self.fused.pop(0)
-        count, self._oldest = len(fused.stage.run) + 1, fused.after
-        del self.events[:count]
-        self._count -= count
-        self._retired.append(_step(fused))
-        while self._retired[0].event.stamp < fused.stage.event.stamp - REACH:
+    def _discard(self, index: int) -> None:
+        del self.fused[index:]
+        for entry in self._entries[index:]:
+            entry.step = None
+        self._made_until = self._keys[index - 1][0] if index else 0
+
+    def _fuse_first(self, count: int) -> None:
+        with np.errstate(all="ignore"):  # numbers that break down are caught by their results
+            for index in range(len(self.fused), count):
+                entry, before = self._entries[index], self.fused[-1].snapshot if self.fused else self._oldest
+                if entry.step is None:
+                    entry.step = self.step_to(self._keys[index - 1][0] if index else self._retired_until, entry.end)
+                    self._made_until = max(self._made_until, entry.end.stamp)
+                self.fused.append(self._fuse(before, entry.step, self._past))
+
+    def _past(self) -> Iterator[tuple[Step, Track | None]]:
+        for fused in reversed(self.fused):
+            yield fused.step, checkpoint(fused.before, fused.step)
+        yield from reversed(self._retired)
+
+    def _chores(self) -> None:
+        """Once a cell."""
+        self._next_chores = self.newest + -self.newest % self._step
+        for lane, close in [own for own in self._open if self.newest > self._overdue(own[1])]:
+            self._regroup(lane, close, True)
+        self._retire_before(self._horizon - _MARGIN * self._step)
+
+    def _has_room(self) -> bool:
+        self._room = MOST_READINGS - len(self)
+        if self._room <= 0:
+            self._horizon = max(self._horizon, self.newest - self._step)
+            self._chores()
+            self._room = MOST_READINGS - len(self)
+        return self._room > 0
+
+    def _retire_before(self, stamp: int) -> None:
+        if not (count := bisect_left(self._keys, (stamp,))):
+            return
+        self._fuse_first(count)
+        for fused in self.fused[:count]:
+            self._retired.append((fused.step, checkpoint(fused.before, fused.step)))
+            self._settle(fused)
+        self._oldest, self._retired_until = self.fused[count - 1].snapshot, self._keys[count - 1][0]
+        del self.fused[:count], self._keys[:count], self._entries[:count]
+        while self._retired[0][0].stamp < self._retired_until - REACH:
             self._retired.popleft()
-        self._settle(fused)
+        for lane in self.lanes.values():
+            gone = max(bisect_left(lane.stamps, self._retired_until - self._step) - 2, 0)
+            del lane.stamps[:gone], lane.readings[:gone]
+        self._ends = {key: ends for key, ends in self._ends.items() if key[1] >= self._retired_until}
 
 
-def _step(fused: Fused) -> Step:
-    return Step(fused.stage, checkpoint(fused.before, fused.stage.event))
+def _is_same(one: Event, other: Event) -> bool:
+    return _IDENTITY(one) == _IDENTITY(other)
+
+
+_IDENTITY = itemgetter(*map(Event._fields.index, ("stamp", "messages", "spikes")))

@@ -45,27 +45,18 @@ class Creep(NamedTuple):
     sensor: str = ""
     is_shown: bool = False  # it has gone further than a fix's error would take it
 
-    def after(self, sensor: str, stamp: int, belief: Gaussian, model: Model) -> "Creep | None":
-        """At another zero."""
+    def after(self, sensor: str, reading: Reading, belief: Gaussian, model: Model) -> "Creep | None":
+        if not (reading.speeds and reading.speeds.are_zero):
+            return None
         distance = np.linalg.norm(model.pose(belief.mean)[:3, 3] - self.origin)
         stddev = propagate(model.pose_jacobian(belief.mean)[3:], belief.covariance).trace() ** 0.5
         is_shown = self.is_shown or bool(distance > max(_SHOWN, 5 * stddev))
-        return (
-            Creep(self.start, self.origin, stamp, sensor, is_shown)
-            if is_shown or stamp - self.start < _PATIENCE
-            else None
-        )
+        is_open = is_shown or reading.stamp - self.start < _PATIENCE
+        return Creep(self.start, self.origin, reading.stamp, sensor, is_shown) if is_open else None
 
-    def loosened(self, reading: Reading, control_axes: tuple[str, ...]) -> Reading:
-        variance = _DENSITY / min(max((reading.stamp - self.stamp) / SECOND, 1e-3), 1.0)
-
-        def wider(covariance: Array, axes: tuple[str, ...]) -> Array:
-            return covariance + np.diag([variance * (axis in LINEAR_VELOCITY) for axis in axes])
-
-        control = reading.control and reading.control._replace(
-            covariance=wider(reading.control.covariance, control_axes)
+    def loosened(self, twist: Twist, reading: Reading) -> Twist:
+        is_zero = bool(reading.speeds and reading.speeds.are_zero)
+        variance = is_zero * _DENSITY / min(max((reading.stamp - self.stamp) / SECOND, 1e-3), 1.0)
+        return twist.with_(
+            twist.value, twist.covariance + np.diag([variance * (own in LINEAR_VELOCITY) for own in twist.axes])
         )
-        measurements = (
-            m.with_covariance(wider(m.covariance, m.axes)) if isinstance(m, Twist) else m for m in reading.measurements
-        )
-        return reading._replace(control=control, measurements=tuple(measurements))

@@ -1,55 +1,54 @@
 """What the wheels and the IMU say about standing still."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.hypotheses import Hypotheses
-from lg_estimator.fusion.reading import SECOND
-from lg_estimator.fusion.rest.creep import Pull
+from lg_estimator.fusion.reading import SECOND, Reading
+from lg_estimator.fusion.rest.creep import Creep
 
 BLOCK = SECOND // 10  # over which IMU samples are averaged, which takes out an engine's vibration
 WINDOW = SECOND  # for which all must be still
 _BLOCKS = WINDOW // BLOCK
 _CALM = np.repeat([0.025, 0.25], 3)  # rad/s and m/s^2: how far a block may be from the mean of the window
-_WHEELS_LAST = 2 * SECOND
-
-# The newest IMU samples and the chain before them. Adding some copies nothing, and leaves older snapshots as they are.
-Samples = tuple[list[Array], Any] | None
-
-
-def mean_of(samples: Samples) -> Array:
-    rows: list[Array] = []
-    while samples:
-        newest, samples = samples
-        rows += reversed(newest)
-    return np.add.reduce(np.array(rows)) / len(rows)
+WHEELS_LAST = 2 * SECOND
 
 
 class RestEvidence(NamedTuple):
     block: int = 0  # the one being filled, counted from the epoch
     means: tuple[Array, ...] = ()  # of the IMU's rate and force, over the last blocks
+    total: Array | float = 0.0  # of those in the block being filled
+    samples: int = 0
     moved_at: int = 0  # when a measured velocity was last other than zero, or first zero
     stopped_at: int = 0  # when it was last zero
     wheels_see_turns: bool = False
     top_speed: float = 0.0
     refuted: int = 0  # how often measurements have shown that a rest was none
     barred_until: int = 0
+    creep: Creep | None = None
+
+    @property
+    def mean(self) -> Array | None:
+        """Of the block being filled."""
+        return np.divide(self.total, self.samples) if self.samples else None
 
     def next_block(self, stamp: int, mean: Array | None) -> "RestEvidence":
         is_unbroken = mean is not None and stamp - self.block * BLOCK < WINDOW // 2
         means = (*self.means[1 - _BLOCKS :], mean) if is_unbroken else ()
-        return RestEvidence(stamp // BLOCK, means, *self[2:])  # type: ignore[arg-type]
+        return RestEvidence(stamp // BLOCK, means, 0.0, 0, *self[4:])  # type: ignore[arg-type]
 
-    def after_velocity(self, stamp: int, is_zero: bool, sees_turns: bool) -> "RestEvidence":
-        if not is_zero:
-            return self._replace(moved_at=stamp)
+    def after(self, reading: Reading, samples: int) -> "RestEvidence":
+        stamp, speeds = reading.stamp, reading.speeds
+        if reading.inertial is not None:
+            return self._replace(total=self.total + reading.inertial * samples, samples=self.samples + samples)
+        if not (speeds and speeds.are_zero):
+            return self._replace(moved_at=stamp) if speeds else self
         moved_at = self.moved_at if self.wheels_say_so(stamp) else stamp
-        return self._replace(moved_at=moved_at, stopped_at=stamp, wheels_see_turns=sees_turns)
+        return self._replace(moved_at=moved_at, stopped_at=stamp, wheels_see_turns=speeds.include_turn)
 
     def wheels_say_so(self, stamp: int) -> bool:
-        return stamp - self.stopped_at <= _WHEELS_LAST
+        return stamp - self.stopped_at <= WHEELS_LAST
 
     def allows_rest(self, stamp: int) -> bool:
         if stamp - self.moved_at < WINDOW or stamp < self.barred_until:
@@ -60,17 +59,3 @@ class RestEvidence(NamedTuple):
             return False
         means = np.array(self.means)
         return bool((np.abs(means - np.add.reduce(means) / _BLOCKS) <= _CALM).all())
-
-
-class Rest(NamedTuple):
-    """Beliefs that are updated but never predicted, and are published while the robot stands."""
-
-    hypotheses: Hypotheses
-    confirmed: int
-    strain: float = 0.0  # how much more the measurements have surprised them than they should
-    is_proven: bool = True  # without wheels, only once it has lasted; until then it changes nothing
-    is_located: bool = False  # by a measurement, since it was last confirmed
-    pull: Pull = Pull()
-
-    def holds_at(self, stamp: int) -> bool:
-        return stamp - self.confirmed <= WINDOW + _WHEELS_LAST

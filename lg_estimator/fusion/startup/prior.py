@@ -14,6 +14,7 @@ from lg_estimator.models.axes import POSE, indices, swap_order
 
 _RUN_ON = 1.0, 10.0  # s for which a robot may have kept its speed unseen, at least and at most
 _MOVED = 5.0  # standard deviations
+_LOST = 1e10  # a variance that says nothing, and is yet far from breaking a filter
 _SHOVE = 0.2  # m that a robot may be pushed without its heading changing
 
 
@@ -29,7 +30,10 @@ class LastSeen(NamedTuple):
         """In the order of POSE."""
         seconds = float(np.clip(abs(stamp - self.stamp) / SECOND, *_RUN_ON))
         speed, turn_rate = np.linalg.norm(self.twist.reshape(2, 3), axis=1) * seconds
-        return swap_order(self.pose_covariance) + np.diag([0, 0, min(turn_rate, np.pi), speed, speed, 0]) ** 2
+        covariance = swap_order(self.pose_covariance)
+        if covariance.max() > _LOST:
+            covariance = np.diag(np.minimum(covariance.diagonal(), _LOST))
+        return covariance + np.diag([0, 0, min(turn_rate, np.pi), speed, speed, 0]) ** 2
 
     def measurement(self, stamp: int, axes: Collection[str]) -> Measurement:
         ordered = tuple(axis for axis in POSE if axis in axes)
@@ -45,3 +49,4 @@ class LastSeen(NamedTuple):
 class Prior(NamedTuple):
     last_seen: LastSeen | None = None
     learnt: Mapping[str, Mapping[str, Learnt]] = {}  # by sensor and state
+    cause: str = ""  # why that run ended, if it was not meant to

@@ -51,16 +51,20 @@ class Level(NamedTuple):
 
 
 class Clues(NamedTuple):
-    """The newest pose measurement of each kind, with its stamp."""
+    """What a track starts from, and starts again from."""
 
-    poses: tuple[tuple[int, Measurement], ...] = ()
+    poses: tuple[tuple[int, Measurement], ...] = ()  # the newest of each kind, with its stamp
     ready_since: int | None = None
     lacking: Mapping[str, frozenset[str]] = {}  # by sensor: what its messages mark as absent
+    level: Level | None = None
     prior: Prior = Prior()
-    switched_off: frozenset[str] = frozenset()  # the sensors that are not waited for
+    placed_at: int = 0  # by `set_pose`
+    still_since: int | None = None  # while the heading is open
+    has_moved: bool = False  # since the hypotheses were spread
+    is_misled: bool = False  # by a sensor that has recanted, so it starts again from the next fix
 
     def spent(self) -> "Clues":
-        return Clues(lacking=self.lacking)
+        return Clues(lacking=self.lacking, level=self.level, placed_at=self.placed_at)
 
     @property
     def axes(self) -> set[str]:
@@ -71,6 +75,7 @@ class Startup:
     def __init__(self, model: Model, feeds: Sequence[Feed], options: FusionOptions) -> None:
         self._model = model
         self._feeds = feeds
+        self.switched_off: frozenset[str] = frozenset()  # the sensors that are not waited for
         self.headings = options.heading_hypotheses
         self._essential = model.essential_axes if options.wait_for_position or model.hangs else frozenset()
         self._motion_reveals_heading = any(f.axes & {"x", "y"} & set(model.axes) or f.world_velocity for f in feeds)
@@ -78,36 +83,39 @@ class Startup:
         self._pose = SE3.from_parts(euler2mat(roll, pitch, yaw), np.array([x, y, z]))
         self._stddev = np.roll(np.broadcast_to(options.initial_pose_stddev or _DEFINED_STDDEV, 6), 3)
 
-    def gather(self, clues: Clues, level: Level | None, sensor: str, reading: Reading) -> Clues:
+    def gather(self, clues: Clues, sensor: str, reading: Reading, since: int) -> Clues:
+        if reading.levels and reading.inertial is not None:
+            force, stamp, level = reading.inertial[3:], reading.stamp, clues.level
+            clues = clues._replace(level=level.averaged_with(force, stamp) if level else Level(force, 1, since, stamp))
         if reading.lacks != clues.lacking.get(sensor, frozenset()):
             clues = clues._replace(lacking={**clues.lacking, sensor: reading.lacks})
         for measurement in (m.as_pose(self._model) for m in reading.measurements if locates(m)):
             others = [clue for clue in clues.poses if not set(clue[1].axes) <= set(measurement.axes)]
             clues = clues._replace(poses=(*others, (reading.stamp, measurement)))
-        if clues.ready_since is None and not self.missing(clues, level):
+        if clues.ready_since is None and not self.missing(clues):
             clues = clues._replace(ready_since=reading.stamp)
         return clues
 
-    def missing(self, clues: Clues, level: Level | None) -> str:
+    def missing(self, clues: Clues) -> str:
         """What it cannot start without."""
-        coming = self._offered(clues, clues.switched_off).intersection(self._model.axes)
+        coming = self._offered(clues, self.switched_off).intersection(self._model.axes)
         if (coming & self._essential) - clues.axes and not clues.prior.last_seen:
             return "a first sight of the wire from both cameras" if self._model.hangs else "a first position"
-        if self._model.needs_level and self._expects_level(clues) and not self._is_level(clues, level):
+        if self._model.needs_level and self._expects_level(clues) and not self._is_level(clues):
             return "IMU samples to level from"
         return ""
 
-    def is_due(self, clues: Clues, level: Level | None, stamp: int) -> bool:
+    def is_due(self, clues: Clues, stamp: int) -> bool:
         if clues.ready_since is None:
             return False
-        is_level = not self._expects_level(clues) or self._is_level(clues, level)
+        is_level = not self._expects_level(clues) or self._is_level(clues)
         return (self._expected(clues) <= clues.axes and is_level) or stamp - clues.ready_since >= _PATIENCE
 
-    def start(self, clues: Clues, level: Level | None, stamp: int) -> Guesses:
-        expected = self._expected(clues)
+    def start(self, clues: Clues, stamp: int) -> Guesses:
+        expected, level = self._expected(clues), clues.level
         stddev = np.where([axis in expected for axis in POSITION], _UNSEEN_POSITION_STDDEV, self._stddev[3:])
         aged = [((stamp - then) / SECOND, measurement) for then, measurement in clues.poses]
-        model, (seen, learnt) = self._model, clues.prior
+        model, (seen, learnt, _) = self._model, clues.prior
         initial = recalled(model, learnt)
         if seen:
             axes = set(model.axes) - clues.axes - (_TILT if level else set())
@@ -119,13 +127,15 @@ class Startup:
                 return guesses
         return self._beliefs(initial, self._pose, np.diag(stddev) ** 2, level, aged, expected)
 
-    def restart(self, old: Gaussian, clues: Clues, level: Level | None, measurement: Measurement) -> Guesses:
+    def restart(self, old: Gaussian, clues: Clues, measurement: Measurement) -> Guesses:
         """Starts again from one measurement, keeping of the old belief only the pose axes that it lacks."""
         model, pose = self._model, self._model.pose(old.mean)
         position, initial, known = self._position(old)[1], model.initial(), [measurement.as_pose(model)]
         if isinstance(model, Augmented):
             initial, known = model.initial_after(old.mean), [*yaws_read(model, old), *known]
-        return self._beliefs(initial, pose, position, level, [(0.0, clue) for clue in known], self._expected(clues))
+        return self._beliefs(
+            initial, pose, position, clues.level, [(0.0, clue) for clue in known], self._expected(clues)
+        )
 
     def _position(self, belief: Gaussian) -> tuple[Array, Array]:
         """With its covariance."""
@@ -140,7 +150,7 @@ class Startup:
         return self._offered(clues) & set(self._model.axes)
 
     def _expects_level(self, clues: Clues) -> bool:
-        return self._offered(clues, clues.switched_off).issuperset(ACCELERATION) and _TILT.issubset(self._model.axes)
+        return self._offered(clues, self.switched_off).issuperset(ACCELERATION) and _TILT.issubset(self._model.axes)
 
     def _beliefs(
         self,
@@ -190,5 +200,5 @@ class Startup:
         return belief
 
     @staticmethod
-    def _is_level(clues: Clues, level: Level | None) -> bool:
-        return level is not None and (clues.axes >= _TILT or level.stamp - level.since >= _LEVELLING)
+    def _is_level(clues: Clues) -> bool:
+        return (level := clues.level) is not None and (clues.axes >= _TILT or level.stamp - level.since >= _LEVELLING)

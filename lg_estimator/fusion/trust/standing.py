@@ -7,7 +7,7 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.fusion.trust.chi_square import chi_square_limit
 from lg_estimator.models.axes import rates_of
 
-_LONGEST_CREDIT = 1.0  # s that one message counts for, so that an outage proves nothing
+LONGEST_CREDIT = 1.0  # s that one message counts for, so that an outage proves nothing
 _WIDENING = 1.0  # per second of unbroken rejection
 _FEWEST_REJECTIONS = 3
 _VOUCHES_FOR, _VOUCHING_PERIODS = 2 * SECOND, 2.5  # whichever is longer
@@ -15,6 +15,8 @@ _LONGEST_PERIOD = 20 * SECOND
 CUSTOMARY_GATE = 5.0  # by which strain is measured, whatever the sensor's own
 _STRAINED, _MOST_STRAIN = 1.5, 3.0  # a rejection adds nearly 1
 _BRIEF = 3 * SECOND // 20  # a few bad samples of a fast sensor are outliers
+
+LONGEST_DISPUTE = 20 * SECOND
 
 Source = tuple[str, type]  # a sensor, and a kind of measurement
 
@@ -39,11 +41,14 @@ class Standing(NamedTuple):
             return Standing(stamp, axes, self.trust + self.credit(stamp), 0.0, 0, period, *self[6:])
         return Standing(stamp, axes, self.trust, self._doubt_at(stamp), self.rejections + 1, period, *self[6:])
 
-    def strained(self, distance: float, dimension: int, weight: float = 1.0) -> "Standing":
-        """By the squared distance of the measurement at its stamp."""
+    def acquitted(self, trust: float) -> "Standing":
+        return Standing(self.stamp, self.axes, trust, period=self.period)
+
+    def strained(self, distance: float, dimension: int, samples: float = 1.0, weight: float = 1.0) -> "Standing":
+        """By the squared distance of so many samples at its stamp, which counts for `weight` rejections at most."""
         limit = chi_square_limit(CUSTOMARY_GATE, dimension)
         excess = (min(distance, weight * limit) - min(2 * dimension + 2, 0.7 * limit)) / limit
-        strain = min(max(self.strain + excess, 0.0), _MOST_STRAIN)
+        strain = min(max(self.strain + samples * excess, 0.0), _MOST_STRAIN)
         return Standing(*self[:6], strain, self.calm_at if strain else self.stamp, excess > 0)
 
     def is_strained_at(self, stamp: int) -> bool:
@@ -69,7 +74,7 @@ class Standing(NamedTuple):
         return not self.rejections and self.is_fresh_at(stamp)
 
     def credit(self, stamp: int) -> float:
-        return min((stamp - self.stamp) / SECOND, _LONGEST_CREDIT)
+        return min((stamp - self.stamp) / SECOND, LONGEST_CREDIT)
 
     def is_fresh_at(self, stamp: int) -> bool:
         return stamp - self.stamp <= max(_VOUCHES_FOR, _VOUCHING_PERIODS * self.period)

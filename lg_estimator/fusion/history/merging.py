@@ -1,0 +1,70 @@
+"""Many samples of one sensor as one measurement."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from lg_estimator.arrays import Array
+from lg_estimator.fusion.reading import SECOND
+from lg_estimator.measurements import Measurement
+
+_STANDS_OUT = 4.0  # times what the other samples differ by
+_FEWEST_TO_BEND, _CLEAR_BEND = 5, 2.0  # samples, and standard deviations
+
+
+def durations(start: int, stop: int, stamps: Sequence[int], are_means: bool) -> list[float]:
+    """For how long each sample holds. A mean holds for the interval before it, another for half of each."""
+    changes = list(stamps[:-1]) if are_means else [(earlier + later) // 2 for earlier, later in pairwise(stamps)]
+    if changes:  # only the first and the last sample may lie outside
+        changes[0] = max(changes[0], start)
+        changes[-1] = min(changes[-1], stop)
+    return [(later - earlier) / SECOND for earlier, later in pairwise([start, *changes, stop])]
+
+
+def scatter_of(values: Array) -> Array | None:
+    """The variances of white noise, by second differences, which steady motion leaves at zero."""
+    if len(values) < 3:
+        return None
+    bends = values[2:] - 2 * values[1:-1] + values[:-2]
+    return bends.T.dot(bends).diagonal() / (6 * len(bends))
+
+
+def mended(values: Array, variances: Array, gate: float) -> list[int]:
+    """Puts each lone spike between its neighbours, in place, and returns their rows. A step is no spike."""
+    rises = values[1:] - values[:-1]
+    peaks = np.maximum(np.minimum(rises[:-1], -rises[1:]), np.minimum(-rises[:-1], rises[1:]))
+    limits = gate * np.sqrt(2 * variances) + _STANDS_OUT * np.sort(np.abs(rises), axis=0)[max(len(rises) - 3, 0) // 2]
+    rows = [row + 1 for row in np.flatnonzero((peaks > limits).any(axis=1)).tolist()]
+    for row in rows:
+        values[row] = (values[row - 1] + values[row + 1]) / 2
+    return rows
+
+
+def mean_covariance(samples: Sequence[Measurement]) -> Array:
+    first = samples[0].covariance
+    if [own for own in samples if own.covariance is not first]:
+        return np.add.reduce([own.covariance for own in samples]) / len(samples)
+    return first
+
+
+def at_centroid(stamps: Sequence[int], samples: Sequence[Measurement], gate: float) -> tuple[int, Array, Array | None]:
+    """The mean stamp, the weights that give the value then, and the scatter. An outlier has no weight."""
+    middle, count = samples[len(samples) // 2], len(samples)
+    offsets = middle.offsets(samples)
+    times, variances = (np.array(stamps) - stamps[0]) / SECOND, mean_covariance(samples).diagonal()
+    kept = np.arange(count)
+    if gate and count > 2 and (np.ptp(offsets, axis=0) ** 2 > gate**2 * variances).any():
+        half = (count + 1) // 2  # Theil's line, through the medians
+        slope = np.median((offsets[half:] - offsets[:-half]) / (times[half:] - times[:-half])[:, None], axis=0)
+        misses = offsets - np.outer(times, slope)
+        misses = np.abs(misses - np.median(misses, axis=0))
+        is_near = (misses <= gate * np.sqrt(variances) + _STANDS_OUT * np.median(misses, axis=0)).all(axis=1)
+        kept = kept[is_near] if is_near.any() else kept
+    centre, weights = times[kept].mean(), np.zeros(count)
+    weights[kept] = 1 / len(kept)
+    if len(kept) >= _FEWEST_TO_BEND:  # the mean of a curve lies off it
+        parabola = np.linalg.pinv(np.vander((times[kept] - centre) / times[-1], 3))
+        if (parabola[0].dot(offsets[kept]) ** 2 > _CLEAR_BEND**2 * parabola[0].dot(parabola[0]) * variances).any():
+            weights[kept] = parabola[2]
+    return stamps[0] + round(centre * SECOND), weights, scatter_of(offsets[kept])
