@@ -72,7 +72,8 @@ class Coaster:
     def _first_look(self, snapshot: Snapshot) -> _Shared:
         track, doubt = snapshot.main, None
         if snapshot.rivals:
-            accounts = [(rival.track, claim) for rival, claim in snapshot.claiming(Without) if not rival.backlog]
+            # One that lags is still where the robot was before the trouble, which is as far as it can be off.
+            accounts = [(rival.track, claim) for rival, claim in snapshot.claiming(Without)]
             track = next((own for own, claim in accounts if claim.is_favourite), track)
             others = [own for own, _ in accounts] + (credible(snapshot) if track is snapshot.main else [])
             lag = sum(claim.pull.lag for _, claim in snapshot.claiming(Still))
@@ -87,7 +88,7 @@ class Coaster:
         is_driven = track.control is not None and model.control_brackets is not None
         is_measured = model.can_rest and not model.control_axes and any("vx" in own.axes for _, own in means)
         with np.errstate(all="ignore"):
-            if not ((is_driven or is_measured) and (estimate := self._of(track, doubt, step / 2))):
+            if not ((is_driven or is_measured) and (estimate := self._of(track, doubt, step))):
                 return lambda stamp: None
             return (
                 DrivenGlide(estimate, track, model, history)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array, cholesky, symmetric
+from lg_estimator.arrays import Array, cholesky, propagate, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.augmented import Augmented
+from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import ORIENTATION, POSITION, SWAPPED_HALVES, swap_order
 
@@ -90,7 +91,9 @@ def _summary(
         by_pose[3:] -= SO3.hat(twist[3:] * ahead).dot(by_pose[:3])
     rows = np.concatenate([rotation.dot(by_pose[3:]), rotation.dot(by_pose[:3]), by_twist[3:], by_twist[:3]])
     both = rows.dot(covariance).dot(rows.T)
-    both[6:, 6:] += swap_order(model.twist_noise(control))
+    both[6:, 6:] += (noise := swap_order(model.twist_noise(control)))
+    if ahead and control and not model.gyro_drives:
+        both[:6, :6] += propagate(fixed_from_body(pose), noise) * (ahead * control.period)
     both = (both + both.T) * _HALF_OF_BLOCKS + _lacking(tuple(model.axes), model.holds_other_axes)
     is_fit = isfinite(sum(pose[:3, 3].tolist(), p + q + r + x + y + z)) and _is_positive(both)
     return pose, both[:6, :6], np.array((x, y, z, p, q, r)), both[6:, 6:], is_fit

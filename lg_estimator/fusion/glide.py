@@ -13,6 +13,7 @@ from lg_estimator.fusion.history.timeline import History
 from lg_estimator.fusion.reading import SECOND, new
 from lg_estimator.fusion.track import Track
 from lg_estimator.groups import SE3
+from lg_estimator.measurements.pose import fixed_from_body
 from lg_estimator.models import Model
 from lg_estimator.models.axes import SWAPPED_HALVES, indices, swap_order
 
@@ -93,15 +94,22 @@ class MeasuredGlide:
         for (event, own), first, last in zip(means, spans, spans[1:], strict=False):
             expected[first:last, first:last] += own.covariance * event.weight
         gain, stddevs = solved(expected, cross).T, np.sqrt(expected.diagonal())
-        self._sources = []
+        self._sources, noise = [], symmetric(change - gain.dot(cross))
+        travel = noise * (step * step / 3)
         for (event, own), first, last in zip(means, spans, spans[1:], strict=False):
             whole, spread = event.reading.measurements[0], np.zeros((6, len(event.reading.measurements[0].axes)))
             rows, limits = indices(own.raw.axes, whole.axes), np.full(len(whole.axes), np.inf)
             spread[:, rows], limits[rows] = gain[:, first:last], (event.gate or np.inf) * stddevs[first:last]
             self._sources.append((history.lanes[event.lane], whole.value, spread, limits))
+            # While a sample is held the twist goes on changing.
+            period = track.sweep.duration / event.weight
+            travel += propagate(gain[:, first:last].dot(seen[first:last]), change) * (period**3 / 3 / step)
         self._twist = estimate.twist.take(SWAPPED_HALVES)
-        noise = swap_order(symmetric(change - gain.dot(cross)))
-        self._estimate = estimate._replace(twist_covariance=estimate.twist_covariance + noise)
+        self._estimate = estimate._replace(
+            pose_covariance=estimate.pose_covariance
+            + symmetric(swap_order(propagate(fixed_from_body(estimate.pose), travel))),
+            twist_covariance=estimate.twist_covariance + swap_order(noise),
+        )
 
     def at(self, stamp: int) -> Estimate | None:
         old, twists = self._estimate, np.array([self._twist, self._twist])  # the mean since the step, and the newest

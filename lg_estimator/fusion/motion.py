@@ -70,15 +70,15 @@ class Mover:
         )
 
     def _jump(self, track: Track, means: Sequence[Event], duration: float) -> Array:
-        """The variances of the change from the last step's mean twist to this one's."""
+        """The variances of the change from the last step's mean twist, and of the travel between two samples."""
         model, mean, control = self._model, track.leader.mean, track.control
-        rows = [own.from_base for event in means for own in event.reading.measurements if isinstance(own, Rate)]
-        is_seen = np.concatenate(rows).dot(model.twist_jacobian(mean, control)).any(axis=0)
-        return (
-            model.noise_density(mean, control).diagonal()
-            * is_seen
-            * ((duration + (track.sweep.duration or duration)) / 2)
-        )
+        by_state, rates = model.twist_jacobian(mean, control), np.zeros(model.group.dim)
+        for event in means:
+            is_seen = event.reading.measurements[0].raw.from_base.dot(by_state).any(axis=0)
+            rates = np.maximum(rates, is_seen * (event.weight / duration))
+        densities = model.noise_density(mean, control).diagonal() * (rates > 0)
+        unseen = np.square(model.velocity_jacobian(mean, control)).dot(densities / np.maximum(rates * rates, 1e-9))
+        return densities * ((duration + (track.sweep.duration or duration)) / 2) + unseen * (duration / 12)
 
     def _sweep(self, track: Track, before: Array, duration: float) -> None:
         model, sweep = self._model, track.sweep

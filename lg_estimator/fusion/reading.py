@@ -75,7 +75,7 @@ class Verdict(NamedTuple):
     log_determinant: float  # of the innovation's covariance; with the two above it gives the likelihood
     innovation: Innovation | None = None
     distance: float = 0.0  # squared, which the gate judged: that of a mean as if it were one sample
-    scatter: float = 0.0  # the part of the normalised innovation that merged samples show among themselves
+    scatter: float = 0.0  # that merged samples show among themselves, over their variance
 
 
 class Outcome(NamedTuple):

@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 
     innovation: Innovation
     distance: float  # the normalised innovation
-    scatter: float = 0.0  # the part of that which merged messages show among themselves
+    scatter: float = 0.0  # that merged messages show among themselves, over their variance
     messages: float = 1.0
 
 
@@ -51,16 +51,15 @@ class Jitter(NamedTuple):
     wild: tuple[float, ...] = ()  # the last changes, while each is far too large
 
     def after(self, sample: Sample) -> "Jitter":
-        innovation, distance, scatter, messages = sample
+        innovation, distance, scatter, _ = sample
         residual, last, step = innovation.residual, self.residual, distance
         if last is not None and last.shape == residual.shape:
             step = Innovation(residual - last, innovation.covariance).surprise()[0] / (2 * len(residual))
-            step = step / messages + scatter if scatter else step
         wild = (*self.wild[: len(self.wild) % _SURGE_AFTER], step) if step > _CLIP else ()
         share = min(1.0, _CLIP / max(distance, 1e-300))
         size = self.size + _RECENT * (distance * share - self.size)
         step = self.step + _RECENT * (min(step * share, _CLIP) - self.step)
-        evidence = distance * share * min(1.0, step / max(size, 1e-300))
+        evidence = max(distance * share * min(1.0, step / max(size, 1e-300)), min(scatter, _CLIP))
         return Jitter(size, step, residual, evidence, self.messages + 1, wild)
 
     @property

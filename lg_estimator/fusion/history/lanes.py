@@ -12,6 +12,7 @@ from lg_estimator.measurements.motion import Rate
 
 # In steps: how soon after the last a sample must come to be merged. Any other ends a step of its own.
 _MOTION_REACH, _REACH = 1.5, 0.6
+LOOK_BACK = 11  # samples of motion that show their noise, at least
 
 
 def parts_of(reading: Reading) -> list[Reading]:
@@ -91,13 +92,13 @@ class Lane:
         if not newest.measurements:
             return event
 
-        stamps, samples = self.stamps[first - 1 : end], [own.measurements[0] for own in self.readings[first - 1 : end]]
-        values, covariance = np.array([own.value for own in samples]), mean_covariance(samples[1:])
-        scatter, spikes = scatter_of(values), []
-        # A lone spike past the gate adds at least this much.
-        if self.gate and scatter is not None and (scatter * len(values) > self.gate**2 * covariance.diagonal()).any():
-            spikes = [stamps[row] for row in mended(values, covariance.diagonal(), self.gate)]
-            scatter = scatter_of(values) if spikes else scatter
+        earliest = max(min(first - 1, end - LOOK_BACK), 0)
+        samples = [own.measurements[0] for own in self.readings[earliest:end]]
+        values, stamps = np.array([own.value for own in samples]), self.stamps[first - 1 : end]
+        samples, first = samples[first - earliest :], first - 1 - earliest
+        covariance, scatter = mean_covariance(samples), scatter_of(values)
+        spiked = mended(values, first, covariance.diagonal(), self.gate) if self.gate else []
+        spikes, values = [own for row in spiked if (own := stamps[row - first]) in messages], values[first:]
         period = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
         weight = min(stop - start, stamps[-1] - start + period) / period
         value = np.dot(durations(start, stop, stamps, newest.spans), values) * (SECOND / (stop - start))

@@ -10,7 +10,9 @@ from lg_estimator.fusion.reading import SECOND
 from lg_estimator.measurements import Measurement
 
 _STANDS_OUT = 4.0  # times what the other samples differ by
-_FEWEST_TO_BEND, _CLEAR_BEND = 5, 2.0  # samples, and standard deviations
+_FEWEST = 5  # samples, to show a scatter or a curve
+_CLEAR_BEND = 2.0  # standard deviations
+_MEDIAN_BEND = 6 * 0.455  # its square, for noise of unit variance
 
 
 def durations(start: int, stop: int, stamps: Sequence[int], are_means: bool) -> list[float]:
@@ -23,19 +25,22 @@ def durations(start: int, stop: int, stamps: Sequence[int], are_means: bool) -> 
 
 
 def scatter_of(values: Array) -> Array | None:
-    """The variances of white noise, by second differences, which steady motion leaves at zero."""
-    if len(values) < 3:
+    """The variances of white noise, from the median second difference, which a step or a spike hardly moves."""
+    if len(values) < _FEWEST:
         return None
-    bends = values[2:] - 2 * values[1:-1] + values[:-2]
-    return bends.T.dot(bends).diagonal() / (6 * len(bends))
+    bends = np.square(values[2:] - 2 * values[1:-1] + values[:-2])
+    bends.sort(axis=0)
+    return bends[(len(bends) - 1) // 2] / _MEDIAN_BEND
 
 
-def mended(values: Array, variances: Array, gate: float) -> list[int]:
-    """Puts each lone spike between its neighbours, in place, and returns their rows. A step is no spike."""
+def mended(values: Array, first: int, variances: Array, gate: float) -> list[int]:
+    """Puts each lone spike from that row on between its neighbours, in place, and returns their rows."""
     rises = values[1:] - values[:-1]
+    if len(rises) < 2 or not (rises * rises > 2 * gate**2 * variances).any():
+        return []
     peaks = np.maximum(np.minimum(rises[:-1], -rises[1:]), np.minimum(-rises[:-1], rises[1:]))
-    limits = gate * np.sqrt(2 * variances) + _STANDS_OUT * np.sort(np.abs(rises), axis=0)[max(len(rises) - 3, 0) // 2]
-    rows = [row + 1 for row in np.flatnonzero((peaks > limits).any(axis=1)).tolist()]
+    limits = gate * np.sqrt(2 * variances) + _STANDS_OUT * np.sort(np.abs(rises), axis=0)[max(len(rises) - 3, 0)]
+    rows = [row + 1 for row in np.flatnonzero((peaks > limits).any(axis=1)).tolist() if row + 1 >= first]
     for row in rows:
         values[row] = (values[row - 1] + values[row + 1]) / 2
     return rows
@@ -63,7 +68,7 @@ def at_centroid(stamps: Sequence[int], samples: Sequence[Measurement], gate: flo
         kept = kept[is_near] if is_near.any() else kept
     centre, weights = times[kept].mean(), np.zeros(count)
     weights[kept] = 1 / len(kept)
-    if len(kept) >= _FEWEST_TO_BEND:  # the mean of a curve lies off it
+    if len(kept) >= _FEWEST:  # the mean of a curve lies off it
         parabola = np.linalg.pinv(np.vander((times[kept] - centre) / times[-1], 3))
         if (parabola[0].dot(offsets[kept]) ** 2 > _CLEAR_BEND**2 * parabola[0].dot(parabola[0]) * variances).any():
             weights[kept] = parabola[2]

@@ -10,7 +10,7 @@ import numpy as np
 
 from lg_estimator.fusion.engine import Fused
 from lg_estimator.fusion.history.events import CLOSE, Event, Step
-from lg_estimator.fusion.history.lanes import Lane, parts_of
+from lg_estimator.fusion.history.lanes import LOOK_BACK, Lane, parts_of
 from lg_estimator.fusion.reading import SECOND, Reading
 from lg_estimator.fusion.snapshot import Past, Snapshot
 from lg_estimator.fusion.track import Track
@@ -241,7 +241,7 @@ class History:
         while self._retired[0][0].stamp < self._retired_until - REACH:
             self._retired.popleft()
         for lane in self.lanes.values():
-            gone = max(bisect_left(lane.stamps, self._retired_until - self._step) - 2, 0)
+            gone = max(bisect_left(lane.stamps, self._retired_until - self._step) - LOOK_BACK, 0)
             del lane.stamps[:gone], lane.readings[:gone]
         self._ends = {key: ends for key, ends in self._ends.items() if key[1] >= self._retired_until}
 

@@ -77,13 +77,14 @@ def _tried(
 
 def _for_each_sample(verdict: Verdict, event: Event, measurement: Measurement) -> Verdict:
     """The likelihood of n samples is that of their mean, and of their scatter about it in n - 1 directions."""
-    if event.scatter is None or event.weight <= 1 or len(event.scatter) != verdict.dimension:
+    if event.scatter is None or len(event.scatter) != verdict.dimension:
         return verdict
-    share, variances = 1 / event.weight, (measurement.covariance.diagonal() * event.weight).tolist()
-    scatter = float(np.divide(event.scatter, variances).mean())
-    log_determinant = verdict.log_determinant + verdict.dimension * log(event.weight)
+    share, variances = min(1 / event.weight, 1.0), (measurement.covariance.diagonal() * event.weight).tolist()
+    scatters = [own / variance for own, variance in zip(event.scatter.tolist(), variances, strict=True)]
+    scatter = sum(scatters) / len(scatters)
+    log_determinant = verdict.log_determinant - verdict.dimension * log(share)
     return verdict._replace(
         normalised_innovation=share * verdict.normalised_innovation + (1 - share) * scatter,
         log_determinant=share * log_determinant + (1 - share) * sum(map(log, variances)),
-        scatter=(1 - share) * scatter,
+        scatter=sum(scatters) / (sum(map(bool, scatters)) or 1),
     )
