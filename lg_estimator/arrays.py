@@ -1,8 +1,12 @@
-"""Small helpers for arrays whose leading axes are a batch."""
+"""Small helpers for arrays whose leading axes are a batch.
+
+NumPy is slow along an axis of three entries. So a batch is worked on as `batch_last`, and what is given back is a view
+of that layout. Any layout is accepted.
+"""
 
 from collections.abc import Callable
 from functools import cache
-from math import isfinite
+from math import isfinite, ulp
 from typing import Any
 
 import numpy as np
@@ -20,11 +24,34 @@ def transpose(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
+def batch_last(matrices: Array) -> Array:
+    """(..., rows, columns) as (rows, columns, n)."""
+    return (matrices if matrices.ndim == 3 else matrices.reshape(-1, *matrices.shape[-2:])).transpose(1, 2, 0)
+
+
+def batch_first(matrices: Array, batch: tuple[int, ...]) -> Array:
+    """Undoes `batch_last`."""
+    stacked = matrices.transpose(2, 0, 1)
+    return stacked if len(batch) == 1 else stacked.reshape(batch + matrices.shape[:2])
+
+
+def components(vectors: Array) -> Array:
+    """(..., size) as (size, n)."""
+    return np.ascontiguousarray(vectors.reshape(-1, vectors.shape[-1]).T)
+
+
+def products(left: Array, right: Array) -> Array:
+    """Matrix times matrix, for `batch_last`. One matrix on the left serves for all."""
+    if left.shape[2] == 1:
+        return left[..., 0].dot(right.reshape(len(right), -1)).reshape(len(left), *right.shape[1:])
+    return np.einsum("ijn,jkn->ikn", left, right)
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     """Matrix times vector."""
     if matrix.ndim == 2 and vector.ndim == 1:
         return matrix.dot(vector)
-    return (matrix @ vector[..., None])[..., 0]
+    return vector @ matrix.T if matrix.ndim == 2 else np.einsum("...ij,...j->...i", matrix, vector)
 
 
 def composed(left: Array, right: Array) -> Array:
@@ -44,7 +71,7 @@ def identity_of(size: int) -> Array:
 
 
 def symmetric(matrix: Array) -> Array:
-    return 0.5 * (matrix + matrix.swapaxes(-1, -2))
+    return (matrix + matrix.swapaxes(-1, -2).copy()) * 0.5  # a sum of unlike layouts costs more than the copy
 
 
 def propagate(jacobian: Array, covariance: Array) -> Array:
@@ -52,13 +79,6 @@ def propagate(jacobian: Array, covariance: Array) -> Array:
     if jacobian.ndim == covariance.ndim == 2:
         return jacobian.dot(covariance).dot(jacobian.T)
     return jacobian @ covariance @ transpose(jacobian)
-
-
-def quartic(matrix: Array, *coefficients: Any) -> Array:
-    """I + c1 A + c2 A^2 + c3 A^3 + c4 A^4. For a batch, each coefficient is a number or is shaped to scale it."""
-    squared, identity = composed(matrix, matrix), identity_of(matrix.shape[-1])
-    c1, c2, c3, c4 = coefficients
-    return identity + c1 * matrix + composed(squared, c2 * identity + c3 * matrix + c4 * squared)
 
 
 def cholesky(covariance: Array) -> Array | None:
@@ -69,14 +89,28 @@ def cholesky(covariance: Array) -> Array | None:
 
 def solved(covariance: Array, values: Array) -> Array:
     """covariance^-1 values. Raises LinAlgError if it is singular."""
-    _, solution, failure = lapack.dposv(covariance, values)
-    return np.linalg.solve(covariance, values) if failure else solution
+    _, result, failure = lapack.dposv(covariance, values)
+    return np.linalg.solve(covariance, values) if failure else result
+
+
+def solution(matrix: Array, values: Array) -> Array:
+    """The same for any square matrix."""
+    _, _, result, failure = lapack.dgesv(matrix, values)
+    return np.linalg.solve(matrix, values) if failure else result
+
+
+def whitened(lower: Array, values: Array) -> Array:
+    """lower^-1 values, for what `cholesky` gave."""
+    return lapack.dtrtrs(lower, values, True)[0]
 
 
 def square_root(covariance: Array) -> Array:
     """A matrix S with S S^T = covariance."""
     if (lower := cholesky(covariance)) is not None:
         return lower
+    known = np.diag(~covariance.any(axis=1))  # as are the states to which a step adds no noise
+    if (lower := cholesky(covariance + known)) is not None:
+        return lower - known
     variances, directions = np.linalg.eigh(covariance)  # some combination of states is known exactly
     return directions * np.sqrt(np.maximum(variances, 0.0))
 
@@ -95,21 +129,25 @@ def second_derivatives_at_zero(
 
     `magnitude` is that of the largest number inside it, whose rounding the step has to outweigh.
     """
-    rows, columns, directions = _second_difference_stencil(dimension)
-    step = max(_SECOND_DIFFERENCE_STEP, float(np.spacing(magnitude)) ** 0.25)
+    rows, columns, places, directions = _second_difference_stencil(dimension)
+    step = max(_SECOND_DIFFERENCE_STEP, ulp(magnitude) ** 0.25)
     values = function(step * directions)
-    forward, backward = np.split(values[1:] - values[0], 2)
-    along = (forward + backward).T / step**2
-    pure, hessians = along[:, :dimension], np.empty((len(along), dimension, dimension))
-    mixed = 0.5 * (along[:, dimension:] - pure[:, rows] - pure[:, columns])
-    hessians[:, rows, columns] = hessians[:, columns, rows] = mixed
-    hessians[:, range(dimension), range(dimension)] = pure
-    return values[0], (forward - backward)[:dimension].T / (2 * step), hessians
+    changes, count = values[1:] - values[0], len(rows)
+    forward, backward = changes[:count], changes[count:]
+    along = (forward + backward).T / step**2  # H_aa + 2 H_ab + H_bb along the sum of two axes
+    along[:, dimension:] -= along.take(rows[dimension:], axis=1) + along.take(columns[dimension:], axis=1)
+    along[:, dimension:] /= 2
+    return values[0], (forward[:dimension] - backward[:dimension]).T / (2 * step), along.take(places, axis=1)
 
 
 @cache
-def _second_difference_stencil(dimension: int) -> tuple[Array, Array, Array]:
-    """Each pair of axes; and zero, then unit steps along each axis and each pair, then those reversed."""
-    axes, (rows, columns) = np.eye(dimension), np.triu_indices(dimension, 1)
-    steps = np.concatenate([axes, axes[rows] + axes[columns]])
-    return rows, columns, np.concatenate([np.zeros((1, dimension)), steps, -steps])
+def _second_difference_stencil(dimension: int) -> tuple[Array, Array, Array, Array]:
+    """The row and column of each distinct entry of a Hessian, diagonal first, and each entry's place among those.
+
+    Then the steps: zero, a unit step along the axes of each of those entries, and these reversed.
+    """
+    axes, places = np.eye(dimension), np.empty((dimension, dimension), int)
+    rows, columns = np.hstack([np.diag_indices(dimension), np.triu_indices(dimension, 1)])
+    places[rows, columns] = places[columns, rows] = range(len(rows))
+    steps = np.maximum(axes[rows], axes[columns])
+    return rows, columns, places, np.asfortranarray(np.concatenate([np.zeros((1, dimension)), steps, -steps]))

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from lg_estimator.arrays import Array, composed
+from lg_estimator.arrays import Array, batch_last, composed, products
 
 
 class Group(ABC):
@@ -77,7 +77,13 @@ class MatrixGroup(Group):
     generators: Array  # (dim, n, n): hat of each basis vector
 
     def compose(self, left: Array, right: Array) -> Array:
-        return composed(left, right)
+        if right.ndim != 3 or left.ndim > 3:
+            return composed(left, right)
+        return products(batch_last(left), batch_last(right)).transpose(2, 0, 1)
+
+    def plus(self, element: Array, tangent: Array) -> Array:
+        step = self.exp(tangent)
+        return element.dot(step) if element.ndim == step.ndim == 2 else self.compose(element, step)
 
     def matrix(self, element: Array) -> Array:
         return element

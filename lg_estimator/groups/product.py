@@ -34,6 +34,7 @@ class Product(Group):
                 self._to_entries[axes, entries] = np.eye(factor.dim)
             else:
                 self._curved.append((factor, entries, axes))
+        self._vector_axes, self._vector_entries = map(_selection, self._to_entries.nonzero())
 
     def identity(self) -> Array:
         return self.join(*(factor.identity() for factor in self.factors))
@@ -54,20 +55,38 @@ class Product(Group):
         return np.concatenate([group.log(x) for group, x in self._elements(element)], axis=-1)
 
     def compose(self, left: Array, right: Array) -> Array:
-        return self.join(*(g.compose(self.part(left, i), self.part(right, i)) for i, g in enumerate(self.factors)))
+        result = np.add(left, right, order="F")
+        for group, entries, _ in self._curved:
+            parts = [own[..., entries].reshape(own.shape[:-1] + group.shape) for own in (left, right)]
+            result[..., entries] = group.compose(*parts).reshape((*result.shape[:-1], group.size))
+        return result
 
     def inverse(self, element: Array) -> Array:
         return self.join(*(group.inverse(x) for group, x in self._elements(element)))
 
     def plus(self, element: Array, tangent: Array) -> Array:
-        result = element + np.dot(tangent, self._to_entries)
+        if element.ndim == tangent.ndim == 1:
+            result = element + tangent.dot(self._to_entries)
+            for group, entries, axes in self._curved:
+                result[entries] = group.plus(element[entries].reshape(group.shape), tangent[axes]).ravel()
+            return result
+        vectors = element[..., self._vector_entries] + tangent[..., self._vector_axes]
+        result = np.empty((*vectors.shape[:-1], self.size), order="F")
+        result[..., self._vector_entries] = vectors
         for group, entries, axes in self._curved:
             moved = group.plus(element[..., entries].reshape(element.shape[:-1] + group.shape), tangent[..., axes])
             result[..., entries] = moved.reshape((*result.shape[:-1], group.size))
         return result
 
     def minus(self, element: Array, origin: Array) -> Array:
-        step = np.dot(element - origin, self._to_entries.T)
+        if element.ndim == origin.ndim == 1:
+            step = self._to_entries.dot(element - origin)
+            for group, entries, axes in self._curved:
+                step[axes] = group.minus(element[entries].reshape(group.shape), origin[entries].reshape(group.shape))
+            return step
+        vectors = element[..., self._vector_entries] - origin[..., self._vector_entries]
+        step = np.empty((*vectors.shape[:-1], self.dim), order="F")
+        step[..., self._vector_axes] = vectors
         for group, entries, axes in self._curved:
             parts = [own[..., entries].reshape(own.shape[:-1] + group.shape) for own in (element, origin)]
             step[..., axes] = group.minus(*parts)
@@ -106,6 +125,11 @@ class Product(Group):
 
 def _slices(sizes: Iterable[int]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def _selection(indices: Array) -> Array | slice:
+    """A slice if they are adjacent, which spares a copy."""
+    return slice(indices[0], indices[-1] + 1) if len(indices) and (np.diff(indices) == 1).all() else indices
 
 
 def _within(outer: slice, inner: slice) -> slice:

@@ -5,22 +5,80 @@ from typing import Any
 
 import numpy as np
 
-from lg_estimator.arrays import Array, composed, transpose
+from lg_estimator.arrays import Array, batch_first, batch_last, components, transpose
 from lg_estimator.groups.group import MatrixGroup
 from lg_estimator.groups.series import series_of_one, trigonometric_series
 
 _IDENTITY = np.eye(3)
 _GENERATORS = -np.cross(_IDENTITY[:, None], _IDENTITY[None, :])
-_SKEW_PART = _GENERATORS.reshape(3, 9).T / 2
+_FLAT_IDENTITY = _IDENTITY.ravel()
+_HAT = np.ascontiguousarray(_GENERATORS.reshape(3, 9).T)
+_SINE_AND_TRACE = np.vstack([_HAT.T, _FLAT_IDENTITY]) / 2  # of nine entries: the axis times the sine, and trace / 2
 
 
-def rotation_series(rotation_vector: Array) -> Any:
-    """`trigonometric_series` with k first, and shaped to scale matrices."""
-    if rotation_vector.ndim == 1:
-        x, y, z = rotation_vector.tolist()
-        return series_of_one(x * x + y * y + z * z)
-    series = trigonometric_series((rotation_vector * rotation_vector).sum(axis=-1))
-    return series.transpose(series.ndim - 1, *range(series.ndim - 1))[..., None, None]
+def unpacked(tangent: Array) -> tuple[Any, Any]:
+    """Its coordinates, and the series of the turn in its first three: plain numbers for one, and rows for a batch."""
+    if tangent.ndim == 1:
+        x, y, z, *_ = coordinates = tangent.tolist()
+        return coordinates, series_of_one(x * x + y * y + z * z)
+    rows = components(tangent)
+    return rows, trigonometric_series(np.einsum("in,in->n", rows[:3], rows[:3]))
+
+
+def axial(turns: Array, a: Any, b: Any, c: Any) -> Array:
+    """a I + b hat(w) + c w w^T for rotation vectors w (3, n), as `batch_last`."""
+    matrices = ((c * turns)[:, None] * turns).reshape(9, -1)
+    matrices += _HAT.dot(b * turns)
+    matrices[::4] += a
+    return matrices.reshape(3, 3, -1)
+
+
+def exponential_sums(turns: Array, count: int) -> Array:
+    """S_k, the sum of hat(w)^n / (n + k)!, for each k below `count`: the rotation, its left Jacobian, and so on.
+
+    Each is `axial` in c[k], c[k + 1] and c[k + 2].
+    """
+    outer = (turns[:, None] * turns).reshape(9, -1)
+    c = trigonometric_series(_FLAT_IDENTITY.dot(outer))[:, None]
+    sums = c[2 : count + 2] * outer
+    sums += c[1 : count + 1] * _HAT.dot(turns)
+    sums[:, ::4] += c[:count]
+    return sums.reshape(count, 3, 3, -1)
+
+
+def axial_entries(x: Any, y: Any, z: Any, a: Any, b: Any, c: Any) -> list[Any]:
+    """The nine entries of `axial`, which is the cheaper form in plain numbers."""
+    cx, cy, bx, by, bz = c * x, c * y, b * x, b * y, b * z
+    xy, xz, yz = cx * y, cx * z, cy * z
+    return [a + cx * x, xy - bz, xz + by, xy + bz, a + cy * y, yz - bx, xz - by, yz + bx, a + c * z * z]
+
+
+def logarithms(rotations: Array) -> tuple[Array, Array]:
+    """The rotation vectors (3, n) of `batch_last`, and their angles, which are never quite zero."""
+    parts = _SINE_AND_TRACE.dot(rotations.reshape(9, -1))
+    axes, cosines, factor = parts[:3], parts[3] - 0.5, 1
+    if not np.minimum.reduce(cosines, initial=1.0) > -0.5:
+        # Toward pi the skew part vanishes and no longer gives the axis; the quaternion still does.
+        quaternions = SO3.to_quaternion(rotations.transpose(2, 0, 1)).T
+        axes, cosines, factor = quaternions[:3], quaternions[3], 2
+    sines = np.sqrt(np.einsum("in,in->n", axes, axes) + 1e-200)  # only keeps 0/0 away: the ratio is 1 long before it
+    angles = factor * np.arctan2(sines, cosines)
+    return axes * (angles / sines), angles
+
+
+def logarithm_of_one(rotation: Array) -> tuple[float, float, float]:
+    x, y, z, w = quaternion_of_one(rotation)
+    sine = hypot(x, y, z) or 1e-100
+    scale = 2 * atan2(sine, w) / sine
+    return x * scale, y * scale, z * scale
+
+
+def _matrix(tangent: Array, turn: Any, a: Any, b: Any, c: Any) -> Array:
+    """`axial`, for what `unpacked` gave of the tangent."""
+    if tangent.ndim == 1:
+        x, y, z = turn
+        return np.array(axial_entries(x, y, z, a, b, c)).reshape(3, 3)
+    return batch_first(axial(turn, a, b, c), tangent.shape[:-1])
 
 
 class Rotations(MatrixGroup):
@@ -30,24 +88,13 @@ class Rotations(MatrixGroup):
     generators = _GENERATORS
 
     def exp(self, tangent: Array) -> Array:
-        if tangent.shape == (3,):
-            x, y, z = tangent.tolist()
-            return np.array(rodrigues(x, y, z, series_of_one(x * x + y * y + z * z)))
-        skew, c = self.hat(tangent), rotation_series(tangent)
-        return _IDENTITY + c[1] * skew + c[2] * (skew @ skew)
+        turn, c = unpacked(tangent)
+        return _matrix(tangent, turn, c[0], c[1], c[2])
 
     def log(self, element: Array) -> Array:
-        if element.shape == (3, 3):
-            x, y, z, w = quaternion_of_one(element)
-            sine = hypot(x, y, z) or 1e-100
-            return np.array((x, y, z)) * (2 * atan2(sine, w) / sine)
-        flat = element.reshape((*element.shape[:-2], 9))
-        cosine = 0.5 * (flat[..., ::4].sum(axis=-1, keepdims=True) - 1)
-        if cosine.min(initial=1.0) > -0.5:
-            return _axis_times_angle(flat @ _SKEW_PART, cosine)
-        # Toward pi the skew part vanishes and no longer gives the axis; the quaternion still does.
-        quaternion = self.to_quaternion(element)
-        return 2 * _axis_times_angle(quaternion[..., :3], quaternion[..., 3:])
+        if element.ndim == 2:
+            return np.array(logarithm_of_one(element))
+        return logarithms(batch_last(element))[0].T.reshape(element.shape[:-1])
 
     def inverse(self, element: Array) -> Array:
         return transpose(element)
@@ -56,13 +103,13 @@ class Rotations(MatrixGroup):
         return element
 
     def right_jacobian(self, tangent: Array) -> Array:
-        skew, c = self.hat(tangent), rotation_series(tangent)
-        return _IDENTITY - c[2] * skew + c[3] * composed(skew, skew)
+        turn, c = unpacked(tangent)
+        return _matrix(tangent, turn, c[1], -c[2], c[3])
 
     def right_jacobian_inverse(self, tangent: Array) -> Array:
-        skew, c = self.hat(tangent), rotation_series(tangent)
-        # The usual 1/t^2 - (1 + cos t) / (2 t sin t), in a form without poles at 0 and pi.
-        return _IDENTITY + 0.5 * skew + (c[3] - 2 * c[4]) / (2 * c[2]) * composed(skew, skew)
+        turn, c = unpacked(tangent)
+        # The last is the usual 1/t^2 - (1 + cos t) / (2 t sin t), in a form without poles at 0 and pi.
+        return _matrix(tangent, turn, c[1] / (2 * c[2]), 0.5, (c[3] - 2 * c[4]) / (2 * c[2]))
 
     def from_quaternion(self, quaternion: Array) -> Array:
         """From x y z w of any length but zero."""
@@ -89,17 +136,6 @@ class Rotations(MatrixGroup):
         return np.arctan2(element[..., 1, 0], element[..., 0, 0])
 
 
-def rodrigues(x: float, y: float, z: float, series: list[float]) -> list[list[float]]:
-    """The rows of one rotation, in plain numbers."""
-    cosine, c1, c2 = series[:3]
-    xy, xz, yz = c2 * x * y, c2 * x * z, c2 * y * z
-    return [
-        [cosine + c2 * x * x, xy - c1 * z, xz + c1 * y],
-        [xy + c1 * z, cosine + c2 * y * y, yz - c1 * x],
-        [xz - c1 * y, yz + c1 * x, cosine + c2 * z * z],
-    ]
-
-
 def quaternion_of_one(rotation: Array) -> tuple[float, float, float, float]:
     """`to_quaternion` in plain numbers."""
     (a, b, c), (d, e, f), (g, h, i) = rotation.tolist()
@@ -115,21 +151,15 @@ def quaternion_of_one(rotation: Array) -> tuple[float, float, float, float]:
     return x / length, y / length, z / length, w / length
 
 
-def _axis_times_angle(axis_times_sine: Array, cosine: Array) -> Array:
-    # The floor only keeps 0/0 away: the ratio is 1 long before it.
-    sine = np.maximum(np.sqrt((axis_times_sine * axis_times_sine).sum(axis=-1, keepdims=True)), 1e-100)
-    return axis_times_sine * (np.arctan2(sine, cosine) / sine)
-
-
 def _quaternion_products() -> Array:
     """The linear map from a rotation's nine entries to 4 q q^T - I."""
     basis = np.eye(9).reshape(9, 3, 3)
     trace = np.trace(basis, axis1=1, axis2=2)
-    products = np.zeros((9, 4, 4))
-    products[:, :3, :3] = basis + transpose(basis) - trace[:, None, None] * _IDENTITY
-    products[:, :3, 3] = products[:, 3, :3] = 2 * _SKEW_PART
-    products[:, 3, 3] = trace
-    return products.reshape(9, 16)
+    outer = np.zeros((9, 4, 4))
+    outer[:, :3, :3] = basis + transpose(basis) - trace[:, None, None] * _IDENTITY
+    outer[:, :3, 3] = outer[:, 3, :3] = _HAT
+    outer[:, 3, 3] = trace
+    return outer.reshape(9, 16)
 
 
 _QUATERNION_PRODUCTS = _quaternion_products()

@@ -105,6 +105,39 @@ def test_a_batch_equals_its_members(group):
                 assert_allclose(operation(batch)[index], operation(batch[index]), atol=1e-12)
 
 
+@pytest.mark.parametrize("angle", [*ANGLES, 0.0316, 0.0317])
+@pytest.mark.parametrize("order", "CF")
+def test_one_element_is_treated_as_a_batch_treats_it(group, angle, order):
+    a = np.asarray(tangents(group, angle, batch=(3,)), order=order)
+    x = np.asarray(group.exp(a), order=order)
+    for operations, batch in (([group.exp, group.right_jacobian], a), ([group.log, group.inverse, group.adjoint], x)):
+        for operation in operations:
+            assert_allclose(operation(batch), [operation(member) for member in batch], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("batches", [((), (4,)), ((4,), ()), ((4,), (4,)), ((1,), (4,)), ((4,), (1,)), ((2, 4), (4,))])
+def test_operations_on_two_elements_broadcast(group, batches):
+    a, b = (tangents(group, batch=batch, seed=seed) for seed, batch in enumerate(batches))
+    x, y, whole = group.exp(a), group.exp(b), np.broadcast_shapes(*batches)
+    for operation, second, shape in (
+        (group.plus, b, (group.dim,)),
+        (group.compose, y, group.shape),
+        (group.minus, y, group.shape),
+    ):
+        result = operation(x, second)
+        for index in np.ndindex(whole):
+            pair = np.broadcast_to(x, whole + group.shape)[index], np.broadcast_to(second, whole + shape)[index]
+            assert_allclose(result[index], operation(*pair), atol=1e-12)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e200])
+def test_one_element_that_is_not_finite_raises_nothing(group, value):
+    with np.errstate(all="ignore"):
+        x = group.exp(a := np.full(group.dim, value))
+        assert group.right_jacobian(a).shape == group.adjoint(x).shape
+        assert group.minus(group.inverse(x), x).shape == a.shape
+
+
 @pytest.mark.parametrize("angle", ANGLES)
 def test_quaternions_agree_with_scipy(angle):
     rotation = Rotation.from_rotvec(tangents(SO3, angle))
