@@ -5,9 +5,11 @@ from math import hypot
 
 import numpy as np
 
-from lg_estimator.arrays import Array, transpose
+from lg_estimator.arrays import Array, identity_of, transpose
 from lg_estimator.groups import Group
 from lg_estimator.models import Control, Model
+
+_FACTORIALS = np.array([1.0, 1, 2, 6, 24])[:, None, None]
 
 
 @cache
@@ -22,21 +24,31 @@ def christoffel_symbols(group: Group) -> Array:
     brackets, generators = structure_constants(group), group.hat(np.eye(group.dim)).reshape(group.dim, -1)
     metric = generators @ generators.T
     duals = np.linalg.solve(metric, np.eye(group.dim)) @ transpose(brackets) @ metric
-    return 0.5 * (brackets - duals - duals.transpose(2, 1, 0))  # Koszul's formula
+    return np.ascontiguousarray(brackets - duals - duals.transpose(2, 1, 0)) / 2  # Koszul's formula
 
 
 def contract(vector: Array, symbols: Array) -> Array:
     """The sum of vector[a] symbols[a]."""
-    return (vector @ symbols.reshape(len(vector), -1)).reshape(symbols.shape[1:])
+    return vector.dot(symbols.reshape(len(vector), -1)).reshape(symbols.shape[1:])
 
 
 def error_dynamics(model: Model, state: Array, control: Control | None, velocity: Array) -> Array:
     """A in de/dt = A e, for X = state exp(e). `velocity` is the model's at that state."""
-    return _error_dynamics(model.group, model.velocity_jacobian(state, control), velocity)
+    return model.velocity_jacobian(state, control) - contract(velocity, structure_constants(model.group))
 
 
-def _error_dynamics(group: Group, jacobian: Array, velocity: Array) -> Array:
-    return jacobian - contract(velocity, structure_constants(group))
+def exponential_terms(step: Array) -> Array:
+    """A^n / n! for n = 0..4, whose sum is the transition over a step in which de/dt = A e."""
+    powers = np.empty((5, *step.shape))
+    powers[0], powers[1] = identity_of(len(step)), step
+    step.dot(step, powers[2]).dot(step, powers[3]).dot(step, powers[4])
+    return powers / _FACTORIALS
+
+
+def turn_variance(group: Group, covariance: Array) -> float:
+    """The expected square of the error's angle."""
+    variances = covariance.diagonal().tolist()
+    return float(sum([variances[axis] for axis in group.rotation_axes]))
 
 
 def turn_of(group: Group, tangent: Array) -> float:

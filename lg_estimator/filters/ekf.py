@@ -1,8 +1,8 @@
 """The discrete extended Kalman filter on Lie groups (Bourmaud et al., 2015)."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from itertools import compress
+from math import hypot
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
@@ -44,7 +44,7 @@ class Ekf(Filter):
             # Gauss-Newton. Re-centring after a large correction would otherwise correlate the measured axes
             # with the uncertain rotation, and the next update would learn a heading from nothing.
             better = observation.jacobian(mean).dot(recentre)
-            if _is_settled(better, linear.jacobian, covariance, linear.noise, _SETTLED**2):
+            if _is_settled(better, linear.jacobian, covariance, linear.noise):
                 break
             residual = observation.residual(observation.predict(mean)) + better @ correction
             linear = Linearised(residual, better, linear.noise)
@@ -58,13 +58,19 @@ def _is_slight(correction: Array, linear: Linearised, covariance: Array, rotatio
 
     That changes by about its own size times the correction, along the axes that it sees and those that turn them.
     """
-    slopes, variances = np.square(linear.jacobian), covariance.diagonal().tolist()
-    seen = [*np.flatnonzero(np.add.reduce(slopes)).tolist(), *rotation_axes]
-    change = correction.dot(correction) * max([variances[axis] for axis in seen], default=0.0)
-    sizes, noises = np.add.reduce(slopes, axis=1).tolist(), linear.noise.diagonal().tolist()
-    return all(change * size <= _SETTLED**2 * noise for size, noise in zip(sizes, noises, strict=True))
+    variances, rows = covariance.diagonal().tolist(), linear.jacobian.tolist()
+    widest = max([0.0, *[variances[axis] for axis in rotation_axes]])
+    for row in rows:
+        widest = max([widest, *compress(variances, row)])
+    change = float(correction.dot(correction)) * widest
+    return _is_within([change * (size := hypot(*row)) * size for row in rows], linear.noise)
 
 
-def _is_settled(new: Array, old: Array, covariance: Array, noise: Array, share: float) -> bool:
-    changes = propagate(new - old, covariance).diagonal().tolist()
-    return all(change <= share * own for change, own in zip(changes, noise.diagonal().tolist(), strict=True))
+def _is_settled(new: Array, old: Array, covariance: Array, noise: Array) -> bool:
+    return _is_within(propagate(new - old, covariance).diagonal().tolist(), noise)
+
+
+def _is_within(variances: list[float], noise: Array) -> bool:
+    return all(
+        variance <= _SETTLED**2 * own for variance, own in zip(variances, noise.diagonal().tolist(), strict=True)
+    )

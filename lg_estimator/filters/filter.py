@@ -1,12 +1,12 @@
 """The contract of a filter."""
 
 from abc import ABC, abstractmethod
-from math import log
+from math import inf, log
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, cholesky, solved
+from lg_estimator.arrays import Array, cholesky, solution, whitened
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Plugin
@@ -35,17 +35,17 @@ class Innovation(NamedTuple):
     covariance: Array
 
     def distance_squared(self) -> float:
-        return float(self.residual @ np.linalg.solve(self.covariance, self.residual))
+        return float(np.dot(self.residual, solution(self.covariance, self.residual)))
 
     def surprise(self) -> tuple[float, float]:
         """The two terms of -2 log(likelihood): the squared distance, and the covariance's log determinant."""
-        return _surprise(self.residual, self.covariance)
-
-
-def _surprise(residual: Array, covariance: Array) -> tuple[float, float]:
-    if (lower := cholesky(covariance)) is not None:
-        return float(np.dot(residual, solved(covariance, residual))), 2 * sum(map(log, lower.diagonal().tolist()))
-    return float(np.dot(residual, np.linalg.solve(covariance, residual))), float(np.linalg.slogdet(covariance)[1])
+        residual, covariance = self
+        if len(residual) == 1 and 0 < (variance := covariance.item()) < inf:
+            return residual.item() * residual.item() / variance, log(variance)
+        if (lower := cholesky(covariance)) is None:
+            return self.distance_squared(), float(np.linalg.slogdet(covariance)[1])
+        scores = whitened(lower, residual)
+        return float(scores.dot(scores)), 2 * sum(map(log, lower.diagonal().tolist()))
 
 
 class Filter(Plugin, ABC):

@@ -36,15 +36,11 @@ class Linearised(NamedTuple):
 
     def posterior(self, covariance: Array) -> tuple[Gaussian, Innovation]:
         """The error's mean, which is the correction, and its covariance."""
-        correction, posterior, expected = _posterior(*self, covariance)
-        return Gaussian(correction, posterior), Innovation(self.residual, expected)
-
-
-def _posterior(residual: Array, jacobian: Array, noise: Array, prior: Array) -> tuple[Array, Array, Array]:
-    """The correction, its covariance, and the residual's."""
-    cross = np.dot(jacobian, prior)
-    expected = cross.dot(jacobian.T) + noise
-    gain = solved(expected, cross).T
-    # Joseph's form stays positive definite when the measurement is far more precise than the prior.
-    kept = propagate(identity_of(len(prior)) - gain.dot(jacobian), prior)
-    return gain.dot(residual), symmetric(kept + propagate(gain, noise)), expected
+        residual, jacobian, noise = self
+        cross = np.dot(jacobian, covariance)
+        expected = cross.dot(jacobian.T) + noise
+        gain = solved(expected, cross).T
+        # Joseph's form stays positive definite when the measurement is far more precise than the prior.
+        kept = identity_of(len(covariance)) - gain.dot(jacobian)
+        posterior = kept.dot(covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)
+        return Gaussian(gain.dot(residual), symmetric(posterior)), Innovation(residual, expected)

@@ -11,7 +11,7 @@ from math import ceil, inf
 import numpy as np
 
 from lg_estimator.arrays import Array, propagate
-from lg_estimator.filters.algebra import contract, error_dynamics, structure_constants, turn_of
+from lg_estimator.filters.algebra import contract, error_dynamics, exponential_terms, structure_constants, turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.filters.iekf import LeftIekf
 from lg_estimator.groups import Group
@@ -79,22 +79,12 @@ def _runge_kutta(start: Array, model: Model, control: Control | None, dt: float,
         """The state there, its velocity, and the logarithm's rate: eq. 22 with the series of eq. 69."""
         state = group.plus(start, logarithm)
         velocity = model.velocity(state, control)
-        return state, velocity, _logarithm_rate(group, logarithm, velocity)
+        ad = contract(logarithm, structure_constants(group))
+        return state, velocity, velocity + ad.dot(velocity / 2 + ad.dot(velocity) / 12)
 
     second = stage(first * (dt / 2))[2]
     halfway, velocity, third = stage(second * (dt / 2))
     fourth = stage(third * dt)[2]
     mean = group.plus(start, (first + 2 * (second + third) + fourth) * (dt / 6))
-    return mean, _exponential(error_dynamics(model, halfway, control, velocity), dt)
-
-
-def _logarithm_rate(group: Group, logarithm: Array, velocity: Array) -> Array:
-    ad = contract(logarithm, structure_constants(group))
-    return velocity + ad @ (velocity / 2 + ad @ velocity / 12)
-
-
-def _exponential(drift: Array, dt: float) -> Array:
-    transition = identity = np.eye(len(drift))
-    for order in (4, 3, 2, 1):  # eq. 49 is the first two terms of this series
-        transition = identity + drift @ transition * (dt / order)
-    return transition
+    terms = exponential_terms(error_dynamics(model, halfway, control, velocity) * dt)
+    return mean, np.add.reduce(terms)  # eq. 49 is the first two

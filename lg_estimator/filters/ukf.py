@@ -11,11 +11,13 @@ so together they contribute exactly its covariance: that is added instead.
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cache
 from math import sqrt
 
 import numpy as np
 
-from lg_estimator.arrays import Array, floats, propagate, solved, square_root, symmetric
+from lg_estimator.arrays import Array, propagate, solved, square_root, symmetric
+from lg_estimator.filters.algebra import turn_variance
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import carried
 from lg_estimator.groups import Group
@@ -40,7 +42,8 @@ class Ukf(Filter):
         group = model.group
         _, states, weight = self._sigma_points(group, belief, noise_dim=group.dim)
         states, noise = model.step(states, control, dt), model.step_noise(belief.mean, control, dt)
-        return Gaussian(states[0].copy(), _spread(group, states, weight, noise))  # eq. 27
+        errors = group.minus(states[1:], mean := states[0].copy())  # eq. 30
+        return Gaussian(mean, weight * errors.T.dot(errors) + noise)  # eq. 27
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
         """Algorithm 1; for a measurement on a group, `difference` is the logarithm of eq. 18 and 20."""
@@ -49,14 +52,24 @@ class Ukf(Filter):
         values = observation.predict(states)
         # Summing differences from the centre point avoids its huge negative weight at small alpha.
         offsets, residual = observation.measurement.difference(values[1:], values[0]), observation.residual(values[0])
-        excess = _BETA - self.options.alpha**2
-        correction, covariance, *innovation = _posterior(errors, offsets, residual, floats(noise), weight, excess)
+        shift = weight * np.add.reduce(offsets)
+        noise = noise + (_BETA - self.options.alpha**2) * shift[:, None] * shift
+        innovation = Innovation(residual - shift, weight * offsets.T.dot(offsets) + noise)
+        gain = solved(innovation.covariance, weight * offsets.T.dot(errors)).T
+        correction = gain.dot(innovation.residual)
+        # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
+        remaining = errors - offsets.dot(gain.T)
+        covariance = symmetric(weight * remaining.T.dot(remaining) + propagate(gain, noise))
         covariance = self._carried_to_new_mean(group, covariance, correction)
-        return Gaussian(group.plus(belief.mean, correction), covariance), Innovation(*innovation)
+        return Gaussian(group.plus(belief.mean, correction), covariance), innovation
 
     def _sigma_points(self, group: Group, belief: Gaussian, noise_dim: int) -> tuple[Array, Array, float]:
-        """Zero and then 2n errors, the states that they give, and the weight of each but the first."""
-        return _sigma_points(group, *belief, self.options.alpha * sqrt(group.dim + noise_dim), _WIDEST_TURN)
+        """2n errors; the mean and then the states that they give; and the weight of each error."""
+        scale = self.options.alpha * sqrt(group.dim + noise_dim)  # sqrt(lambda + l)
+        if (turning := turn_variance(group, belief.covariance)) * scale**2 > _WIDEST_TURN**2:
+            scale = _WIDEST_TURN / sqrt(turning)
+        errors = (square_root(belief.covariance) * scale).dot(_signs(group.dim)).T
+        return errors[1:], group.plus(belief.mean, errors), 0.5 / scale**2
 
     @abstractmethod
     def _carried_to_new_mean(self, group: Group, covariance: Array, correction: Array) -> Array: ...
@@ -76,31 +89,7 @@ class RightUkf(Ukf):
         return carried(group.adjoint(group.exp(-correction)), covariance)  # eq. 15
 
 
-def _sigma_points(
-    group: Group, mean: Array, covariance: Array, scale: float, widest: float
-) -> tuple[Array, Array, float]:
-    """`scale` is sqrt(lambda + l)."""
-    columns, turn = square_root(covariance).T, np.sqrt(covariance.diagonal()[list(group.rotation_axes)].sum())
-    if scale * turn > widest:
-        scale = widest / turn
-    errors = scale * np.concatenate([np.zeros((1, group.dim)), columns, -columns])
-    return errors, group.plus(mean, errors), 0.5 / scale**2
-
-
-def _spread(group: Group, states: Array, weight: float, noise: Array) -> Array:
-    errors = group.minus(states[1:], states[0])  # eq. 30
-    return weight * errors.T @ errors + noise
-
-
-def _posterior(
-    errors: Array, offsets: Array, residual: Array, noise: Array, weight: float, excess: float
-) -> tuple[Array, Array, Array, Array]:
-    """The error's mean, which is the correction, and its covariance; then the innovation and its covariance."""
-    shift = weight * offsets.sum(axis=0)
-    noise = noise + excess * np.outer(shift, shift)
-    innovation = Innovation(residual - shift, weight * offsets.T @ offsets + noise)
-    gain = solved(innovation.covariance, weight * offsets.T @ errors[1:]).T
-    # Eq. 12, P - K S K^T, as a sum of squares so that rounding cannot make it indefinite.
-    remaining = errors[1:] - offsets @ gain.T
-    covariance = weight * remaining.T @ remaining + propagate(gain, noise)
-    return gain @ innovation.residual, symmetric(covariance), *innovation
+@cache
+def _signs(size: int) -> Array:
+    """[0 I -I]."""
+    return np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
