@@ -13,27 +13,23 @@ _LARGEST_CHANGE = 0.2  # of the logarithm in one step
 _MOST_STEPS = 5000
 _LEAST_VARIANCE = 1e-18  # zero has no logarithm
 _LEAST_EIGENVALUE = 1e-13  # of a correlation matrix: what rounding leaves
-LIMITS = np.array([_LARGEST_CHANGE, _MOST_STEPS, _LEAST_VARIANCE, _LEAST_EIGENVALUE])
 
 
-def integrate_covariance(
-    covariance: Array, rate: Callable[[Array], Array], duration: float, limits: Array = LIMITS
-) -> Array:
+def integrate_covariance(covariance: Array, rate: Callable[[Array], Array], duration: float) -> Array:
     """Solves dP/dt = rate(P), by the midpoint rule."""
-    largest_change, most_steps, least_variance, least_eigenvalue = limits.tolist()
     # In units of the standard deviations, so that neither the steps nor the rounding depend on the units.
-    variances = np.maximum(covariance.diagonal(), least_variance)
+    variances = np.maximum(covariance.diagonal(), _LEAST_VARIANCE)
     scale = np.sqrt(np.outer(variances, variances))
     values, vectors = np.linalg.eigh(covariance / scale)
-    logs = np.log(np.maximum(values, least_eigenvalue))
+    logs = np.log(np.maximum(values, _LEAST_EIGENVALUE))
 
     def slope(logs: Array, vectors: Array) -> Array:
         change = vectors.T @ (rate(vectors * np.exp(logs) @ vectors.T * scale) / scale) @ vectors
         return vectors @ (change * _divided_differences(logs)) @ vectors.T
 
-    for _ in range(int(most_steps)):
+    for _ in range(_MOST_STEPS):
         logarithm, first = vectors * logs @ vectors.T, slope(logs, vectors)
-        step = min(duration, largest_change / max(np.abs(first).max(), 1e-300))
+        step = min(duration, _LARGEST_CHANGE / max(np.abs(first).max(), 1e-300))
         halfway = np.linalg.eigh(logarithm + first * (step / 2))
         logs, vectors = np.linalg.eigh(logarithm + slope(*halfway) * step)
         duration -= step

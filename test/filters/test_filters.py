@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from lg_estimator.filters import Gaussian
+from lg_estimator.arrays import square_root
+from lg_estimator.filters import Gaussian, Innovation, cd_ekf
 from lg_estimator.groups import SE3, SO3, Product, Rn
 from lg_estimator.measurements import Observation
 from lg_estimator.measurements.pose import FullPose, pose_measurement
@@ -163,6 +164,37 @@ def test_the_cd_ekf_keeps_a_stiff_covariance_positive_where_eulers_rule_does_not
     for _ in range(100):
         euler = euler + (drift @ euler + euler @ drift.T + control.covariance) * dt / 100
     assert np.linalg.eigvalsh(euler)[0] < 0
+
+
+@pytest.mark.parametrize("stddev", [0.003, 0.03])
+def test_the_cd_ekfs_two_integrations_agree(stddev, monkeypatch):
+    start = Gaussian(START, random_covariance(6, stddev))
+    control = Control(np.array([0.3, -0.5, 1.0, 2.0, 0.0, 1.0]), random_covariance(6, stddev, 1))
+    with monkeypatch.context() as patch:
+        patch.delattr(cd_ekf, "integrate_covariance")
+        direct = make("cd_ekf").predict(start, Driven(), control, 0.1)
+    monkeypatch.setattr(cd_ekf, "_NARROW_VARIANCE", 0.0)
+    assert relative_error(direct.covariance, make("cd_ekf").predict(start, Driven(), control, 0.1).covariance) < 0.003
+
+
+def test_the_logarithm_keeps_a_stiff_covariance_positive(monkeypatch):
+    monkeypatch.setattr(cd_ekf, "_NARROW_VARIANCE", 0.0)
+    test_the_cd_ekf_keeps_a_stiff_covariance_positive_where_eulers_rule_does_not()
+
+
+@pytest.mark.parametrize("covariance", [[[0.3]], [[-0.3]], [[2.0, 0.5], [0.5, 1.0]], [[1.0, 2.0], [2.0, 1.0]]])
+def test_the_surprise_is_the_distance_and_the_log_determinant(covariance):
+    residual = np.array([0.7, -0.2])[: len(covariance)]
+    expected = residual @ np.linalg.solve(covariance, residual), np.linalg.slogdet(covariance)[1]
+    assert_allclose(Innovation(residual, np.array(covariance)).surprise(), expected)
+
+
+@pytest.mark.parametrize(
+    "factor", [[[1, 0], [0, 0], [2, 3]], [[1, 0], [1, 0], [2, 3]]], ids=["a state", "a difference"]
+)
+def test_a_covariance_has_a_root_where_something_is_known_exactly(factor):
+    covariance = np.dot(factor, np.transpose(factor)).astype(float)
+    assert_allclose(square_root(covariance) @ square_root(covariance).T, covariance, atol=1e-12)
 
 
 class Top(Driven):
