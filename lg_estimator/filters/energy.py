@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lg_estimator.arrays import Array, second_derivatives_at_zero, symmetric
-from lg_estimator.filters.algebra import christoffel_symbols
+from lg_estimator.arrays import Array, identity_of, propagate, second_derivatives_at_zero, solved, symmetric
+from lg_estimator.filters.algebra import christoffel_symbols, contract
 from lg_estimator.measurements import Observation
 
 
@@ -18,7 +18,7 @@ class Energy:
     def __init__(self, observation: Observation, noise: Array) -> None:
         self.observation = observation
         self.group = observation.model.group
-        self._weight = np.linalg.inv(noise)
+        self._weight = solved(noise, identity_of(len(noise)))
 
     def slope(self, state: Array, gauss_newton: bool = False) -> Slope:
         """The Hessian is the Riemannian one: the second derivative along geodesics."""
@@ -35,5 +35,5 @@ class Energy:
         misfit, jacobian, curvatures = second_derivatives_at_zero(
             lambda step: self.observation.misfit(self.group.plus(state, step)), self.group.dim, np.abs(state).max()
         )
-        pull, hessian = self._weight @ misfit, jacobian.T @ self._weight @ jacobian
-        return pull @ jacobian, hessian if gauss_newton else hessian + np.tensordot(pull, curvatures, axes=1)
+        pull, hessian = self._weight.dot(misfit), propagate(jacobian.T, self._weight)
+        return pull.dot(jacobian), hessian if gauss_newton else hessian + contract(pull, curvatures)

@@ -17,8 +17,8 @@ from math import ceil, exp
 
 import numpy as np
 
-from lg_estimator.arrays import Array, identity_of, propagate, square_root, symmetric
-from lg_estimator.filters.algebra import christoffel_symbols, contract, error_dynamics, turn_of
+from lg_estimator.arrays import Array, cholesky, identity_of, propagate, solution, square_root, symmetric, whitened
+from lg_estimator.filters.algebra import christoffel_symbols, contract, structure_constants, turn_of
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.kalman import Linearised
@@ -29,7 +29,7 @@ from lg_estimator.plugins import Options, parameter
 _WIDEST_TURN, _WIDEST_PHASE = 0.1, 0.05  # rad in one step of the motion
 _MOST_STEPS = 200
 _NEWTON_ITERATIONS = 8
-_CONVERGED = 1e-5  # Newton's last correction; what is left is far smaller
+_CONVERGED = 1e-3  # Newton's last correction; what is left is far smaller
 _MOST_TRIALS = 40  # steps tried in one update
 _BEND = 0.1  # how much the Hessian may change over half a step, relative to all the information
 _LEAST_INFORMATION = 0.25  # of the prior's: with less, negative curvature is about to flatten the minimum
@@ -57,8 +57,9 @@ class Mef(Filter):
         frequency = abs(float(np.vdot(jacobian, jacobian.T))) ** 0.5  # of an oscillation: from the eigenvalues' squares
         pace = max(turn_of(model.group, velocity) / _WIDEST_TURN, frequency / _WIDEST_PHASE)
         steps = max(1, ceil(min(_MOST_STEPS, pace * dt)))
+        guess = velocity + jacobian.dot(velocity) * (dt / steps / 2)
         for _ in range(steps):
-            belief, velocity = self._move(belief, model, control, dt / steps, velocity)
+            belief, guess = self._move(belief, model, control, dt / steps, guess)
         return belief
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
@@ -78,28 +79,20 @@ class Mef(Filter):
         self, belief: Gaussian, model: Model, control: Control | None, dt: float, guess: Array
     ) -> tuple[Gaussian, Array]:
         """One step of the motion's terms, and the velocity at its middle."""
-        group, velocity = model.group, guess
+        group, velocity, identity = model.group, guess, identity_of(model.group.dim)
         for _ in range(_NEWTON_ITERATIONS):
             halfway = group.plus(belief.mean, velocity * (dt / 2))
-            drift = error_dynamics(model, halfway, control, velocity)
-            backward, velocity, correction = _newton_step(drift, velocity, model.velocity(halfway, control), dt / 2)
-            if correction * dt < _CONVERGED:
+            backward = identity - model.velocity_jacobian(halfway, control) * (dt / 2)
+            correction = solution(backward, model.velocity(halfway, control) - velocity)
+            velocity = velocity + correction
+            if np.abs(correction).max() * dt < _CONVERGED:
                 break
+        backward += contract(velocity * (dt / 2), structure_constants(group))  # I - C dt / 2
+        transition = solution(backward, 2 * identity - backward)
         # S^-1 taken at the middle alone would tie a position's noise to its velocity's, and the velocity would ring.
         noise, decay = model.step_noise(halfway, control, dt), exp(self.options.decay_rate * dt)
-        covariance = _midpoint_covariance(backward, belief.covariance, noise, decay)
+        covariance = decay * propagate(transition, belief.covariance) + noise * decay**0.5
         return Gaussian(group.plus(belief.mean, velocity * dt), covariance), velocity
-
-
-def _newton_step(drift: Array, guess: Array, found: Array, dt: float) -> tuple[Array, Array, float]:
-    """(I - drift dt)^-1, a better velocity, and its largest change. `found` is the model's at the guess."""
-    backward = np.linalg.inv(identity_of(len(drift)) - drift * dt)
-    correction = backward @ (found - guess)
-    return backward, guess + correction, np.abs(correction).max()
-
-
-def _midpoint_covariance(backward: Array, covariance: Array, noise: Array, decay: float) -> Array:
-    return decay * propagate(2 * backward - identity_of(len(backward)), covariance) + noise * decay**0.5
 
 
 def _absorb(belief: Gaussian, energy: Energy, duration: float) -> Gaussian:
@@ -123,7 +116,7 @@ def _flow(prior: Gaussian, energy: Energy, duration: float, gauss_newton: bool) 
             step *= min(0.3, 3 / max(stiffness, 1.0))
             continue
         belief, duration, absorbed = after, duration - step, absorbed + step * hessian
-        if 1 + np.linalg.eigvalsh(propagate(root.T, absorbed))[0] < _LEAST_INFORMATION:
+        if _is_flat(identity_of(len(root)) + propagate(root.T, absorbed)):
             return None
         if duration <= 0:
             return belief
@@ -135,33 +128,38 @@ def _step(
     belief: Gaussian, energy: Energy, start: Slope, dt: float, gauss_newton: bool
 ) -> tuple[Gaussian, Array, float]:
     """The belief after eq. 72, the Hessian that it took, and how far that was from the one at its start."""
-    group, identity = energy.group, np.eye(energy.group.dim)
+    group, identity = energy.group, identity_of(energy.group.dim)
     symbols, root = christoffel_symbols(group), square_root(belief.covariance)
     information = identity + propagate(root.T, start.hessian) * dt
-    if np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
+    if _is_flat(information):
         return belief, start.hessian, np.inf
-    guess = -dt * root @ np.linalg.solve(information, root.T @ start.gradient)
+    guess = -dt * root.dot(solution(information, start.gradient.dot(root)))
 
     # What is met halfway is carried back to the start along the connection, which is the Gamma* term of C.
-    half = _transport(symbols, guess / 4) @ guess / 2
-    middle, back = energy.slope(group.plus(belief.mean, half), gauss_newton), _transport(symbols, half)
-    gradient, hessian = back.T @ middle.gradient, propagate(back.T, middle.hessian)
-    values, vectors = np.linalg.eigh(identity + propagate(root.T, hessian) * dt)
-    if values[0] < _LEAST_INFORMATION:
+    half = _transport(symbols, guess / 4, guess / 2)
+    middle, back = energy.slope(group.plus(belief.mean, half), gauss_newton), _transport(symbols, half, identity)
+    gradient, hessian = middle.gradient.dot(back), propagate(back.T, middle.hessian)
+    information = identity + propagate(root.T, hessian) * dt
+    if _is_flat(information) or (lower := cholesky(information)) is None:
         return belief, hessian, np.inf
-    root = root @ vectors / np.sqrt(values)  # P <- (P^-1 + dt H)^-1
+    root = whitened(lower, root.T).T  # P <- (P^-1 + dt H)^-1
     bend = dt * float(np.linalg.norm(propagate(root.T, hessian - start.hessian)))
 
     # Eq. 73 with P at the half step, after one iteration of Newton's method.
-    move = -dt * back @ root @ (root.T @ (gradient - hessian @ guess / 2))
-    root = _transport(symbols, move) @ root
-    return Gaussian(group.plus(belief.mean, move), symmetric(root @ root.T)), hessian, bend
+    move = -dt * back.dot(root.dot((gradient - hessian.dot(guess) / 2).dot(root)))
+    root = _transport(symbols, move, root)
+    return Gaussian(group.plus(belief.mean, move), symmetric(root.dot(root.T))), hessian, bend
 
 
-def _transport(symbols: Array, move: Array) -> Array:
+def _is_flat(information: Array) -> bool:
+    """Whether some direction has too little, in units of the prior's."""
+    return cholesky(information - _LEAST_INFORMATION * identity_of(len(information))) is None
+
+
+def _transport(symbols: Array, move: Array, vectors: Array) -> Array:
     """Solves dv/dt = -Gamma*(move) v over one step, by the implicit midpoint rule."""
-    half, identity = contract(move, symbols) / 2, np.eye(len(move))
-    return np.linalg.solve(identity + half, identity - half)
+    half = contract(move / 2, symbols)
+    return solution(identity_of(len(move)) + half, vectors - half.dot(vectors))
 
 
 def _last_resort(belief: Gaussian, energy: Energy, duration: float) -> Gaussian:
