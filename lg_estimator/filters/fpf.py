@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lg_estimator.arrays import Array, square_root
+from lg_estimator.arrays import Array
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.galerkin import fed_back
-from lg_estimator.filters.particles import Particles, standard_normal
+from lg_estimator.filters.particles import Particles, centred, normal_samples, spread, stretched
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -36,28 +36,25 @@ class Fpf(Filter):
     options_type = FpfOptions
 
     def belief_from(self, gaussian: Gaussian, model: Model) -> Particles:
-        errors = standard_normal(self.options.particles, model.group.dim, self.options.seed, draw=0)
-        states = model.group.plus(gaussian.mean, errors @ square_root(gaussian.covariance).T)
-        return Particles(model.group, states, gaussian.mean)
+        errors = normal_samples(self.options.particles, gaussian.covariance, self.options.seed, draw=0)
+        return Particles(model.group, model.group.plus(gaussian.mean, errors), gaussian.mean)
 
     def revised(self, belief: Particles, gaussian: Gaussian, model: Model) -> Particles:
         """The same cloud, stretched. With triangular roots, states that come before those revised stay as they are."""
         group = model.group
-        errors = group.minus(belief.states, belief.gaussian().mean)
-        errors -= errors.mean(axis=0)
         try:
-            whitened = np.linalg.solve(np.linalg.cholesky(errors.T @ errors / len(errors)), errors.T).T
+            errors = stretched(group.minus(belief.states, belief.gaussian().mean), gaussian.covariance)
         except np.linalg.LinAlgError:
             return replace(self.belief_from(gaussian, model), draws=belief.draws)
-        states = group.plus(gaussian.mean, whitened @ square_root(gaussian.covariance).T)
-        return Particles(group, states, gaussian.mean, belief.draws)
+        return Particles(group, group.plus(gaussian.mean, errors), gaussian.mean, belief.draws)
 
     def predict(self, belief: Particles, model: Model, control: Control | None, dt: float) -> Particles:
         group, draws = model.group, belief.draws + 1
-        noise = standard_normal(len(belief.states), group.dim, self.options.seed, draws)
-        noise = noise @ square_root(model.step_noise(belief.anchor, control, dt)).T
-        moved = model.step(np.concatenate([belief.anchor[None], belief.states]), control, dt)
-        return Particles(group, group.plus(moved[1:], noise), moved[0].copy(), draws)
+        noise = normal_samples(
+            len(belief.states), model.step_noise(belief.anchor, control, dt), self.options.seed, draws
+        )
+        states = group.plus(model.step(belief.states, control, dt), noise)
+        return Particles(group, states, model.step(belief.anchor, control, dt), draws)
 
     def update(self, belief: Particles, observation: Observation) -> tuple[Particles, Innovation]:
         return self._absorb(belief, observation, 1.0)
@@ -69,7 +66,8 @@ class Fpf(Filter):
     def _absorb(self, belief: Particles, observation: Observation, duration: float) -> tuple[Particles, Innovation]:
         group, mean = belief.group, belief.gaussian().mean
         noise, misfits = observation.noise(mean), observation.misfit(belief.states)
-        innovation = Innovation(-misfits.mean(axis=0), np.atleast_2d(np.cov(misfits.T, bias=True)) + noise / duration)
+        expected, deviations = centred(misfits)
+        innovation = Innovation(-expected, spread(deviations) + noise / duration)
         whiten = np.linalg.inv(np.linalg.cholesky(noise)).T
 
         elapsed = 0.0
@@ -87,16 +85,15 @@ class Fpf(Filter):
             if step >= duration - elapsed:
                 break
             elapsed, misfits = elapsed + step, observation.misfit(belief.states)
-        return replace(belief, anchor=mean), innovation
+        return belief.anchored(), innovation
 
 
 class _Feedback:
     """What multiplies the gain, from each particle's h - y in units of the noise."""
 
     def __init__(self, misfits: Array) -> None:
-        self._mean = misfits.mean(axis=0)
-        self.sources = misfits - self._mean
-        rates, self._directions = np.linalg.eigh(self.sources.T @ self.sources / len(misfits))
+        self._mean, self.sources = centred(misfits)
+        rates, self._directions = np.linalg.eigh(spread(self.sources))
         self._rates = np.maximum(rates, 0.0)
         self.fastest_rate = float(self._rates[-1])
 

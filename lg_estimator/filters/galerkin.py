@@ -13,7 +13,7 @@ A is the identity, and the gain is the covariance of the coordinate with h.
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, transpose
+from lg_estimator.arrays import Array, apply, batch_first, batch_last, identity_of, solution, transpose
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Group, Product
 
 _ROTATIONS: dict[Group, Group] = {SO2: SO2, SE2: SO2, SO3: SO3, SE3: SO3, SE23: SO3}
@@ -34,23 +34,24 @@ def fed_back(group: Group, offsets: Array, sources: Array, errors: Array, modes:
         parts = [fed_back(g, group.part(offsets, i), sources, errors, modes) for i, g in enumerate(group.factors)]
         return group.join(*(moved for moved, _ in parts)), max(turn for _, turn in parts)
     if group not in _ROTATIONS:
-        return group.plus(offsets, errors @ _covariance(sources, group.log(offsets))), 0.0
+        return group.plus(offsets, _shifts(group.log(offsets), sources, errors)), 0.0
 
     rotations = _ROTATIONS[group]
-    size, moved = rotations.shape[0], offsets.copy()
+    size, moved = rotations.shape[0], offsets.copy(order="K")
     turns = _turns(rotations, offsets[:, :size, :size], sources, errors, modes)
     moved[:, :size, :size] = rotations.plus(offsets[:, :size, :size], turns)
-    translations = offsets[:, :size, size:]
-    shifts = errors @ _covariance(sources, translations.reshape(len(offsets), -1))
-    moved[:, :size, size:] += shifts.reshape(translations.shape)
-    return moved, float(np.sqrt((turns * turns).sum(axis=1).max()))
+    for column in range(size, group.shape[1]):
+        moved[:, :size, column] += _shifts(offsets[:, :size, column], sources, errors)
+    return moved, float(np.sqrt(np.einsum("ni,ni->n", turns, turns).max()))
 
 
 def basis(group: Group, rotations: Array, modes: int) -> tuple[Array, Array]:
     """The functions' values (particle, function) and their derivatives E_n (particle, n, function)."""
     if group is SO3:
-        entries = rotations.reshape(-1, 9)
-        return entries @ _EQ_29.reshape(4, 9).T, (entries @ _TABLE_1.T).reshape(-1, 3, 4)
+        entries = batch_last(rotations).reshape(9, -1)
+        return _EQ_29.reshape(4, 9).dot(entries).T, batch_first(
+            _TABLE_1.dot(entries).reshape(3, 4, -1), (len(rotations),)
+        )
     orders = np.arange(1, modes + 1)
     phases = SO2.log(rotations) * orders
     sines, cosines = np.sin(phases), np.cos(phases)
@@ -59,15 +60,19 @@ def basis(group: Group, rotations: Array, modes: int) -> tuple[Array, Array]:
 
 def _turns(group: Group, rotations: Array, sources: Array, errors: Array, modes: int) -> Array:
     values, gradients = basis(group, rotations, modes)
-    stacked = gradients.reshape(-1, values.shape[1])
-    stiffness = stacked.T @ stacked / len(values)  # eq. 18
+    stacked = gradients.T.reshape(values.shape[1], -1)
+    stiffness = stacked.dot(stacked.T) / len(values)  # eq. 18
     ridge = _RIDGE_WITH_MODES if group is SO2 and modes > 1 else _RIDGE
-    stiffness += ridge * stiffness.diagonal().mean() * np.eye(len(stiffness))
-    weights = errors @ np.linalg.solve(stiffness, _covariance(sources, values).T).T  # eq. 17 and 19
+    stiffness += ridge * stiffness.trace() / len(stiffness) * identity_of(len(stiffness))
+    weights = solution(stiffness, _covariance(values, sources)).dot(errors.T).T  # eq. 17 and 19
     # Eq. 14 is of Stratonovich's form, so eq. 15 is evaluated halfway along the particle's own move.
     halfway = group.plus(rotations, apply(gradients, weights) / 2)
     return apply(basis(group, halfway, modes)[1], weights)
 
 
-def _covariance(centred: Array, values: Array) -> Array:
-    return centred.T @ (values - values[0]) / len(values)
+def _shifts(coordinates: Array, sources: Array, errors: Array) -> Array:
+    return _covariance(coordinates, sources).dot(errors.T).T
+
+
+def _covariance(values: Array, centred: Array) -> Array:
+    return (values - values[0]).T.dot(centred) / len(values)

@@ -1,11 +1,11 @@
 """A belief made of equally weighted particles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate
+from lg_estimator.arrays import Array, cholesky, identity_of, propagate, square_root, whitened
 from lg_estimator.filters.algebra import turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.groups import Group
@@ -24,25 +24,44 @@ class Particles:
     def gaussian(self) -> Gaussian:
         return self._moments
 
+    def anchored(self) -> "Particles":
+        """With their mean as the anchor."""
+        particles = replace(self, anchor=self._moments.mean)
+        vars(particles)["_moments"] = self._moments  # which do not depend on it
+        return particles
+
     @cached_property
     def _moments(self) -> Gaussian:
         group, mean = self.group, self.anchor
         for _ in range(_ITERATIONS):
-            shift, covariance = _moments_about(group, self.states, mean)
+            shift, errors = centred(group.minus(self.states, mean))
             mean = group.plus(mean, shift)
             if turn_of(group, shift) < _CENTRED:
                 break
-        return Gaussian(mean, propagate(group.right_jacobian(shift), covariance))
+        return Gaussian(mean, propagate(group.right_jacobian(shift), spread(errors)))
 
 
-def _moments_about(group: Group, states: Array, origin: Array) -> tuple[Array, Array]:
-    errors = group.minus(states, origin)
-    errors = errors - (shift := errors.mean(axis=0))
-    return shift, errors.T @ errors / len(errors)
+def centred(samples: Array) -> tuple[Array, Array]:
+    """The rows' mean, and the rows less that."""
+    mean = np.full(len(samples), 1 / len(samples)).dot(samples)
+    return mean, samples - mean
 
 
-def standard_normal(count: int, size: int, seed: int, draw: int) -> Array:
-    """Samples whose own mean is zero and whose own covariance is the identity."""
-    samples = np.random.default_rng([seed, draw]).standard_normal((count, size))
-    samples -= samples.mean(axis=0)
-    return samples @ np.linalg.inv(np.linalg.cholesky(samples.T @ samples / count)).T
+def spread(deviations: Array) -> Array:
+    """The covariance of centred rows."""
+    return deviations.T.dot(deviations) / len(deviations)
+
+
+def stretched(samples: Array, covariance: Array) -> Array:
+    """The rows, mapped so that their own mean is zero and their own covariance is that one.
+
+    Raises LinAlgError if they have no spread in some direction.
+    """
+    deviations = centred(samples)[1]
+    if (lower := cholesky(spread(deviations))) is None:
+        raise np.linalg.LinAlgError("the samples do not span their space")
+    return square_root(covariance).dot(whitened(lower, identity_of(len(lower)))).dot(deviations.T).T
+
+
+def normal_samples(count: int, covariance: Array, seed: int, draw: int) -> Array:
+    return stretched(np.random.default_rng([seed, draw]).standard_normal((count, len(covariance))), covariance)
