@@ -46,8 +46,9 @@ class _Linear(NamedTuple):
 
     @classmethod
     def at(cls, tracks: Tracks, motion: Array, baseline: float) -> "_Linear":
-        misfit, jacobian, matrices = _whitened(tracks, motion, baseline)
-        return cls(misfit, jacobian, Whitening(matrices))
+        projection = Projection(tracks, motion)
+        whitening = Whitening.at(projection, baseline)
+        return cls(whitening(projection.misfit), whitening(projection.jacobian), whitening)
 
     def squares(self, steps: Array) -> Array:
         """Of each point, after each of a batch of steps."""
@@ -60,12 +61,6 @@ class _Linear(NamedTuple):
         weighted = (self.jacobian * weights[..., None, None, :]).reshape((*weights.shape[:-1], 6, -1))
         normal = weighted @ self.jacobian.reshape(6, -1).T + _DAMPING
         return -np.linalg.solve(normal, weighted @ self.misfit.reshape(-1, 1))[..., 0]
-
-
-def _whitened(tracks: Tracks, motion: Array, baseline: float) -> tuple[Array, Array, Array]:
-    projection = Projection(tracks, motion)
-    whitening = Whitening.at(projection, baseline)
-    return whitening(projection.misfit), whitening(projection.jacobian), whitening.matrices
 
 
 def robust_fit(tracks: Tracks, predicted: Array, covariance: Array, baseline: float, stddev: float | None) -> Fit:

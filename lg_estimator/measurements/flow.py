@@ -9,7 +9,7 @@ from lg_estimator.errors import DropError
 from lg_estimator.groups import SE3
 from lg_estimator.measurements.consensus import Fit, robust_fit
 from lg_estimator.measurements.measurement import Measurement
-from lg_estimator.measurements.projection import Projection, Tracks, Whitening
+from lg_estimator.measurements.projection import Projection, Tracks
 from lg_estimator.models import Control, Model
 from lg_estimator.models.axes import TWIST
 
@@ -62,9 +62,13 @@ class Flow(Measurement):
 
     def energy_derivatives(self, model: Model, state: Array, gauss_newton: bool) -> tuple[Array, Array]:
         """Of all 2 n misfits: eq. 36 and 41."""
-        by_state, motion = self._by_state(model), self._motion(model, state)
-        gradient, hessian = _energy_derivatives(self._tracks, motion, self._whitening, gauss_newton)
-        return gradient @ by_state, propagate(by_state.T, hessian)
+        projection, by_state = Projection(self._tracks, self._motion(model, state)), self._by_state(model)
+        misfit, jacobian = self._whitening(projection.misfit), self._whitening(projection.jacobian)
+        gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
+        hessian = jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
+        if not gauss_newton:
+            hessian += projection.curvature(self._whitening(misfit), gradients)
+        return gradients.sum(axis=1) @ by_state, propagate(by_state.T, hessian)
 
     def _projection(self, model: Model, state: Array) -> Projection:
         """A filter asks several things about one state, which it never changes."""
@@ -80,13 +84,3 @@ class Flow(Measurement):
         by_state = np.zeros((6, model.group.dim))
         by_state[:, model.motion_axes(self._camera.name)] = self._camera.step_from_base
         return by_state
-
-
-def _energy_derivatives(tracks: Tracks, motion: Array, whitening: Whitening, gauss_newton: bool) -> tuple[Array, Array]:
-    projection = Projection(tracks, motion)
-    misfit, jacobian = whitening(projection.misfit), whitening(projection.jacobian)
-    gradients = jacobian[:, 0] * misfit[0] + jacobian[:, 1] * misfit[1]
-    hessian = jacobian.reshape(6, -1) @ jacobian.reshape(6, -1).T
-    if not gauss_newton:
-        hessian += projection.curvature(whitening(misfit), gradients)
-    return gradients.sum(axis=1), hessian
