@@ -13,7 +13,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
 from lg_estimator.filters.galerkin import fed_back
-from lg_estimator.filters.particles import Particles, centred, normal_samples, spread, stretched
+from lg_estimator.filters.particles import Particles, centred, coloured, spread, standard_normal, standardised
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
@@ -36,23 +36,24 @@ class Fpf(Filter):
     options_type = FpfOptions
 
     def belief_from(self, gaussian: Gaussian, model: Model) -> Particles:
-        errors = normal_samples(self.options.particles, gaussian.covariance, self.options.seed, draw=0)
-        return Particles(model.group, model.group.plus(gaussian.mean, errors), gaussian.mean)
+        standard = standard_normal(self.options.particles, model.group.dim, self.options.seed, draw=0)
+        states = model.group.plus(gaussian.mean, coloured(standard, gaussian.covariance))
+        return Particles(model.group, states, gaussian.mean)
 
     def revised(self, belief: Particles, gaussian: Gaussian, model: Model) -> Particles:
         """The same cloud, stretched. With triangular roots, states that come before those revised stay as they are."""
         group = model.group
         try:
-            errors = stretched(group.minus(belief.states, belief.gaussian().mean), gaussian.covariance)
+            standard = standardised(group.minus(belief.states, belief.gaussian().mean))
         except np.linalg.LinAlgError:
             return replace(self.belief_from(gaussian, model), draws=belief.draws)
-        return Particles(group, group.plus(gaussian.mean, errors), gaussian.mean, belief.draws)
+        states = group.plus(gaussian.mean, coloured(standard, gaussian.covariance))
+        return Particles(group, states, gaussian.mean, belief.draws)
 
     def predict(self, belief: Particles, model: Model, control: Control | None, dt: float) -> Particles:
         group, draws = model.group, belief.draws + 1
-        noise = normal_samples(
-            len(belief.states), model.step_noise(belief.anchor, control, dt), self.options.seed, draws
-        )
+        standard = standard_normal(len(belief.states), group.dim, self.options.seed, draws)
+        noise = coloured(standard, model.step_noise(belief.anchor, control, dt))
         states = group.plus(model.step(belief.states, control, dt), noise)
         return Particles(group, states, model.step(belief.anchor, control, dt), draws)
 

@@ -1,7 +1,7 @@
 """A belief made of equally weighted particles."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -52,16 +52,23 @@ def spread(deviations: Array) -> Array:
     return deviations.T.dot(deviations) / len(deviations)
 
 
-def stretched(samples: Array, covariance: Array) -> Array:
-    """The rows, mapped so that their own mean is zero and their own covariance is that one.
+def standardised(samples: Array) -> Array:
+    """The rows, mapped so that their own mean is zero and their own covariance is the identity.
 
     Raises LinAlgError if they have no spread in some direction.
     """
     deviations = centred(samples)[1]
     if (lower := cholesky(spread(deviations))) is None:
         raise np.linalg.LinAlgError("the samples do not span their space")
-    return square_root(covariance).dot(whitened(lower, identity_of(len(lower)))).dot(deviations.T).T
+    return whitened(lower, identity_of(len(lower))).dot(deviations.T).T
 
 
-def normal_samples(count: int, covariance: Array, seed: int, draw: int) -> Array:
-    return stretched(np.random.default_rng([seed, draw]).standard_normal((count, len(covariance))), covariance)
+def coloured(standard: Array, covariance: Array) -> Array:
+    """Standardised rows, given that covariance."""
+    return square_root(covariance).dot(standard.T).T
+
+
+@lru_cache(maxsize=8)  # a rewind, and each hypothesis, asks for the same draws again
+def standard_normal(count: int, size: int, seed: int, draw: int) -> Array:
+    """Standardised samples. Shared, so never to be changed."""
+    return standardised(np.random.default_rng([seed, draw]).standard_normal((count, size)))
