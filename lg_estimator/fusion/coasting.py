@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.estimate import Estimate, estimate_from, published_beliefs
+from lg_estimator.fusion.estimate import Estimate, estimate_from
 from lg_estimator.fusion.glide import DrivenGlide, MeasuredGlide
 from lg_estimator.fusion.history.controls import LONGEST_LEG
 from lg_estimator.fusion.history.events import CLOSE, Event, Step
@@ -125,8 +125,7 @@ class Coaster:
     def _of(self, track: Track, doubt: Array | None, ahead: float = 0.0) -> Estimate | None:
         if not track.hypotheses:  # its numbers broke down, which the next step finds too
             return None
-        beliefs = published_beliefs(track.hypotheses, self._model)
-        estimate = estimate_from(beliefs, track.hypotheses, self._model, track.control, track.stamp, ahead)
+        estimate = estimate_from(track.hypotheses, self._model, track.control, track.stamp, ahead)
         return (
             estimate._replace(pose_covariance=estimate.pose_covariance + doubt)
             if estimate and doubt is not None

@@ -1,6 +1,6 @@
 """What comes out of the Estimator, in ROS's conventions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from math import isfinite
 from typing import Any, NamedTuple
@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array, cholesky, propagate, symmetric
-from lg_estimator.filters import Gaussian
 from lg_estimator.fusion.hypotheses import Hypotheses, weights
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.augmented import Augmented
@@ -43,30 +42,21 @@ class Estimate(NamedTuple):
         return Estimate(self.stamp, SE3.plus(self.pose, self.twist.take(SWAPPED_HALVES) * seconds), *self[2:])
 
 
-def published_beliefs(hypotheses: Hypotheses, model: Model) -> list[Gaussian]:
-    gaussians = [belief.gaussian() for belief, _ in hypotheses]
-    return [model.tempered(gaussian) for gaussian in gaussians] if isinstance(model, Augmented) else gaussians
-
-
 def estimate_from(
-    beliefs: Sequence[Gaussian],
-    weighed: Hypotheses,
-    model: Model,
-    control: Control | None,
-    stamp: int,
-    ahead: float = 0.0,
+    hypotheses: Hypotheses, model: Model, control: Control | None, stamp: int, ahead: float = 0.0
 ) -> Estimate | None:
-    """Of `published_beliefs`, with the weights of those hypotheses. None unless finite and nearly positive definite.
+    """None unless finite and nearly positive definite.
 
     The pose's covariance is the one that the twist's error leads to within `ahead` seconds.
     """
+    beliefs = [belief.gaussian() for belief, _ in hypotheses]
     mean, covariance = beliefs[0]
     pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control, ahead)
     if len(beliefs) > 1:
         others = [_summary(*gaussian, model, control, ahead) for gaussian in beliefs[1:]]
         summaries = zip((pose, of_pose, twist, of_twist, is_fit), *others, strict=True)
         poses, of_poses, twists, of_twists, are_fit = map(np.array, summaries)
-        pose, of_pose, of_twist = _spanning(weights(weighed), poses, of_poses, twists, of_twists)
+        pose, of_pose, of_twist = _spanning(weights(hypotheses), poses, of_poses, twists, of_twists)
         is_fit = bool(are_fit.all()) and _is_positive(of_pose) and _is_positive(of_twist)
     if not is_fit:
         # Rounding loses a variance that is 1e-16 of another.

@@ -1,5 +1,6 @@
 """Starts a track, and starts it again, keeping of the old beliefs what can still be trusted."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 
 import numpy as np
@@ -42,9 +43,9 @@ class Restarter:
     def __init__(self, filter_: Filter, model: Model, startup: Startup) -> None:
         self._filter, self._model, self._startup = filter_, model, startup
 
-    def try_start(self, track: Track, sensor: str, reading: Reading, since: int) -> None:
-        """`since` is the stamp of the first sample in the reading."""
-        track.clues = clues = self._startup.gather(track.clues, sensor, reading, since)
+    def try_start(self, track: Track, sensor: str, reading: Reading, stamps: Sequence[int] = ()) -> None:
+        """`stamps` are those of the samples in the reading."""
+        track.clues = clues = self._startup.gather(track.clues, sensor, reading, stamps)
         if self._startup.is_due(clues, track.stamp):
             track.hypotheses = self._startup.start(clues, track.stamp).hypotheses(self._filter, self._model)
             track.clues, track.stillness = clues.spent(), RestEvidence()
@@ -64,7 +65,7 @@ class Restarter:
         """One that waits for clues, and knows where the last one was and what it had learnt."""
         prior = last.clues.prior
         if last.hypotheses:
-            estimate = estimate_from([last.leader], last.hypotheses[:1], self._model, last.control, last.stamp)
+            estimate = estimate_from(last.hypotheses[:1], self._model, last.control, last.stamp)
             seen = LastSeen(*estimate[:4]) if estimate and not self._model.hangs else None
             prior = Prior(seen, learnt_from(self._model, last.leader, last.memory))
         clues = Clues(lacking=last.clues.lacking, placed_at=last.clues.placed_at, prior=prior._replace(cause=cause))

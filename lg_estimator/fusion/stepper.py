@@ -24,7 +24,7 @@ from lg_estimator.fusion.track import Sweep, Track
 from lg_estimator.fusion.trust.cross_checks import CrossChecks
 from lg_estimator.fusion.trust.gate import Trial, tried
 from lg_estimator.fusion.trust.standing import Source
-from lg_estimator.fusion.update import Updater, conditions_of
+from lg_estimator.fusion.update import Conditions, Updater
 from lg_estimator.learning.sensed import is_in_own_frame
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Rate, Twist
@@ -126,7 +126,7 @@ class Stepper:
             reading = states.prepared(track, event, reading)
         measurements = reading.measurements
         if not track.hypotheses:
-            self.restarter.try_start(track, sensor, reading, min(event.messages, default=track.stamp))
+            self.restarter.try_start(track, sensor, reading, event.messages)
             if not track.hypotheses:
                 return USED if reading.levels or any(map(locates, measurements)) else Outcome("before_start")
             measurements = tuple(m for m in measurements if not (locates(m) or is_in_own_frame(m)))
@@ -167,7 +167,7 @@ class Stepper:
                 track.clues, dropped = track.clues._replace(is_misled=False), ""
                 continue
             control = self._mover.mean_control(track) if event.newest else track.control
-            conditions = conditions_of(track.memory, control, event.sensor, terms.is_disputed)
+            conditions = Conditions(track.memory, control, event.sensor, terms.is_disputed)
             widest = terms.widest((event.sensor, measurement.source_kind))
             trial, verdict = tried(self.updater, track, event, measurement, conditions, widest)
             self._sensor_states.judged(track, trial, reading, verdict)
@@ -181,7 +181,7 @@ class Stepper:
 
     def _set_pose(self, track: Track, cause: str, keep: Keep, reading: Reading) -> None:
         if not track.hypotheses:
-            self.restarter.try_start(track, "", reading, track.stamp)
+            self.restarter.try_start(track, "", reading)
             return
         self.restarter.restart(track, cause, keep, reading.measurements[0])
         track.felt = track.felt if keep is Keep.ALL else {}
@@ -189,7 +189,7 @@ class Stepper:
     def _at_frame(self, track: Track, camera: str) -> None:
         """Starts the camera's motion again."""
         if not track.hypotheses:
-            self.restarter.try_start(track, camera, Reading(track.stamp), track.stamp)
+            self.restarter.try_start(track, camera, Reading(track.stamp))
         if track.hypotheses and isinstance(model := self.model, FrameToFrame):
             track.frames = {**track.frames, camera: track.stamp}
             track.hypotheses = tuple(
@@ -201,8 +201,7 @@ class Stepper:
         track.notes = notes = dict(track.notes)
 
         def estimate() -> Estimate | None:
-            beliefs = [belief.gaussian() for belief, _ in track.hypotheses]
-            return estimate_from(beliefs, track.hypotheses, self.model, track.control, track.stamp) if beliefs else None
+            return estimate_from(track.hypotheses, self.model, track.control, track.stamp) if track.hypotheses else None
 
         seen = track.clues.prior.last_seen
         pose = self.model.pose(track.leader.mean) if track.hypotheses else seen.pose if seen else None
@@ -216,9 +215,11 @@ class Stepper:
         if mean is not None and "roll" not in self.model.axes:
             mean[3:] = 0.0  # on a plane the force is only a witness, and has no say in standing still
         if level and mean is not None:
-            track.clues = track.clues._replace(level=level.averaged_with(mean[3:], track.stamp))
+            track.clues = track.clues._replace(
+                level=level.averaged_with(mean[3:], track.stamp, track.stillness.samples)
+            )
         if self._constraint and terms.moves and self._can_constrain(track):
-            conditions = conditions_of(track.memory, track.control, "", terms.is_disputed)
+            conditions = Conditions(track.memory, track.control, "", terms.is_disputed)
             track.hypotheses = self.updater.gated(track.hypotheses, conditions, self._constraint)[0]
         track.stillness = track.stillness.next_block(track.stamp, mean)
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE3, Product
-from lg_estimator.learning.blocks import HeightOffset, Mount, OwnFrame, Scale, TimeOffset
+from lg_estimator.learning.blocks import HeightOffset, Mount, OwnFrame, Scale, TimeOffset, Wander
 from lg_estimator.learning.padded import Padded
 from lg_estimator.learning.slots import Slot, laid_out
-from lg_estimator.learning.tempering import Tempering
 from lg_estimator.learning.views import Delayed, DelayedTwist, Mounted, Named, Scaled
 from lg_estimator.models import Control, Feed, Model
-from lg_estimator.models.axes import TWIST
+from lg_estimator.models.axes import POSITION, TWIST, indices
 from lg_estimator.models.block import Block
 from lg_estimator.models.model import FrameToFrame
 
@@ -34,11 +33,11 @@ class Augmented(Padded):
             self._mounts.append(self._base)
         self._clocks = self.slots_of(TimeOffset)
         self._heights = [slot for slot in self.slots_of(HeightOffset) if slot.is_learnt]
+        self.wanders = [(slot, indices(slot.block.axes, POSITION)) for slot in self.slots_of(Wander) if slot.is_learnt]  # type: ignore[attr-defined]
         framed = {slot.sensor for slot in self.slots_of(OwnFrame)}
         of_fixes = (slot for slot in self._clocks if slot.sensor not in framed and not _is_of_twist(slot))
         self.clock_axes = {slot.sensor: slot.axes.start for slot in of_fixes}
         self._timeless_views: dict[str, Named] = {}
-        self.tempered = Tempering(group, slots)
         axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]
         self.calibration = np.array(axes, np.int64) if axes else None  # the tangent's axes that only motion reveals
         self.is_plain = not (self._mounts or self._scales)  # the model's own pose and twist are the base's

@@ -1,6 +1,7 @@
 """Keeps an update from learning what its measurement cannot show.
 
-A linearised filter learns from the noise in its own Jacobians, and from their change as the estimate turns.
+A linearised filter learns from the noise in its own Jacobians, and from their change as the estimate turns. So the
+variance along such directions is set aside before an update, and given back after it. That serves every filter.
 """
 
 from collections.abc import Mapping
@@ -11,26 +12,25 @@ from lg_estimator.arrays import Array, propagate, solved, symmetric
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import Group
 from lg_estimator.learning.augmented import Augmented
-from lg_estimator.learning.blocks import Wander
-from lg_estimator.learning.spread import spread
 from lg_estimator.learning.wander import Level
 from lg_estimator.models import Control
-from lg_estimator.models.axes import POSITION
 
 _SET_ASIDE = 0.99  # all of it would leave a singular covariance
 
 
+def explained_by(covariance: Array, axes: Array) -> Array:
+    """What to set aside of the covariance to take the states on those axes as known."""
+    rows = covariance.take(axes, axis=0)
+    return _SET_ASIDE * rows.T.dot(solved(rows.take(axes, axis=1), rows))
+
+
 def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:
     """The posterior of the other states given those on `axes`, joined to the prior of these."""
-    step, covariance = _kept(prior.covariance, posterior.covariance, group.minus(prior.mean, posterior.mean), axes)
-    return Gaussian(group.plus(posterior.mean, step), covariance)
-
-
-def _kept(prior: Array, posterior: Array, gap: Array, axes: Array) -> tuple[Array, Array]:
-    rows = posterior.take(axes, axis=0)
+    rows = posterior.covariance.take(axes, axis=0)
     own = rows.take(axes, axis=1)
-    gain, lost = solved(own, rows).T, prior.take(axes, axis=0).take(axes, axis=1) - own
-    return gain.dot(gap.take(axes)), symmetric(posterior + propagate(gain, lost))
+    gain, lost = solved(own, rows).T, prior.covariance.take(axes, axis=0).take(axes, axis=1) - own
+    step = gain.dot(group.minus(prior.mean, posterior.mean).take(axes))
+    return Gaussian(group.plus(posterior.mean, step), symmetric(posterior.covariance + propagate(gain, lost)))
 
 
 def with_lead_hidden(
@@ -50,26 +50,25 @@ def with_lead_hidden(
 
 
 class UnseenShift:
-    """No fix shows a shift of the robot one way and of every wander the other.
+    """No sensor shows a shift of the robot one way and of every wander the other.
 
-    The variance along that step is independent of all the rest, so it can be set aside for an update.
+    The variance along that step is independent of all the rest.
     """
 
-    def __init__(self, model: Augmented, levels: Mapping[str, Level], sensor: str, prior: Gaussian) -> None:
+    def __init__(self, model: Augmented, levels: Mapping[str, Level], prior: Gaussian) -> None:
         self._model, self._of_wanders = model, np.zeros((model.group.dim, 3))
-        for slot in (slot for slot in model.slots_of(Wander) if slot.sensor in levels):
-            to_world = spread(model.group, (slot,), POSITION, 0.0).jacobian[:, slot.axes]
-            self._of_wanders[slot.axes] = -(to_world / levels[slot.sensor].stddevs).T
-            if slot.sensor == sensor:
-                self._axes = to_world
+        for slot, rows in model.wanders:
+            if level := levels.get(slot.sensor):
+                self._of_wanders[range(slot.axes.start, slot.axes.stop), rows] = -1 / level.stddevs
+        self._axes = np.flatnonzero(self._of_wanders.any(axis=0))
         steps = self._steps(prior.mean)
-        self._covariance = _SET_ASIDE * np.linalg.inv(steps.T @ solved(prior.covariance, steps))
-        self.rest = Gaussian(prior.mean, symmetric(prior.covariance - propagate(steps, self._covariance)))
+        self._covariance = _SET_ASIDE * np.linalg.inv(steps.T.dot(solved(prior.covariance, steps)))
+        self.aside = propagate(steps, self._covariance)
 
     def added_to(self, posterior: Gaussian) -> Gaussian:
         mean, covariance = posterior
         return Gaussian(mean, symmetric(covariance + propagate(self._steps(mean), self._covariance)))
 
     def _steps(self, state: Array) -> Array:
-        of_robot = self._model.from_pose(state)[:, 3:] @ self._model.pose(state)[:3, :3].T
-        return (of_robot + self._of_wanders) @ self._axes
+        of_robot = self._model.from_pose(state)[:, 3:].dot(self._model.pose(state)[:3, :3].T)
+        return (of_robot + self._of_wanders).take(self._axes, axis=1)

@@ -20,6 +20,8 @@ class Sensed(Measurement):
     A pose in a frame of its own (`is_own`) tells only how the robot moves, and its axes say so.
     """
 
+    _last: tuple[Any, Any, Any] = None, None, None
+
     def __init__(self, inner: Measurement, view: Any, factors: Array | float = 1.0, is_own: bool = False) -> None:
         self.inner, self._view, self._factors, self._is_own = inner, view, factors, is_own
         self._scale = factors * factors if isinstance(factors, float) else np.outer(factors, factors)
@@ -44,7 +46,9 @@ class Sensed(Measurement):
         return self.inner.difference(value, origin)
 
     def jacobian(self, model: Model, state: Array, control: Control | None) -> Array:
-        return self._padded(self.inner.jacobian(self._view, self._state(state), control))
+        if self._last[0] is not state or self._last[1] is not control:  # the gate asks again for the filter's
+            self._last = state, control, self._padded(self.inner.jacobian(self._view, self._state(state), control))
+        return self._last[2]
 
     def noise(self, model: Model, state: Array, control: Control | None) -> Array:
         return self.inner.noise(self._view, self._state(state), control) + (self.covariance - self.inner.covariance)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lg_estimator.filters import Gaussian
-from lg_estimator.fusion.estimate import estimate_from, published_beliefs
+from lg_estimator.fusion.estimate import estimate_from
 from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.fusion.smoother import Knot, Smoothed, smoothed_back
 from lg_estimator.groups import SE3
@@ -93,7 +93,7 @@ class Smoothing:
 
     def _output(self, tick: _Tick, state: Smoothed) -> Output | None:
         model, only = self._model, (Hypothesis(state.gaussian),)
-        if not (estimate := estimate_from(published_beliefs(only, model), only, model, state.control, tick.stamp)):
+        if not (estimate := estimate_from(only, model, state.control, tick.stamp)):
             return None
         estimate, transform = self._on_time(estimate), tick.transform
         if transform:

@@ -7,7 +7,7 @@ from scipy.linalg import solve_continuous_lyapunov
 from setups import FRAME, MOUNT, SETUPS, settings_for
 
 from lg_estimator.filters import Gaussian, Innovation
-from lg_estimator.fusion.estimate import estimate_from, published_beliefs
+from lg_estimator.fusion.estimate import estimate_from
 from lg_estimator.fusion.hypotheses import Hypothesis
 from lg_estimator.groups import SE3, SO3, Rn
 from lg_estimator.measurements import Measurement
@@ -119,7 +119,7 @@ def test_the_published_turn_rate_has_the_gyros_noise():
     settings = settings_for(*SETUPS["inertial"], gyro_noise=0.01)
     model, control = settings.model, Control(np.zeros(6), np.zeros((6, 6)), period=0.005)
     only = (Hypothesis(Gaussian(model.initial()[0], 1e-12 * np.eye(15))),)
-    estimate = estimate_from(published_beliefs(only, model), only, model, control, 0)
+    estimate = estimate_from(only, model, control, 0)
     assert estimate.twist_covariance.max() == pytest.approx(0.01**2 * 200)
 
 

@@ -20,7 +20,7 @@ from lg_estimator.fusion.startup.placement import fixes_position, locates
 from lg_estimator.fusion.stepper import Stepped, Terms
 from lg_estimator.fusion.track import Track
 from lg_estimator.fusion.trust.chi_square import chi_square_limit
-from lg_estimator.fusion.update import Updater, conditions_of
+from lg_estimator.fusion.update import Conditions, Updater
 from lg_estimator.measurements import Observation
 from lg_estimator.measurements.rest import Unmoving
 
@@ -117,7 +117,7 @@ class RestJudge:
             held.hypotheses, held.memory = rest[0].track.hypotheses, rest[0].track.memory
             self._widen(held, self._drift(held, rest[1]))
         if observation.measurement.axes:
-            conditions = conditions_of(held.memory, observation.control)
+            conditions = Conditions(held.memory, observation.control)
             held.hypotheses = self._updater.gated(held.hypotheses, conditions, observation.measurement)[0]
         if still or is_sure:
             main.hypotheses, main.memory = held.hypotheses, held.memory

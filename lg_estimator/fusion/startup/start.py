@@ -45,9 +45,9 @@ class Level(NamedTuple):
     since: int
     stamp: int
 
-    def averaged_with(self, force: Array, stamp: int) -> "Level":
-        share = min(1.0, max(1 / (self.samples + 1), (stamp - self.stamp) / SECOND / _FORCE_MEMORY))
-        return Level(self.force + share * (force - self.force), self.samples + 1, self.since, stamp)
+    def averaged_with(self, force: Array, stamp: int, samples: int) -> "Level":
+        share = min(1.0, max(samples / (self.samples + samples), (stamp - self.stamp) / SECOND / _FORCE_MEMORY))
+        return Level(self.force + share * (force - self.force), self.samples + samples, self.since, stamp)
 
 
 class Clues(NamedTuple):
@@ -83,10 +83,14 @@ class Startup:
         self._pose = SE3.from_parts(euler2mat(roll, pitch, yaw), np.array([x, y, z]))
         self._stddev = np.roll(np.broadcast_to(options.initial_pose_stddev or _DEFINED_STDDEV, 6), 3)
 
-    def gather(self, clues: Clues, sensor: str, reading: Reading, since: int) -> Clues:
-        if reading.levels and reading.inertial is not None:
+    def gather(self, clues: Clues, sensor: str, reading: Reading, stamps: Sequence[int]) -> Clues:
+        if reading.levels and reading.inertial is not None and stamps:
             force, stamp, level = reading.inertial[3:], reading.stamp, clues.level
-            clues = clues._replace(level=level.averaged_with(force, stamp) if level else Level(force, 1, since, stamp))
+            clues = clues._replace(
+                level=level.averaged_with(force, stamp, len(stamps))
+                if level
+                else Level(force, len(stamps), stamps[0], stamp)
+            )
         if reading.lacks != clues.lacking.get(sensor, frozenset()):
             clues = clues._replace(lacking={**clues.lacking, sensor: reading.lacks})
         for measurement in (m.as_pose(self._model) for m in reading.measurements if locates(m)):

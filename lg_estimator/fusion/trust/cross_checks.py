@@ -12,7 +12,7 @@ from lg_estimator.fusion.rest.evidence import BLOCK
 from lg_estimator.fusion.track import Track
 from lg_estimator.fusion.trust.imu_motion import Felt, Rolling
 from lg_estimator.fusion.trust.standing import Standing
-from lg_estimator.fusion.update import Updater, conditions_of
+from lg_estimator.fusion.update import Conditions, Updater
 from lg_estimator.learning.augmented import Augmented
 from lg_estimator.learning.padded import Padded
 from lg_estimator.measurements.motion import Twist
@@ -94,6 +94,6 @@ class CrossChecks:
                 spare.append(felt.measurement(wheels.has_y))
             found[sensor] = wheels._replace(is_new=False), felt
         if len(spare) == len(found) and (measurement := next(filter(None, spare), None)):
-            conditions = conditions_of(track.memory, track.control, "", is_disputed)
+            conditions = Conditions(track.memory, track.control, "", is_disputed)
             track.hypotheses = self._updater.gated(track.hypotheses, conditions, measurement)[0]
         track.felt, track.standings = found, standings

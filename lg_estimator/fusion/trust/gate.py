@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from math import inf, log
 from typing import NamedTuple
 
-import numpy as np
-
 from lg_estimator.fusion.history.events import Event
 from lg_estimator.fusion.hypotheses import Hypotheses
 from lg_estimator.fusion.reading import SECOND, Verdict
