@@ -50,6 +50,7 @@ class InertialOptions(VehicleOptions):
         low=0,
         high=1,
     )
+    accel_vibration: float = parameter(0.6, "The same for the accelerometer.", low=0, high=1)
     accel_bias_walk: float = parameter(2e-3, "How fast its bias drifts.", unit="m/s^2/sqrt(s)", low=0)
     initial_accel_bias_stddev: float = parameter(0.2, "How large its bias may be.", unit="m/s^2", low=1e-9)
     round_earth: bool = parameter(
@@ -76,7 +77,7 @@ class Inertial(Vehicle):
             )
         self._flat = flat_earth(options.gravity)
         self._least_density = np.repeat([options.gyro_noise, options.accel_noise], 3) ** 2
-        self._vibration_share = np.repeat([options.gyro_vibration, 0], 3) ** 2
+        self._vibration_share = np.repeat([options.gyro_vibration, options.accel_vibration], 3) ** 2
         self._walks = np.array([options.gyro_bias_walk, options.accel_bias_walk]) ** 2
 
     def earth_at(self, latitude: float, altitude: float, heading: float) -> Array | None:
