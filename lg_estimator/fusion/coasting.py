@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,6 +33,7 @@ class _Shared:
     track: Track  # the one that is published
     doubt: Array | None  # about its pose, from the rivals
     insertions: int
+    held: Track | None  # if the robot stands
     at_rest: Estimate | None = None
     glide: Callable[[int], Estimate | None] | None = None
     samples: object = None  # the newest ones, which the first of `ahead` has taken
@@ -46,21 +46,20 @@ class Coaster:
     def __init__(self, stepper: Stepper, history: History, options: FusionOptions) -> None:
         self._stepper, self._model, self._history, self._options = stepper, stepper.model, history, options
         self._reach = 2 * nanoseconds(options.step)  # of a glide
-        self._shared: WeakKeyDictionary[Snapshot, _Shared] = WeakKeyDictionary()
 
     def estimate(self, snapshot: Snapshot, stamp: int, may_glide: bool) -> Estimate | None:
-        shared = self._shared.get(snapshot)
+        shared = snapshot.shared
         if shared is None or shared.insertions != self._history.insertions:
-            shared = self._shared[snapshot] = self._first_look(snapshot)
+            shared = snapshot.shared = self._first_look(snapshot)
         track = shared.track
-        if snapshot.rivals and track is snapshot.main and (held := resting(snapshot, stamp)):
+        if shared.held and resting(snapshot, stamp):
             speeds = (
                 own.reading.speeds
                 for own in self._history.latest(track.stamp, stamp, True)
                 if own.sensor != track.left_out
             )
             if all(own.are_zero for own in speeds if own):
-                shared.at_rest = shared.at_rest or self._of(held, shared.doubt)
+                shared.at_rest = shared.at_rest or self._of(shared.held, shared.doubt)
                 return shared.at_rest and shared.at_rest._replace(stamp=stamp, twist=np.zeros(6))
         if may_glide and stamp - track.stamp <= self._reach:
             shared.glide = shared.glide or self._glide(track, shared.doubt)
@@ -80,7 +79,9 @@ class Coaster:
             if self._options.blame and (others or lag):
                 with np.errstate(all="ignore"):
                     doubt = doubt_in(track, others, self._model) + np.diag([lag**2] * 2 + [0.0] * 4)
-        return _Shared(track, doubt, self._history.insertions)
+        return _Shared(
+            track, doubt, self._history.insertions, resting(snapshot, track.stamp) if track is snapshot.main else None
+        )
 
     def _glide(self, track: Track, doubt: Array | None) -> Callable[[int], Estimate | None]:
         """If a fast sensor tells how the robot moves, the covariance changes little within a step."""
@@ -102,7 +103,7 @@ class Coaster:
         ends = list(history.latest(track.stamp, stamp, False))
         if newest := max((own.stamp for own in history.latest(track.stamp, stamp, True)), default=0):
             ends.append(_provisional(newest))
-        if (samples := ([end[:4] for end in ends], history.changes)) != shared.samples:
+        if (samples := [end[:4] for end in ends]) != shared.samples:
             for end in sorted(ends, key=lambda own: own[:4]):
                 track = self._after(track, history.step_to(track.stamp, end))
             shared.samples, shared.ahead = samples, [track]

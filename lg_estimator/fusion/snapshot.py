@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from lg_estimator.fusion.history.events import Step
 from lg_estimator.fusion.reading import SECOND
@@ -41,6 +41,7 @@ class Snapshot:
     rivals: list[Rival] = field(default_factory=list)
     case: Dispute | Blame | None = None
     accused_at: int = 0  # when the last dispute was opened
+    shared: Any = None  # by the estimates that follow it; a cache
 
     def claiming(self, kind: type[Some]) -> list[tuple[Rival, Some]]:
         return [(rival, rival.claim) for rival in self.rivals if isinstance(rival.claim, kind)]

@@ -33,6 +33,7 @@ from lg_estimator.models.axes import TWIST
 from lg_estimator.models.model import FrameToFrame
 
 _BROKEN_VARIANCE = 1e30
+_CONSTRAINED_EVERY = 2  # blocks, with the weight of as many
 _UNSEEN_SLIDE = 0.5  # m/s
 
 
@@ -65,7 +66,7 @@ class Stepper:
         self._constraint = None
         if model.constraints:
             axes, stddevs = zip(*model.constraints, strict=True)
-            self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2, axes, np.eye(4))
+            self._constraint = Twist(np.zeros(len(axes)), np.diag(stddevs) ** 2 / _CONSTRAINED_EVERY, axes, np.eye(4))
 
     def after(self, before: Track, step: Step, terms: Terms, reviews: bool = True) -> Stepped:
         """Numbers that break down are caught by their results, so NumPy's warnings should be off."""
@@ -218,7 +219,8 @@ class Stepper:
             track.clues = track.clues._replace(
                 level=level.averaged_with(mean[3:], track.stamp, track.stillness.samples)
             )
-        if self._constraint and terms.moves and self._can_constrain(track):
+        is_due = track.stamp // BLOCK // _CONSTRAINED_EVERY > track.stillness.block // _CONSTRAINED_EVERY
+        if self._constraint and is_due and terms.moves and self._can_constrain(track):
             conditions = Conditions(track.memory, track.control, "", terms.is_disputed)
             track.hypotheses = self.updater.gated(track.hypotheses, conditions, self._constraint)[0]
         track.stillness = track.stillness.next_block(track.stamp, mean)

@@ -68,7 +68,7 @@ class Updater:
                 belief is not prior
                 and is_lasting
                 and isinstance(model, Augmented)
-                and conditions.sensor in model.clock_axes
+                and conditions.sensor in model.fix_clocks
             ):
                 hidden = with_lead_hidden(model, conditions.sensor, prior.gaussian().mean, belief.gaussian(), control)
                 belief = filter_.revised(belief, hidden, model)

@@ -9,6 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array, propagate
 from lg_estimator.groups import SE3, Product
 from lg_estimator.learning.blocks import HeightOffset, Mount, OwnFrame, Scale, TimeOffset, Wander
+from lg_estimator.learning.gains import Gains
 from lg_estimator.learning.padded import Padded
 from lg_estimator.learning.slots import Slot, laid_out
 from lg_estimator.learning.views import Delayed, DelayedTwist, Mounted, Named, Scaled
@@ -16,6 +17,9 @@ from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, TWIST, indices
 from lg_estimator.models.block import Block
 from lg_estimator.models.model import FrameToFrame
+
+_CLEAR_LEAD = 2.0  # standard deviations
+_VIEWED = TimeOffset, Scale, Mount, Wander, OwnFrame  # no measurement asks for these by name
 
 
 class Augmented(Padded):
@@ -36,8 +40,10 @@ class Augmented(Padded):
         self.wanders = [(slot, indices(slot.block.axes, POSITION)) for slot in self.slots_of(Wander) if slot.is_learnt]  # type: ignore[attr-defined]
         framed = {slot.sensor for slot in self.slots_of(OwnFrame)}
         of_fixes = (slot for slot in self._clocks if slot.sensor not in framed and not _is_of_twist(slot))
-        self.clock_axes = {slot.sensor: slot.axes.start for slot in of_fixes}
-        self._timeless_views: dict[str, Named] = {}
+        self.fix_clocks = {slot.sensor: slot for slot in of_fixes}
+        self._timeless_views: dict[str, Any] = {}
+        self._errors: dict[str, Any] = {}
+        self._frames = self.slots_of(OwnFrame)
         axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]
         self.calibration = np.array(axes, np.int64) if axes else None  # the tangent's axes that only motion reveals
         self.is_plain = not (self._mounts or self._scales)  # the model's own pose and twist are the base's
@@ -47,30 +53,38 @@ class Augmented(Padded):
 
     def seen_by(self, sensor: str, control: Control | None, rate: Array) -> Any:
         """With its errors of time, mount and scale. `rate` is the derivative of the twist."""
+        if sensor not in self._errors:
+            scales = () if sensor in self.drivers else tuple(self.slots_of(Scale, sensor))
+            named = {
+                slot.block.name: slot for slot in self.slots_of(Block, sensor) if not isinstance(slot.block, _VIEWED)
+            }
+            gains = Gains(self.group, scales, TWIST) if scales else None
+            self._errors[sensor] = self.slots_of(TimeOffset, sensor), gains, self.slots_of(Mount, sensor), named
         if sensor in self._timeless_views:
             return self._timeless_views[sensor]
+        clocks, gains, mounts, named = self._errors[sensor]
         view: Any = self
-        clocks = self.slots_of(TimeOffset, sensor)
         for slot in clocks:
             view = (DelayedTwist if _is_of_twist(slot) else Delayed)(view, slot, control, rate)
-        if (scales := self.slots_of(Scale, sensor)) and sensor not in self.drivers:
-            view = Scaled(view, tuple(scales))
-        for slot in self.slots_of(Mount, sensor):
+        view = Scaled(view, gains) if gains else view
+        for slot in mounts:
             view = Mounted(view, slot)
-        view = Named(view, {slot.block.name: slot for slot in self.slots_of(Block, sensor)})
+        view = Named(view, named) if named else view
         if not clocks:
             self._timeless_views[sensor] = view
         return view
 
     def leads(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
-        """Each time offset, less the one that is configured, and its standard deviation."""
-        return {
-            slot.sensor: (
+        """Each time offset that is clearly more than the configured one: by how much, and its standard deviation."""
+        found = {}
+        for slot in self._clocks:
+            lead, variance = (
                 mean.item(slot.entries.start) - slot.start.item(),
-                abs(covariance.item(slot.axes.start, slot.axes.start)) ** 0.5,
+                covariance[slot.axes, slot.axes].item() if slot.is_learnt else inf,
             )
-            for slot in self._clocks
-        }
+            if lead > 0 and (excess := lead - _CLEAR_LEAD**2 * variance / lead) > 0:  # which grows from zero
+                found[slot.sensor] = excess, abs(variance) ** 0.5
+        return found
 
     def initial(self) -> tuple[Array, Array]:
         return self._at_identity(*super().initial())
@@ -91,7 +105,7 @@ class Augmented(Padded):
 
     def moved(self, state: Array, pose: Array) -> Array:
         after = self._put(state, pose)
-        for slot in self.slots_of(OwnFrame):
+        for slot in self._frames:
             slot.value(after)[...] = self.pose(after) @ (SE3.inverse(self.pose(state)) @ slot.value(state))
         for slot in self._heights:
             slot.value(after)[...] -= self.pose(after)[2, 3] - self.pose(state)[2, 3]
@@ -106,8 +120,8 @@ class Augmented(Padded):
     def from_pose(self, state: Array) -> Array:
         from_pose = super().from_pose(state)
         for mount in self._mounts:
-            from_pose = from_pose.dot(mount.from_sensor(state))
-        for slot in self.slots_of(OwnFrame):
+            from_pose = from_pose.dot(SE3.adjoint(mount.frames(state)[0]))
+        for slot in self._frames:
             possible = self.pose_jacobian(state) @ from_pose
             from_pose[slot.axes] = SE3.adjoint(SE3.inverse(slot.value(state)) @ self.pose(state)) @ possible
         for slot in self._heights:
@@ -126,12 +140,12 @@ class Augmented(Padded):
     def twist_by_control(self, state: Array) -> Array:
         jacobian = super().twist_by_control(state)
         for mount in self._mounts:
-            jacobian = mount.to_sensor(state).dot(jacobian)
+            jacobian = mount.frames(state)[1].dot(jacobian)
         return jacobian
 
     def _put(self, state: Array, pose: Array) -> Array:
         for mount in reversed(self._mounts):
-            pose = pose @ SE3.inverse(mount.offset(state))
+            pose = pose @ SE3.inverse(mount.frames(state)[0])
         return super().moved(state, pose)
 
     def _at_identity(self, state: Array, covariance: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from lg_estimator.models import Control
 from lg_estimator.models.block import Motion
 
 _WINDOW, _RECENT, _EARLIER = 30, 5, 10  # looks, of which there are about ten a second
-_PERIOD = 0.1  # s
+_PERIOD, _JUDGED_EVERY = 0.1, 3  # s, and looks
 _LONGEST_INTERVAL = 2.0
 _CLEAR = 4.0  # standard deviations
 _SLIGHT = 0.02  # m/s and rad/s
@@ -24,8 +24,9 @@ _STEADY = np.zeros(6)
 
 
 class Excitation(NamedTuple):
-    looks: Array = np.zeros((0, 13))  # rows of a time, the twist, and the variance of its error that lasts
+    looks: Array = np.zeros((0, 13))  # rows of a time, the twist, and the variance of its error
     seen_at: Mapping[Motion, float] = {}
+    changing: Array | None = None  # which axes of the twist clearly change
     rate: Array = _STEADY  # the twist's derivative, where that is clear
     travel: float = 0.0  # m so far
     turn: float = 0.0  # rad
@@ -40,18 +41,21 @@ class Excitation(NamedTuple):
 
     def after(self, time: float, model: Padded, belief: Gaussian, control: Control | None) -> "Excitation":
         twist, jacobian = model.linearised_twist(belief.mean, control)
-        # What one period's noise adds is gone by the next look, and shows as scatter instead.
-        lasting = propagate(jacobian, belief.covariance - model.noise_density(belief.mean, control) * _PERIOD)
-        look = np.concatenate([[time], twist, np.maximum(lasting.diagonal(), 0.0)])
+        variances = (jacobian.dot(belief.covariance) * jacobian).sum(axis=1)
         interval = min(time - self.looks[-1, 0], _LONGEST_INTERVAL) if len(self.looks) else 0.0
         speeds = twist.tolist()
         travel, turn = self.travel + interval * hypot(*speeds[3:]), self.turn + interval * hypot(*speeds[:3])
-        looks = np.concatenate([self.looks[1 - _WINDOW :], look[None]])
-        is_pinned = min(looks[-_RECENT:, 10].tolist()) < _PINNED**2
-        if len(looks) < _RECENT:
-            return Excitation(looks, self.seen_at, self.rate, travel, turn, is_pinned)
+        looks = np.concatenate([self.looks[1 - _WINDOW :], [[time, *speeds, *variances.tolist()]]])
+        seen_at, changing, is_pinned = self.seen_at, self.changing, self.is_speed_pinned
+        if len(looks) >= _RECENT and time // (_JUDGED_EVERY * _PERIOD) > looks[-2, 0] // (_JUDGED_EVERY * _PERIOD):
+            # What one period's noise adds is gone by the next look, and shows as scatter instead.
+            fleeting = propagate(jacobian, model.noise_density(belief.mean, control)).diagonal() * _PERIOD
+            seen_at, changing, is_pinned = self._judged(looks, np.maximum(looks[:, 7:] - fleeting, 0.0))
+        rate = _STEADY if changing is None else (twist - looks[-4, 1:7]) * changing / (time - looks[-4, 0])
+        return Excitation(looks, seen_at, changing, rate, travel, turn, is_pinned)
 
-        twists, variances = looks[:, 1:7], looks[:, 7:]
+    def _judged(self, looks: Array, variances: Array) -> tuple[Mapping[Motion, float], Array | None, bool]:
+        time, twists = looks.item(-1, 0), looks[:, 1:7]
         bends = _bending(len(looks)).dot(twists)
         scatter = bends.T.dot(bends).diagonal() / (6 * len(bends))
         # Means by precision. Looks so close share the error that lasts, so its variance is only averaged.
@@ -67,8 +71,7 @@ class Excitation(NamedTuple):
             is_changing.append(has_earlier and _is_clear(recent - earlier, of_change))
         seen = (Motion.TURN, is_moving[:3]), (Motion.TRAVEL, is_moving[3:]), (Motion.CHANGE, is_changing)
         seen_at = {**self.seen_at, **{motion: time for motion, axes in seen if any(axes)}}
-        rate = (twist - twists[-4]) * is_changing / (time - looks[-4, 0]) if any(is_changing) else _STEADY
-        return Excitation(looks, seen_at, rate, travel, turn, is_pinned)
+        return seen_at, np.array(is_changing) if any(is_changing) else None, variances[-_RECENT:, 3].min() < _PINNED**2
 
 
 @cache

@@ -1,14 +1,9 @@
 """How a sensor of the twist misreads it: a scale on each axis, and a yaw rate that comes with speed."""
 
-from functools import lru_cache
-
-import numpy as np
-
 from lg_estimator.arrays import Array
 from lg_estimator.groups import Group
 from lg_estimator.learning.blocks import Veer
-from lg_estimator.learning.slots import Slot
-from lg_estimator.learning.spread import spread
+from lg_estimator.learning.slots import Slot, spread
 
 
 class Gains:
@@ -31,8 +26,10 @@ class Gains:
 
     def linearised(self, state: Array, true: Array, of_true: Array) -> tuple[Array, Array]:
         """What is read, and its Jacobian."""
-        read = self.read(state, np.concatenate([true[None], of_true.T]))
-        return read[0], read[1:].T + self._by_gains(true)
+        scales, jacobian = self._scales.at(state), self._by_gains(true)
+        if self._veer:
+            jacobian += self._veer.at(state)[:, None] * of_true[self._forward]
+        return self.read(state, true) if self._veer else true * scales, jacobian + scales[:, None] * of_true
 
     def true_jacobian(self, state: Array, read: Array) -> Array:
         return -self.true(state, self._by_gains(self.true(state, read)).T).T
@@ -40,6 +37,3 @@ class Gains:
     def _by_gains(self, true: Array) -> Array:
         jacobian = true[:, None] * self._scales.jacobian
         return jacobian + true[self._forward] * self._veer.jacobian if self._veer else jacobian
-
-
-gains = lru_cache(maxsize=64)(Gains)

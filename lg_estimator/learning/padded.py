@@ -12,7 +12,7 @@ import numpy as np
 from lg_estimator.arrays import Array, derivative_at_zero, identity_of
 from lg_estimator.groups import Product
 from lg_estimator.learning.blocks import Scale
-from lg_estimator.learning.gains import gains
+from lg_estimator.learning.gains import Gains
 from lg_estimator.learning.slots import Slot
 from lg_estimator.models import Control, Model
 
@@ -26,6 +26,7 @@ class Padded(Model):
     """The model's tangent comes first. A driver's scale acts on the control."""
 
     group: Product
+    _moving: tuple[Any, ...] = None, None, None
 
     def __init__(self, model: Model, group: Product, slots: Sequence[Slot]) -> None:
         super().__init__(model.options, ())
@@ -34,7 +35,7 @@ class Padded(Model):
             setattr(self, name, getattr(model, name))
         self._size, self._dim, self._is_flat = model.group.size, model.group.dim, len(model.group.shape) == 1
         scales = tuple(slot for slot in slots if isinstance(slot.block, Scale) and slot.sensor in model.drivers)
-        self._scales = gains(group, scales, model.control_axes) if scales else None
+        self._scales = Gains(group, scales, model.control_axes) if scales else None
         if scales:  # such a control is a twist, in which the model's velocity and twist are linear
             state, size = model.initial()[0], len(model.control_axes)
 
@@ -95,7 +96,11 @@ class Padded(Model):
     def predicted(self, mean: Array, covariance: Array, control: Control | None, dt: float) -> tuple[Array, Array]:
         own, corrected = self._inside(mean, control)
         after, rows = self._linearised(mean, control, dt, own, corrected)
-        return after, _predicted_covariance(covariance, rows, self.inner.step_noise(own, corrected, dt))
+        (dim, width), covariance = rows.shape, covariance.copy()  # F is the identity but for those rows
+        moved = rows.dot(covariance[:width])
+        moved[:, :dim] = moved[:, :width].dot(rows.T) + self.inner.step_noise(own, corrected, dt)
+        covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
+        return after, covariance
 
     def pose(self, state: Array) -> Array:
         return self.inner.pose(self.own(state))
@@ -113,10 +118,13 @@ class Padded(Model):
         return self.linearised_twist(state, control)[1]
 
     def linearised_twist(self, state: Array, control: Control | None) -> tuple[Array, Array]:
+        if self._moving[0] is state and self._moving[1] is control:  # an update asks several times
+            return self._moving[2]
         twist, own = self.inner.linearised_twist(*self._inside(state, control))
         jacobian = self.padded(own)
         if control and self._scales:
             jacobian += self._twist_by_control @ self._control_jacobian(state, control)
+        self._moving = state, control, (twist, jacobian)
         return twist, jacobian
 
     def twist_by_control(self, state: Array) -> Array:
@@ -175,12 +183,3 @@ class Padded(Model):
             by_velocity = self.inner.group.right_jacobian(self._velocity_by_control @ corrected.value * dt) * dt
             rows = self.padded(rows) + by_velocity @ self._velocity_by_control @ self._control_jacobian(state, control)
         return self._with(state, after), rows
-
-
-def _predicted_covariance(covariance: Array, rows: Array, noise: Array) -> Array:
-    """F P F^T + Q, where F is the identity but for its first `rows`."""
-    dim, width = rows.shape
-    moved, covariance = rows.dot(covariance[:width]), covariance.copy()
-    moved[:, :dim] = moved[:, :width].dot(rows.T) + noise
-    covariance[:dim], covariance[dim:, :dim] = moved, moved[:, dim:].T
-    return covariance

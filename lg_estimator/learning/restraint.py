@@ -16,6 +16,7 @@ from lg_estimator.learning.wander import Level
 from lg_estimator.models import Control
 
 _SET_ASIDE = 0.99  # all of it would leave a singular covariance
+_SLIGHT = 1e-5  # m
 
 
 def explained_by(covariance: Array, axes: Array) -> Array:
@@ -40,12 +41,17 @@ def with_lead_hidden(
 
     The next fix would take it for one, and learn the lead from it. So the pose's error is turned to keep that sum.
     """
-    mean, covariance = posterior
-    step = model.from_pose(mean)[:, 3:] @ (model.twist(mean, control) - model.twist(prior, control))[3:]
-    row = covariance[axis := model.clock_axes[sensor]]
-    shift = np.outer(step, row - step * (row[axis] / 2))
+    (mean, covariance), clock = posterior, model.fix_clocks[sensor]
+    before = model.twist(prior, control)
+    step = model.from_pose(mean)[:, 3:].dot((model.twist(mean, control) - before)[3:])
+    row = covariance[axis := clock.axes.start]
+    shift = step[:, None] * (row - step * (row.item(axis) / 2))
     # The product's own second-order term, by the trapezoid rule.
-    mean = model.group.plus(mean, step * (model.group.minus(prior, mean)[axis] / 2))
+    if (
+        abs(change := prior.item(clock.entries.start) - mean.item(clock.entries.start)) * step.dot(step) ** 0.5
+        > _SLIGHT
+    ):
+        mean = model.group.plus(mean, step * (change / 2))
     return Gaussian(mean, covariance - shift - shift.T)
 
 

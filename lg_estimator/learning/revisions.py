@@ -1,12 +1,12 @@
 """What happens to the blocks between a filter's steps. Each is a linearised step, so a smoother can retrace it."""
 
 from collections.abc import Mapping
-from math import inf
+from math import exp, expm1, inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, propagate
+from lg_estimator.arrays import Array, identity_of, propagate
 from lg_estimator.filters import Gaussian
 from lg_estimator.groups import SE3, SO2, SO3
 from lg_estimator.learning.augmented import Augmented
@@ -30,7 +30,7 @@ class Link(NamedTuple):
 
     @classmethod
     def still(cls, mean: Array, dim: int) -> "Link":
-        return cls(mean.copy(), np.eye(dim), np.zeros((dim, dim)))
+        return cls(mean.copy(), identity_of(dim).copy(), np.zeros((dim, dim)))
 
     def applied(self, covariance: Array) -> Gaussian:
         return Gaussian(self.mean, propagate(self.transition, covariance) + self.noise)
@@ -47,23 +47,20 @@ class Ageing(NamedTuple):
     paces: Mapping[str, float]  # of each sensor's wander
 
     def link(self, model: Augmented, belief: Gaussian) -> Link:
-        link = Link.still(belief.mean, model.group.dim)
-        kept, added, variances = np.ones(model.group.dim), np.zeros(model.group.dim), belief.covariance.diagonal()
+        mean, variances = belief.mean.copy(), belief.covariance.diagonal().tolist()
+        kept, added = [1.0] * len(variances), [0.0] * len(variances)
         for slot in (slot for slot in model.slots if slot.is_learnt):
-            block, value = slot.block, slot.value(link.mean)
+            block, value, axes = slot.block, slot.value(mean), range(slot.axes.start, slot.axes.stop)
             if block.time_constant < inf:
-                age = (
-                    self.duration
-                    / block.time_constant
-                    * (self.paces.get(slot.sensor, 1) if isinstance(block, Wander) else 1)
-                )
-                kept[slot.axes] = share = np.exp(-age)
-                added[slot.axes] = block.variances * -np.expm1(-2 * age)
+                pace = self.paces.get(slot.sensor, 1) if isinstance(block, Wander) else 1
+                share = exp(-(age := self.duration / block.time_constant * pace))
                 value[...] = slot.start + share * (value - slot.start)
+                for axis, whole in zip(axes, block.variances.tolist(), strict=True):
+                    kept[axis], added[axis] = share, whole * -expm1(-2 * age)
             elif block.walk:  # which never makes it less known than at the start
-                room = np.maximum(block.variances - variances[slot.axes], 0.0)
-                added[slot.axes] = np.minimum(block.walk_at(value) ** 2 * self.duration, room)
-        return Link(link.mean, np.diag(kept), np.diag(added))
+                for axis, whole in zip(axes, block.variances.tolist(), strict=True):
+                    added[axis] = min(block.walk_at(value) ** 2 * self.duration, max(whole - variances[axis], 0.0))
+        return Link(mean, np.diag(kept), np.diag(added))
 
 
 class Rescaling(NamedTuple):

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -53,13 +54,38 @@ class Slot:
         """For a batch; if it is learnt, a view of the state."""
         if not self.is_learnt:
             return np.broadcast_to(self.start, state.shape[:-1] + self.start.shape)
-        return state[..., self.entries].reshape(state.shape[:-1] + self.group.shape)
+        value = state[..., self.entries]
+        return value if len(self.group.shape) == 1 else value.reshape(state.shape[:-1] + self.group.shape)
 
     def add_to(self, jacobian: Array, by_block: Array) -> Array:
         """In place."""
         if self.is_learnt:
             jacobian[:, self.axes] += by_block
         return jacobian
+
+
+class Spread:
+    """Blocks as a vector, affine in the state. An axis of `among` that no slot acts on is `neutral`."""
+
+    def __init__(self, group: Group, slots: tuple[Slot, ...], among: tuple[str, ...], neutral: float) -> None:
+        self._constant, self._by_state = np.full(len(among), neutral), np.zeros((group.size, len(among)))
+        self.jacobian = np.zeros((len(among), group.dim))
+        for slot in slots:
+            block: Any = slot.block
+            for index, axis in enumerate(block.axes):
+                if axis in among:
+                    row, index = among.index(axis), min(index, block.size - 1)
+                    self._constant[row] = 0.0 if slot.is_learnt else slot.start[index]
+                    if slot.is_learnt:
+                        self._by_state[slot.entries.start + index, row] = 1.0
+                        self.jacobian[row, slot.axes.start + index] = 1.0
+
+    def at(self, state: Array) -> Array:
+        """For a batch."""
+        return state.dot(self._by_state) + self._constant
+
+
+spread = lru_cache(maxsize=64)(Spread)
 
 
 def laid_out(model: Model, feeds: Sequence[Feed]) -> tuple[Product, list[Slot]]:

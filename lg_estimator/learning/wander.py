@@ -1,6 +1,7 @@
 """The size of the error that lasts, from one fix to the next."""
 
-from math import exp
+from math import exp, log
+from operator import gt
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,12 @@ class Level(NamedTuple):
 
     @property
     def lasts(self) -> bool:
-        return bool((self.stddevs > _SLIGHT * self.stated).any())
+        return any(map(gt, self.stddevs.tolist(), (_SLIGHT * self.stated).tolist()))
 
     def is_like(self, stated: Array, status: int) -> bool:
-        return status == self.status and bool(np.abs(np.log(stated / self.stated)).min() < np.log(_ANOTHER_KIND))
+        return status == self.status and min(abs(log(own)) for own in (stated / self.stated).tolist()) < log(
+            _ANOTHER_KIND
+        )
 
 
 def stated_by(measurement: Measurement, block: Wander, level: Level | None) -> Array:
@@ -44,10 +47,8 @@ def stated_by(measurement: Measurement, block: Wander, level: Level | None) -> A
 
 def white_factors(measurement: Measurement, block: Wander, noise: Noise | SplitNoise) -> Array:
     """On the standard deviation of each row."""
-    least = np.minimum(block.white**2 / measurement.covariance.diagonal(), 1.0)
-    return np.sqrt(
-        np.where(np.isin(measurement.axes, block.axes), np.maximum(least, noise.white), max(noise.white, 1.0))
-    )
+    rows, white = zip(measurement.axes, measurement.covariance.diagonal().tolist(), strict=True), noise.white
+    return np.sqrt([max(min(block.white**2 / own, 1.0) if axis in block.axes else 1.0, white) for axis, own in rows])
 
 
 def first_level(block: Wander, stated: Array, status: int, noise: Noise | SplitNoise) -> Level:
@@ -74,11 +75,11 @@ def next_level(
     fall a part is gone; a slight one is followed only as fast as the error decays.
     """
     ratio = wanted.stddevs / old.stddevs
+    if min(ratios := ratio.tolist()) >= 1 and max(ratios) <= _RISE:
+        return wanted._replace(stddevs=old.stddevs, share=old.share, calm=old.calm + interval), None
     rises, falls = ratio > _RISE, ratio < _FALL
     change = np.where(rises | falls, ratio, np.clip(ratio, exp(-interval / time_constant), 1.0))
     wanted = wanted._replace(calm=old.calm + (0.0 if rises.any() else interval))
-    if (change == 1).all():
-        return wanted._replace(stddevs=old.stddevs, share=old.share), None
     kept = np.where(falls, change, 1 / change)
     widened = np.where(rises, np.clip((wanted.share / old.share) ** 0.5, 1.0, np.maximum(change, 1.0)), 1.0)
     widened **= 1 / (1 + (old.calm / _LONG_CALM) ** 2)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Flag, auto
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -60,7 +61,7 @@ class Block:
         """In the tangent of `group`."""
         return np.zeros(self.size) + self.start
 
-    @property
+    @cached_property
     def variances(self) -> Array:
         return np.zeros(self.size) + np.square(self.stddev)
 

@@ -18,7 +18,8 @@ LOOK_BACK = 11  # samples of motion that show their noise, at least
 def parts_of(reading: Reading) -> list[Reading]:
     """What tells of motion, and each measurement that can be merged, goes in a lane of its own."""
     measurements, is_felt = reading.measurements, reading.control is not None or reading.inertial is not None
-    if len(measurements) <= 1 and not reading.stands_alone and (not is_felt or is_motion(reading)):
+    is_whole = not measurements or (len(measurements) == 1 and (not is_felt or isinstance(measurements[0], Rate)))
+    if is_whole and not reading.stands_alone:
         return [reading]
     rates = [own for own in measurements if isinstance(own, Rate)]
     means = [own for own in measurements if own.can_merge and not isinstance(own, Rate)]
@@ -51,6 +52,7 @@ class Lane:
         self.stamps: list[int] = []
         self.readings: list[Reading] = []
         self.gate = 0.0
+        self.closes_at = 0  # the last cell of which it has merged a sample
 
     def is_merged(self, row: int) -> bool:
         return row > 0 and self.stamps[row] - self.stamps[row - 1] <= self.reach and not self.readings[row].stands_alone
@@ -82,12 +84,13 @@ class Lane:
         if start >= stop or first >= end:
             return None
         inner, messages, newest = self.readings[first:last], self.stamps[first:last], self.readings[last - 1]
-        reading = Reading(stop, lacks=newest.lacks, levels=newest.levels and bool(inner))
-        if felt := [own.inertial for own in inner if own.inertial is not None]:
-            reading = reading._replace(inertial=np.add.reduce(np.array(felt)) / len(felt))
-        if newest.speeds:
-            are_zero = all(own.speeds and own.speeds.are_zero for own in self.readings[first:end])
-            reading = reading._replace(speeds=Speeds(are_zero, newest.speeds.include_turn))
+        felt, speeds = [own.inertial for own in inner if own.inertial is not None], newest.speeds
+        if speeds:
+            speeds = Speeds(
+                all(own.speeds and own.speeds.are_zero for own in self.readings[first:end]), speeds.include_turn
+            )
+        inertial = np.add.reduce(np.array(felt)) / len(felt) if felt else None
+        reading = Reading(stop, (), None, inertial, newest.levels, speeds, newest.lacks)
         event = Event(stop, MOTION, self.sensor, self.name, reading, self.gate, messages, self._is_main, newest=newest)
         if not newest.measurements:
             return event

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -43,13 +44,14 @@ class History:
         settle: Callable[[Fused], None],
     ) -> None:
         self._length, self._step, self._by_cells, self._fuse, self._settle = length, step, by_cells, fuse, settle
-        self.changes = self.insertions = 0  # counts of the readings taken, and of those that were out of order
+        self.insertions = 0  # of readings before others of their lane
         self._begin(Snapshot(Track()))
 
     def _begin(self, oldest: Snapshot) -> None:
         self.lanes: dict[str, Lane] = {}
         self._by_key: dict[object, Lane] = {}
         self._movers: list[Lane] = []
+        self._drivers: list[Lane] = []
         self._merging: list[Lane] = []  # the others that have had fast samples
         self._entries: list[_Entry] = []
         self._keys: list[tuple[int, int, str, str]] = []  # of those, to search in
@@ -70,13 +72,11 @@ class History:
             return "too_late"
         if self._room <= 0 and not self._has_room():
             return "thinned"
-        for index, part in enumerate(parts_of(reading)):
+        is_main = True
+        for part in parts_of(reading):
             first = part.measurements[0] if part.measurements else None
-            key = sensor, type(first), first and first.axes, part.channel, part.control is None, not index
-            if (lane := self._by_key.get(key)) is None:
-                name = f"{index > 0} {part.channel} {key[1].__name__} {key[2]} {key[4]} {sensor}"
-                lane = self._by_key[key] = self.lanes[name] = Lane(sensor, name, part, not index, self._step)
-                self._movers = sorted((own for own in self.lanes.values() if own.is_motion), key=lambda own: own.name)
+            key = sensor, type(first), first and first.axes, part.channel, part.control is None, is_main
+            lane, is_main = self._by_key.get(key) or self._new_lane(key, part), False
             if not self._put(lane, part, gate):
                 return "duplicate"
         if reading.stamp > self.newest:
@@ -108,11 +108,10 @@ class History:
     def controls(self, start: int, stop: int, ahead: int = 0) -> list[tuple[str, Reading]]:
         """The drivers' samples in that time, and so many more of each."""
         found = []
-        for lane in self._movers:
-            if lane.drives:
-                rows = lane.rows(start, stop)
-                found += [(lane.sensor, own) for own in lane.readings[rows.start : rows.stop + ahead]]
-        return found if len({own[0] for own in found}) < 2 else sorted(found, key=lambda own: own[1].stamp)
+        for lane in self._drivers:
+            for reading in lane.readings[bisect_right(lane.stamps, start) : bisect_right(lane.stamps, stop) + ahead]:
+                found.append((lane.sensor, reading))
+        return found if len(self._drivers) < 2 else sorted(found, key=lambda own: own[1].stamp)
 
     def latest(self, start: int, stop: int, of_motion: bool) -> Iterator[Event]:
         """Each lane's newest sample in that time."""
@@ -139,24 +138,36 @@ class History:
         self._retire_before(self.newest + _MARGIN * self._step)
         self._begin(oldest)
 
+    def _new_lane(self, key: tuple[Any, ...], first: Reading) -> Lane:
+        sensor, kind, axes, channel, _, is_main = key
+        name = f"{not is_main} {channel} {kind.__name__} {axes} {first.control is None} {sensor}"
+        lane = self._by_key[key] = self.lanes[name] = Lane(sensor, name, first, is_main, self._step)
+        self._movers = sorted((own for own in self.lanes.values() if own.is_motion), key=lambda own: own.name)
+        self._drivers = [own for own in self._movers if own.drives]
+        return lane
+
     def _put(self, lane: Lane, reading: Reading, gate: float) -> bool:
-        stamps, stamp, step = lane.stamps, reading.stamp, self._step
-        row = len(stamps) if not stamps or stamp > stamps[-1] else bisect_right(stamps, stamp)
-        last = stamps[row - 1] if row else stamp - 1
-        if last == stamp:
+        stamps, stamp = lane.stamps, reading.stamp
+        is_last = not stamps or stamp > stamps[-1]
+        row = len(stamps) if is_last else bisect_right(stamps, stamp)
+        if (last := stamps[row - 1] if row else stamp - 1) == stamp:
             return False
         stamps.insert(row, stamp)
         lane.readings.insert(row, reading)
-        lane.gate, close, is_last = gate, stamp + -stamp % step, row + 1 == len(stamps)
-        self._room, self.changes, self.insertions = self._room - 1, self.changes + 1, self.insertions + (not is_last)
-        if lane.is_motion and self._made_until > last:  # it also tells of the time since the last sample
-            is_bridged = stamp - last <= lane.reach or lane.drives
-            self._discard(bisect_left(self._keys, (last + 1 if is_bridged else stamp,)))
-        is_amid = row > 1 and stamps[row - 2] > close - step and stamp - stamps[row - 2] <= lane.reach
-        if not (is_last and is_amid and lane.is_motion):
-            cells = {close} | {own + -own % step for own in stamps[row + 1 : row + 2]}
-            for cell in sorted(cells.union(cell for own, cell in self._open if own is lane)):
-                self._regroup(lane, cell, stamps[-1] >= cell or self.newest > self._overdue(cell))
+        lane.gate, self._room = gate, self._room - 1
+        if lane.is_motion:
+            is_bridged = row and stamp - last <= lane.reach
+            if self._made_until > last:  # it also tells of the time since the last sample
+                self._discard(bisect_left(self._keys, (last + 1 if is_bridged or lane.drives else stamp,)))
+            if is_last and is_bridged:
+                if stamp > lane.closes_at:
+                    lane.closes_at = stamp + -stamp % self._step
+                    self._add_end(Event(lane.closes_at, CLOSE, "", "", Reading(lane.closes_at)))
+                return True
+        self.insertions += not is_last
+        cells = {own + -own % self._step for own in stamps[row : row + 2]}
+        for cell in sorted(cells.union(cell for own, cell in self._open if own is lane)):
+            self._regroup(lane, cell, stamps[-1] >= cell or self.newest > self._overdue(cell))
         return True
 
     def _overdue(self, close: int) -> int:
@@ -243,7 +254,8 @@ class History:
         for lane in self.lanes.values():
             gone = max(bisect_left(lane.stamps, self._retired_until - self._step) - LOOK_BACK, 0)
             del lane.stamps[:gone], lane.readings[:gone]
-        self._ends = {key: ends for key, ends in self._ends.items() if key[1] >= self._retired_until}
+        while self._ends and (oldest := next(iter(self._ends)))[1] < self._retired_until:
+            del self._ends[oldest]
 
 
 def _is_same(one: Event, other: Event) -> bool:
