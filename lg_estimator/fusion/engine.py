@@ -24,6 +24,7 @@ class Fused(NamedTuple):
     step: Step
     snapshot: Snapshot
     outcomes: list[Outcome]  # for each of the step's events
+    passed: Sequence[Track]  # by rivals that are catching up
 
 
 class Engine:
@@ -38,6 +39,7 @@ class Engine:
         if before.rivals or before.case:
             now.rivals = list(self._field.after(before.rivals, step))
             terms = Terms(partial(widest, now), is_challenged(now), resting(now, step.stamp) is not None)
+        passed = [track for rival in now.rivals for track in rival.passed]
         stepped = self._stepper.after(before.main, step, terms)
         now.main = stepped.track
         if now.main.way.restart or not now.main.hypotheses:  # which no rival's claim outlives
@@ -50,4 +52,4 @@ class Engine:
             self._rest.rule(now, stepped)
         if self._faults and (now.case or stepped.trials):
             self._faults.rule(now, stepped, step, before.main, past)
-        return Fused(before.main, step, now, stepped.outcomes)
+        return Fused(before.main, step, now, stepped.outcomes, passed)

@@ -50,6 +50,7 @@ def estimate_from(
     The pose's covariance is the one that the twist's error leads to within `ahead` seconds.
     """
     beliefs = [belief.gaussian() for belief, _ in hypotheses]
+    beliefs = list(map(model.tempered, beliefs)) if isinstance(model, Augmented) else beliefs
     mean, covariance = beliefs[0]
     pose, of_pose, twist, of_twist, is_fit = _summary(mean, covariance, model, control, ahead)
     if len(beliefs) > 1:

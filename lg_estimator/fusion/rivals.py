@@ -30,6 +30,7 @@ class Rival(NamedTuple):
     claim: Claim
     backlog: Sequence[Step] = ()  # the steps that it has still to take, if it began in the past
     trials: Sequence[Trial] = ()  # of its last step
+    passed: Sequence[Track] = ()  # on its way to that, which a smoother may go back along
 
 
 class Field:
@@ -40,9 +41,10 @@ class Field:
     def after(self, rivals: Sequence[Rival], step: Step) -> Iterator[Rival]:
         """Those that are left. Work is counted in steps, so it is the same on every machine."""
         lagging, spare = sum(bool(rival.backlog) for rival in rivals), _CATCH_UP
-        for track, claim, backlog, _ in rivals:
+        for track, claim, backlog, *_ in rivals:
             extra = min(-(-spare // lagging), len(backlog)) if backlog else 0
             due, lagging, spare = (*backlog, step), lagging - bool(backlog), spare - extra
+            passed = []
             for own in due[: 1 + extra]:
                 taken = self._taken.get(track)
                 stepped = taken[1] if taken and taken[0] is own else self._stepper.after(track, own, claim.terms)
@@ -51,5 +53,6 @@ class Field:
                 if not (stepped.track.hypotheses and (scored := claim.scored(stepped))):
                     break
                 track, claim = stepped.track, scored
+                passed += [track] * bool(backlog)
             else:
-                yield Rival(track, claim, due[1 + extra :], stepped.trials)
+                yield Rival(track, claim, due[1 + extra :], stepped.trials, passed)

@@ -40,6 +40,7 @@ class Knot(NamedTuple):
     is_measured: bool
     follows: bool  # from the one before, and not from `set_pose` or a new start
     frame_of: str  # the camera whose motion started again here, if any
+    late: Sequence[tuple[int, Gaussian]] = ()  # what rivals that were catching up believed at earlier stamps
 
     @classmethod
     def of(cls, fused: Fused) -> "Knot":
@@ -47,9 +48,10 @@ class Knot(NamedTuple):
         held = resting(snapshot, main.stamp)
         rivals = [own.track for own in snapshot.rivals if not (own.backlog or isinstance(own.claim, Still))]
         beliefs = tuple(belief.gaussian() for track in [held or main, *rivals] for belief, _ in track.hypotheses)
+        late = [(track.stamp, track.leader) for track in fused.passed]
         follows = not (main.way.restart and main.way.restart.cause in ("set_pose", "relocated"))
         is_measured, frame_of = any(own.verdicts for own in fused.outcomes), end.sensor if end.rank == FRAME else ""
-        return cls(main.stamp, beliefs, main.held, main.way, bool(held), is_measured, follows, frame_of)
+        return cls(main.stamp, beliefs, main.held, main.way, bool(held), is_measured, follows, frame_of, late)
 
 
 class Smoothed(NamedTuple):

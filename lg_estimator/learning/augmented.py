@@ -12,6 +12,7 @@ from lg_estimator.learning.blocks import HeightOffset, Mount, OwnFrame, Scale, T
 from lg_estimator.learning.gains import Gains
 from lg_estimator.learning.padded import Padded
 from lg_estimator.learning.slots import Slot, laid_out
+from lg_estimator.learning.tempering import Tempering
 from lg_estimator.learning.views import Delayed, DelayedTwist, Mounted, Named, Scaled
 from lg_estimator.models import Control, Feed, Model
 from lg_estimator.models.axes import POSITION, TWIST, indices
@@ -42,6 +43,7 @@ class Augmented(Padded):
         of_fixes = (slot for slot in self._clocks if slot.sensor not in framed and not _is_of_twist(slot))
         self.fix_clocks = {slot.sensor: slot for slot in of_fixes}
         self._timeless_views: dict[str, Any] = {}
+        self.tempered = Tempering(group, slots)
         self._errors: dict[str, Any] = {}
         self._frames = self.slots_of(OwnFrame)
         axes = [axis for slot in slots if slot.block.revealed_by for axis in range(slot.axes.start, slot.axes.stop)]

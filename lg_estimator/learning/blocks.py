@@ -15,6 +15,9 @@ from lg_estimator.models.block import Block, Motion
 NOISE, NOTHING = "noise", "none"
 WORDS = ("wander", "scale", "turn_scale", "offset", "mount", "time_offset", NOISE)  # of `learn`
 
+# How likely a source is to have a time offset. A localiser passes on its sensor's stamp; a GNSS driver makes its own.
+RARELY_LATE, OFTEN_LATE = 0.02, 0.8
+
 _PLACE = frozenset("xy")
 _OFFSET_DRIFT = 0.01  # of an IMU's yaw, per sqrt(s), for each radian of its offset
 _FASTEST_OFFSET_WALK = 3e-3
@@ -137,12 +140,16 @@ def outlasts_a_run(block: Block) -> bool:
 
 def scale(axes: Sequence[str], start: float) -> Effect:
     linear = tuple(axis for axis in TWIST[3:] if axis in axes)
-    return Scale("scale", 0.05, start, walk=1e-4, revealed_by=Motion.TRAVEL, witnesses=_PLACE | {"vx"}, axes=linear)
+    return Scale(
+        "scale", 0.05, start, walk=1e-4, revealed_by=Motion.TRAVEL, witnesses=_PLACE | {"vx"}, doubt=0.1, axes=linear
+    )
 
 
 def turn_scale(start: float) -> Effect:
     witnesses = _PLACE | {"yaw", "vyaw"}
-    return Scale("turn_scale", 0.1, start, walk=1e-3, revealed_by=Motion.TURN, witnesses=witnesses, axes=("vyaw",))
+    return Scale(
+        "turn_scale", 0.1, start, walk=1e-3, revealed_by=Motion.TURN, witnesses=witnesses, doubt=0.05, axes=("vyaw",)
+    )
 
 
 def veer(stddev: float, start: float) -> Effect:
@@ -150,7 +157,7 @@ def veer(stddev: float, start: float) -> Effect:
     return Veer("veer", stddev, start, (), "rad/m", stddev / 500, inf, Motion.TRAVEL, witnesses, axes=("vyaw",))
 
 
-def time_offset(axes: Sequence[str], start: float) -> Effect:
+def time_offset(axes: Sequence[str], start: float, doubt: float = RARELY_LATE) -> Effect:
     witnesses = frozenset({"vx", "vy", "ax", *(["vyaw"] if set(axes).isdisjoint(POSITION + TWIST) else [])})
     return TimeOffset(
         "time_offset",
@@ -160,6 +167,7 @@ def time_offset(axes: Sequence[str], start: float) -> Effect:
         walk=5e-4,
         revealed_by=Motion.CHANGE,
         witnesses=witnesses,
+        doubt=doubt,
         axes=tuple(axis for axis in POSE + TWIST if axis in axes),
     )
 
@@ -175,6 +183,7 @@ def misalignment(start: Sequence[float]) -> Effect:
         1e-5,
         revealed_by=Motion.CHANGE,
         witnesses=witnesses,
+        doubt=0.5,
         axes=ORIENTATION,
     )
 
@@ -193,7 +202,7 @@ def wander(axes: Sequence[str], time_constant: float, white: float) -> Effect:
 
 
 def yaw_offset() -> Effect:
-    return YawOffset("offset", radians(3), unit="rad", walk=1e-4, witnesses=_PLACE | {"yaw"}, axes=("yaw",))
+    return YawOffset("offset", radians(3), unit="rad", walk=1e-4, witnesses=_PLACE | {"yaw"}, doubt=0.5, axes=("yaw",))
 
 
 def height_offset(start: float, walk: float = 0.0, roughness: float = 0.0) -> Effect:

@@ -16,13 +16,14 @@ from lg_estimator.learning.wander import Level
 from lg_estimator.models import Control
 
 _SET_ASIDE = 0.99  # all of it would leave a singular covariance
+_HELD = 0.9  # of a calibration's: the rest lets a filter that iterates find the point to linearise about
 _SLIGHT = 1e-5  # m
 
 
 def explained_by(covariance: Array, axes: Array) -> Array:
     """What to set aside of the covariance to take the states on those axes as known."""
     rows = covariance.take(axes, axis=0)
-    return _SET_ASIDE * rows.T.dot(solved(rows.take(axes, axis=1), rows))
+    return _HELD * rows.T.dot(solved(rows.take(axes, axis=1), rows))
 
 
 def kept_as_before(group: Group, prior: Gaussian, posterior: Gaussian, axes: Array) -> Gaussian:

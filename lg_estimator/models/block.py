@@ -37,12 +37,13 @@ class Block:
     time_constant: float = inf  # s
     revealed_by: Motion = Motion.NONE  # it stays put unless the robot does one of these
     witnesses: frozenset[str] = frozenset()  # and unless another sensor is giving one of these axes
+    doubt: float = 1.0  # the probability that it differs from `start` at all
 
     def __post_init__(self) -> None:
         if any(np.size(values) not in (1, self.size) for values in (self.start, self.stddev)):
             raise InputError(f"learn: {self.name} needs one start and one stddev, or {self.size} of each.")
-        if not (np.min(self.stddev) > 0 and self.time_constant > 0 and self.walk >= 0):
-            raise InputError(f"learn: {self.name} needs a stddev and a time_constant above 0, and no walk below.")
+        if not (np.min(self.stddev) > 0 and self.time_constant > 0 and self.walk >= 0 and 0 < self.doubt <= 1):
+            raise InputError(f"learn: {self.name} needs a stddev, time_constant and doubt above 0, and no walk below.")
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -72,8 +72,14 @@ class Smoothing:
 
     def outputs(self) -> Iterator[Output]:
         following, later = None, None
+        late: dict[int, list[Gaussian]] = defaultdict(list)
         for knot, ticks in self._forward.emptied():
+            for stamp, belief in knot.late:
+                late[stamp].append(belief)
+            if following and following.stamp != knot.stamp:
+                late.pop(following.stamp, None)
             if knot.beliefs:
+                knot = knot._replace(beliefs=(*knot.beliefs, *late.get(knot.stamp, ())))
                 later, states = self._stepped_back(knot, ticks, following, later)
                 for tick, state in zip(reversed(ticks), reversed(states), strict=True):
                     if output := self._output(tick, state):

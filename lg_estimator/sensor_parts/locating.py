@@ -73,6 +73,7 @@ class PlaceOptions(LocatingOptions):
     """Of a sensor that may give a position."""
 
     white_stddev: ClassVar[float] = 0.0  # m: this much of a stated error never lasts
+    chance_of_delay: ClassVar[float] = blocks.RARELY_LATE
 
     wander_time: float = parameter(60.0, "How long the error that lasts takes to change.", unit="s", low=1e-6, high=1e6)
 
@@ -82,7 +83,7 @@ class PlaceOptions(LocatingOptions):
         is_turned, is_placed = (not set(axes).isdisjoint(part) for part in (ORIENTATION, POSITION))
         found = self.mounts(turns=is_turned, shifts=is_placed)
         if axes and not self.differential:
-            found.append(blocks.time_offset(axes, self.time_offset))
+            found.append(blocks.time_offset(axes, self.time_offset, self.chance_of_delay))
             found += [blocks.wander(axes, self.wander_time, self.white_stddev)] if is_placed else []
         return found
 

@@ -10,6 +10,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
+from lg_estimator.learning.blocks import OFTEN_LATE
 from lg_estimator.messages.fields import square
 from lg_estimator.plugins import parameter
 from lg_estimator.sensor_parts.globe import Fix
@@ -26,6 +27,7 @@ _HIGHEST = 1e6  # m
 class GnssOptions(PointOptions):
     learnt_on_request = ("mount",)
     white_stddev = 0.1
+    chance_of_delay = OFTEN_LATE
 
     navsat_topic: str = parameter(
         "", "Where a navsat_transform_node would publish these fixes. If one does, that Odometry is fused instead."

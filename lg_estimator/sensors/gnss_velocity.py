@@ -9,7 +9,7 @@ import numpy as np
 
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.learning.blocks import time_offset
+from lg_estimator.learning.blocks import OFTEN_LATE, time_offset
 from lg_estimator.measurements.motion import FixedFrameVelocity
 from lg_estimator.messages.fields import checked, split_covariance
 from lg_estimator.models import Feed
@@ -52,7 +52,7 @@ class GnssVelocitySensor(Sensor):
 
     @classmethod
     def blocks(cls, options: GnssVelocityOptions) -> Sequence[Block]:
-        return [time_offset(options.axes, options.time_offset)]
+        return [time_offset(options.axes, options.time_offset, OFTEN_LATE)]
 
     def read(self, message: Any, stamp: int) -> Reading:
         if hasattr(message, "vector"):

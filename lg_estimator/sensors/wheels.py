@@ -1,7 +1,7 @@
 """The encoders of a wheeled base."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, nan, pi, remainder, sqrt, tau
 from typing import Any
 
@@ -80,7 +80,8 @@ class WheelSensor(Sensor):
     @classmethod
     def blocks(cls, options: WheelOptions) -> Sequence[Block]:
         veers = [veer(_UNEQUAL / options.span, options.initial_veer)] if {"vx", "vyaw"} <= set(options.axes) else []
-        return options.scales(options.axes) + veers
+        # Dimensions from a drawing are never quite those of tyres under load.
+        return [replace(block, doubt=1.0) for block in options.scales(options.axes) + veers]
 
     def channel(self, message: Any) -> str:
         """An arm's joints may come on the same topic."""

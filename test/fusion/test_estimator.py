@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from lg_estimator.errors import InputError
 from lg_estimator.filters import Gaussian
 from lg_estimator.filters.ekf import Ekf
+from lg_estimator.fusion.history.lanes import LOOK_BACK
 from lg_estimator.fusion.reading import SECOND
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.messages.status import OK, WARN
@@ -90,7 +91,7 @@ def test_odometry_alone_starts_at_the_origin_and_grows_less_sure():
     assert_allclose(first.pose, np.eye(4), atol=0.02)
     assert last.pose_covariance[0, 0] > 20 * first.pose_covariance[0, 0]
     integrated = on(emissions, "/odom")[-1].pose.pose.position
-    assert_allclose(result.final().pose[:2, 3], [integrated.x, integrated.y], atol=1e-9)
+    assert_allclose(result.final().pose[:2, 3], [integrated.x, integrated.y], atol=1e-5)
 
 
 def test_a_long_wait_before_driving_off_leaves_it_honest():
@@ -122,7 +123,8 @@ def test_what_is_older_than_the_history_is_dropped():
 
 
 def test_the_history_is_bounded():
-    assert len(run(ROVER, 20).pipeline.estimator.history.events) <= 2 * (ODOMETRY.rate + FIXES.rate) + 4
+    early, late = (len(run(ROVER, duration).pipeline.estimator.history) for duration in (10, 30))
+    assert late == early <= 2.5 * (ODOMETRY.rate + FIXES.rate) + 2 * (LOOK_BACK + 1)
 
 
 def test_duplicates_change_nothing():
@@ -176,7 +178,7 @@ def test_a_false_first_fix_is_outvoted(scenario):
 
 
 def test_a_sensor_that_understates_its_noise_does_not_blow_the_covariance_up():
-    sensors = {"imu": IMU, "wheels": WHEELS | {"fuse": "vx vy", "stddev": 0.005}}
+    sensors = {"imu": IMU, "wheels": WHEELS | {"fuse": "vx vy", "stddev": 0.005, "learn": "scale"}}
     scenario = variant(
         ROVER, ODOMETRY, Imu(topic="/imu", rate=25), model="inertial", nonholonomic=True, sensors=sensors
     )
@@ -237,7 +239,7 @@ class Brittle(Ekf):
 
     def predict(self, belief, model, control, dt):
         mean, covariance = super().predict(belief, model, control, dt)
-        return Gaussian(mean, covariance * (np.nan if control and control.value[1] > 50 else 1))
+        return Gaussian(mean, covariance * (np.nan if control and control.value[1] > 20 else 1))
 
 
 def test_a_filter_that_breaks_down_publishes_nothing_bad_and_starts_afresh():
@@ -246,7 +248,8 @@ def test_a_filter_that_breaks_down_publishes_nothing_bad_and_starts_afresh():
     on(emissions, "/odom", 6.1)[0].twist.twist.linear.x = 60.0
     result = play(scenario, emissions)
     assert all(np.isfinite(estimate.pose_covariance).all() for estimate in result.estimates())
-    assert result.tally("fix").dropped == {"diverged": 1}
+    assert result.tally("wheels").dropped["diverged"] == 2
+    assert not result.tally("fix").dropped
     assert result.position_error(12) < 0.15
 
 

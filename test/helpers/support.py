@@ -13,6 +13,7 @@ import yaml
 from lg_estimator.bags.bags import bag_messages, write_bag
 from lg_estimator.filters import Filter
 from lg_estimator.fusion.reading import SECOND, nanoseconds
+from lg_estimator.fusion.rest.holding import resting
 from lg_estimator.groups import SE3, SO3
 from lg_estimator.messages.frames import stamp_of
 from lg_estimator.pipeline.pipeline import Pipeline
@@ -130,6 +131,11 @@ class Run:
     def final(self):
         """With every message fused, however late it came."""
         return self.pipeline.estimator.estimate(self.pipeline.clock.newest)
+
+    @property
+    def is_resting(self):
+        snapshot = self.pipeline.estimator.newest()
+        return resting(snapshot, snapshot.main.stamp) is not None
 
     def said(self, text):
         return sum(text in line for line in self.log)

@@ -72,7 +72,7 @@ def test_a_rest_forgets_nothing():
         WORN_ROVER, exact, WORN_ROVER.devices[1], motion=lambda t: ROVER.motion(np.minimum(t, 15.0)), sensors=sensors
     )
     moving, rested = run(scenario, 17), run(scenario, 30)
-    assert rested.pipeline.estimator.newest().is_resting
+    assert rested.is_resting
     assert_knows_the_scale(rested)
     assert_allclose(scale_of(rested)[:2], scale_of(moving)[:2], atol=1e-3)
 
@@ -130,5 +130,5 @@ def test_a_decaying_state_is_stepped_exactly(duration):
 @pytest.mark.parametrize("name", ["log_ekf", "cd_ekf", "mef"])
 def test_a_state_that_decays_far_faster_than_a_step_does_no_harm_to_the_filters_that_integrate(name):
     result = run(with_wander(1e-4, filter=name, heading_hypotheses=4), 12)
-    assert result.pipeline.estimator.newest().hypotheses[0].belief.gaussian().covariance.diagonal().max() < 2
+    assert result.pipeline.estimator.newest().main.leader.covariance.diagonal().max() < 2
     assert result.position_error(8) < 1.5

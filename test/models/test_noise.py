@@ -104,9 +104,9 @@ def test_swing_rates_are_the_angles_derivatives():
 
 def test_on_a_round_earth_a_steady_sample_keeps_the_twist():
     model, rate = model_of("inertial"), np.array([0.1, -0.2, 0.3])
-    model.place_origin(50.0, 0.0, 0.4)
+    earth = model.earth_at(50.0, 0.0, 0.4)
     state = model.group.exp(np.random.default_rng(1).normal(size=15))
-    control = Control(model.steady_sample(state, rate), np.eye(6))
+    control = Control(model.steady_sample(state, rate, earth), np.eye(6), earth=earth)
     assert_allclose(model.twist(state, control)[:3], rate, atol=1e-12)
     assert_allclose(
         *(model.twist(own, control)[3:] for own in (state, model.step(state, control, 1e-6))), atol=1e-11, rtol=0
@@ -421,9 +421,10 @@ def test_a_start_from_ranges_allows_for_the_tags_height_and_takes_the_nearer_mir
 
 def test_the_linearised_step_is_the_step_on_a_round_earth_too():
     model = settings_for(*SETUPS["inertial"]).model
-    assert model.place_origin(47.0, 400.0, 0.6)
     state = model.group.exp(np.random.default_rng(1).normal(size=15) * np.repeat([1, 1e4, 30, 0.01, 0.1], 3))
     control = Control(np.array([0.3, -1.0, 2.0, 1.0, -2.0, 9.0]), np.eye(6), drift=np.array([0.1, 0.2, -0.3]))
+    flat, control = model.step(state, control, 0.1), control._replace(earth=model.earth_at(47.0, 400.0, 0.6))
+    assert np.abs(model.step(state, control, 0.1) - flat).max() > 1e-3
     assert_allclose(model.linearised_step(state, control, 0.1)[0], model.step(state, control, 0.1), rtol=0, atol=1e-10)
 
 

@@ -241,5 +241,5 @@ def test_a_file_of_version_1_is_read(tmp_path):
     }
     (tmp_path / "state.json").write_text(json.dumps(content))
     pipeline = remembering(OUTDOORS, tmp_path / "state.json")[0].pipeline
-    seen, learnt = pipeline.knowledge()
+    seen, learnt, _ = pipeline.knowledge()
     assert (seen.pose[1, 3], learnt["wheels"]["scale"].value, pipeline.context.globe.heading) == (2, 1.1, 0.5)

@@ -120,7 +120,10 @@ def test_a_setting_of_its_section_is_carried_over(tmp_path, given, expected):
 
 def test_a_world_that_is_turned_gives_the_same_estimate_turned():
     emissions = emit(SLOW_CAR, 15)
-    plain, turned = (play(variant(SLOW_CAR, datum_heading=angle), emissions).final() for angle in (0.0, np.pi / 2))
+    worlds = (
+        variant(SLOW_CAR, datum_heading=angle, initial_pose=[0, 0, 0, 0, 0, -angle]) for angle in (0.0, np.pi / 2)
+    )
+    plain, turned = (play(world, emissions).final() for world in worlds)
     assert_allclose(turn(np.pi / 2) @ turned.pose, plain.pose, atol=2e-3)
     assert_allclose(turned.other_states["gyro_bias_x"], plain.other_states["gyro_bias_x"], atol=1e-5)
 

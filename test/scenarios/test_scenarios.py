@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lg_estimator.fusion.reading import Outlook
 from lg_estimator.measurements import Measurement
 from lg_estimator.scenarios.catalogue import SCENARIOS
 from lg_estimator.settings.parameter_file import flatten, read_parameter_file
@@ -18,7 +19,7 @@ NEW = {
 }
 
 
-@pytest.mark.parametrize(("seeds", "duration"), [(1, 15), *slow((20, 60))])
+@pytest.mark.parametrize(("seeds", "duration"), [(3, 15), *slow((20, 60))])
 @pytest.mark.parametrize("name", NEW)
 def test_a_scenario_is_honest_and_better_for_its_new_sensors(name, seeds, duration):
     scenario, (sensors, axes) = SCENARIOS[name], NEW[name]
@@ -29,8 +30,8 @@ def test_a_scenario_is_honest_and_better_for_its_new_sensors(name, seeds, durati
     nees = np.mean([result.nees(10, axes=axes).mean() for result in results])
     error = np.sqrt(np.mean([result.position_error(10) ** 2 for result in results]))
     print(f"{name}: {error:.3f} m, NEES {nees:.2f}")
-    assert 0.5 < nees < 2 if seeds > 1 else 0.25 < nees < 4
-    for left_out in [sensors, *([own] for own in sensors if seeds > 1 and len(sensors) > 1)]:
+    assert 0.5 < nees < 2 if seeds > 3 else 0.25 < nees < 4
+    for left_out in [sensors, *([own] for own in sensors if seeds > 3 and len(sensors) > 1)]:
         others = [run(without(scenario, *left_out), duration, seed).position_error(10) for seed in range(seeds)]
         print(f"  without {left_out}: {np.sqrt(np.mean(np.square(others))):.3f} m")
         assert error < np.sqrt(np.mean(np.square(others)))
@@ -54,10 +55,14 @@ def test_every_filter_takes_every_type(model, name):
 @pytest.mark.parametrize("model", ["inertial", "rigid_body"])
 def test_their_analytic_jacobians_are_the_numerical_ones(model):
     estimator = run(laden(model=model, order=2), 3.5).pipeline.estimator
-    whole, snapshot = estimator.model, estimator.newest()
-    state = whole.group.plus(snapshot.hypotheses[0].belief.gaussian().mean, np.full(whole.group.dim, 0.02))
-    measured = {event.sensor: event.reading.measurements for event in estimator.history.events}
+    whole, track = estimator.model, estimator.newest().main
+    state = whole.group.plus(track.leader.mean, np.full(whole.group.dim, 0.02))
+    readings = {own.sensor: own.reading for fused in estimator.history.fused for own in fused.step.events}
+    outlook = Outlook({}, track.site, 0, None, lambda: None)
+    measured = {
+        name: (own.resolve(own, outlook) if own.resolve else own).measurements for name, own in readings.items()
+    }
     for sensor in ("radio", "air", "lidar", "wheels"):
-        view, (measurement,) = whole.seen_by(sensor, snapshot.control, np.zeros(6)), measured[sensor]
-        numerical = Measurement.jacobian(measurement, view, state, snapshot.control)
-        np.testing.assert_allclose(measurement.jacobian(view, state, snapshot.control), numerical, atol=1e-6)
+        view, (measurement,) = whole.seen_by(sensor, track.control, np.zeros(6)), measured[sensor]
+        numerical = Measurement.jacobian(measurement, view, state, track.control)
+        np.testing.assert_allclose(measurement.jacobian(view, state, track.control), numerical, atol=1e-6)

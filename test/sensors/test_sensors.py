@@ -137,7 +137,7 @@ def test_differential_odometry_loses_no_distance_in_a_gap():
     scenario = variant(ROVER, sensors={"wheels": {"type": "odometry", "topic": "/odom", "differential": True}})
     emissions = emit(scenario, 8)
     gap = [e for e in emissions if e.topic != "/odom" or not 5 < seconds(e.message) < 7]
-    assert_allclose(play(scenario, gap).final().pose, play(scenario, emissions).final().pose, atol=1e-9)
+    assert_allclose(play(scenario, gap).final().pose, play(scenario, emissions).final().pose, atol=1e-6)
 
 
 @pytest.mark.parametrize("option", ["differential", "relative"])

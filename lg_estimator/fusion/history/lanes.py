@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lg_estimator.arrays import Array
 from lg_estimator.fusion.history.events import MEASUREMENT, MOTION, Event
-from lg_estimator.fusion.history.merging import at_centroid, durations, mean_covariance, mended, scatter_of
+from lg_estimator.fusion.history.merging import at_centroid, durations, leaps, mean_covariance, scatter_of
 from lg_estimator.fusion.reading import SECOND, Reading, Speeds
 from lg_estimator.measurements.motion import Rate
 
@@ -52,6 +53,7 @@ class Lane:
         self.stamps: list[int] = []
         self.readings: list[Reading] = []
         self.gate = 0.0
+        self.is_doubted = False  # a mean has taken its newest sample for a spike
         self.closes_at = 0  # the last cell of which it has merged a sample
 
     def is_merged(self, row: int) -> bool:
@@ -98,16 +100,30 @@ class Lane:
         earliest = max(min(first - 1, end - LOOK_BACK), 0)
         samples = [own.measurements[0] for own in self.readings[earliest:end]]
         values, stamps = np.array([own.value for own in samples]), self.stamps[first - 1 : end]
-        samples, first = samples[first - earliest :], first - 1 - earliest
-        covariance, scatter = mean_covariance(samples), scatter_of(values)
-        spiked = mended(values, first, covariance.diagonal(), self.gate) if self.gate else []
-        spikes, values = [own for row in spiked if (own := stamps[row - first]) in messages], values[first:]
+        samples, covariance = samples[first - earliest :], mean_covariance(samples[first - earliest :])
+        spikes = [own for own in self._mended(values, first - 1, end, covariance.diagonal()) if own in messages]
+        scatter, values = scatter_of(values), values[first - 1 - earliest :]
         period = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
         weight = min(stop - start, stamps[-1] - start + period) / period
         value = np.dot(durations(start, stop, stamps, newest.spans), values) * (SECOND / (stop - start))
         reading = reading._replace(measurements=(samples[len(samples) // 2].with_(value, covariance / weight),))
         messages = [stamp for stamp in messages if stamp not in spikes] if spikes else messages
         return event._replace(reading=reading, messages=messages, spikes=spikes, weight=weight, scatter=scatter)
+
+    def _mended(self, values: Array, first: int, end: int, variances: Array) -> list[int]:
+        """Of the values up to row `end`: replaces each lone spike from row `first` on, and returns their stamps."""
+        if not self.gate or (rises := leaps(values, variances, self.gate)) is None:
+            return []
+        last = np.zeros_like(rises[-1])
+        if rises[-1].any():  # only the next sample tells a step from a spike
+            self.is_doubted |= end == len(self.stamps)
+            following = self.readings[end].measurements[0].value if end < len(self.stamps) else values[-2]
+            last = (following - values[-1]) * (np.abs(following - values[-2]) < np.abs(following - values[-1]))
+        is_spike, start = (rises * np.vstack([rises[1:], last]) < 0).any(axis=1), end - len(values)
+        rows = [row + 1 for row in np.flatnonzero(is_spike).tolist() if start + row + 1 >= first]
+        for row in rows:
+            values[row] = (values[row - 1] + values[row + 1]) / 2 if row + 1 < len(values) else values[row - 1]
+        return [self.stamps[start + row] for row in rows]
 
     def _at_centroid(self, first: int, stop: int) -> Event:
         stamps, samples = self.stamps[first:stop], [own.measurements[0] for own in self.readings[first:stop]]

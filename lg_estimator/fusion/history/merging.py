@@ -12,7 +12,7 @@ from lg_estimator.measurements import Measurement
 _STANDS_OUT = 4.0  # times what the other samples differ by
 _FEWEST = 5  # samples, to show a scatter or a curve
 _CLEAR_BEND = 2.0  # standard deviations
-_MEDIAN_BEND = 6 * 0.455  # its square, for noise of unit variance
+_CLIP = 10.0  # times the median square
 
 
 def durations(start: int, stop: int, stamps: Sequence[int], are_means: bool) -> list[float]:
@@ -25,25 +25,21 @@ def durations(start: int, stop: int, stamps: Sequence[int], are_means: bool) -> 
 
 
 def scatter_of(values: Array) -> Array | None:
-    """The variances of white noise, from the median second difference, which a step or a spike hardly moves."""
+    """The variances of white noise, from second differences. Clipping keeps a step or a spike from counting much."""
     if len(values) < _FEWEST:
         return None
     bends = np.square(values[2:] - 2 * values[1:-1] + values[:-2])
     bends.sort(axis=0)
-    return bends[(len(bends) - 1) // 2] / _MEDIAN_BEND
+    return np.add.reduce(np.minimum(bends, _CLIP * bends[len(bends) // 2])) / (6 * len(bends))
 
 
-def mended(values: Array, first: int, variances: Array, gate: float) -> list[int]:
-    """Puts each lone spike from that row on between its neighbours, in place, and returns their rows."""
+def leaps(values: Array, variances: Array, gate: float) -> Array | None:
+    """The change to each sample from the last, where it stands out of the noise and of the other changes; else 0."""
     rises = values[1:] - values[:-1]
-    if len(rises) < 2 or not (rises * rises > 2 * gate**2 * variances).any():
-        return []
-    peaks = np.maximum(np.minimum(rises[:-1], -rises[1:]), np.minimum(-rises[:-1], rises[1:]))
-    limits = gate * np.sqrt(2 * variances) + _STANDS_OUT * np.sort(np.abs(rises), axis=0)[max(len(rises) - 3, 0)]
-    rows = [row + 1 for row in np.flatnonzero((peaks > limits).any(axis=1)).tolist() if row + 1 >= first]
-    for row in rows:
-        values[row] = (values[row - 1] + values[row + 1]) / 2
-    return rows
+    if len(rises) < _FEWEST or not (rises * rises > 2 * gate**2 * variances).any():
+        return None
+    sizes = np.abs(rises)
+    return rises * (sizes > gate * np.sqrt(2 * variances) + _STANDS_OUT * np.sort(sizes, axis=0)[-3])
 
 
 def mean_covariance(samples: Sequence[Measurement]) -> Array:

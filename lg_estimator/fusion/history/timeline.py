@@ -157,7 +157,10 @@ class History:
         lane.gate, self._room = gate, self._room - 1
         if lane.is_motion:
             is_bridged = row and stamp - last <= lane.reach
-            if self._made_until > last:  # it also tells of the time since the last sample
+            if lane.is_doubted or not is_last:
+                lane.is_doubted &= not is_last
+                self._discard(bisect_left(self._keys, (min(stamps[max(row - 2, 0)], last) + 1,)))
+            elif self._made_until > last:  # it also tells of the time since the last sample
                 self._discard(bisect_left(self._keys, (last + 1 if is_bridged or lane.drives else stamp,)))
             if is_last and is_bridged:
                 if stamp > lane.closes_at:

@@ -55,7 +55,9 @@ def _tried(
     limit = chi_square_limit(event.gate, len(measurement.covariance))
     backers = vouchers(axes, stamp, track.standings) if standing.rejections else []
     is_partial = len(measurement.covariance) == 1 < len(axes)  # one range cannot move a lost estimate home
-    widening = min(standing.widening(stamp), widest) if standing.rejections and not (backers or is_partial) else 1.0
+    widening, noise = 1.0, track.memory.noises.get(source)
+    if standing.rejections and not (backers or is_partial):  # a noise that has been learnt has widened it already
+        widening = min(max(standing.widening(stamp) / max(noise.white if noise else 1.0, 1.0), 1.0), widest)
     track.hypotheses, verdict = updater.gated(priors, conditions, measurement, limit, limit * widening, event.weight)
     after = standing.after(stamp, axes, verdict.accepted)
     after = after.strained(verdict.distance, verdict.dimension, event.weight) if event.gate else after
