@@ -202,10 +202,15 @@ class SensorStates:
         track.way = track.way._replace(revisions=(*track.way.revisions, revision))
 
     def _find_unrevealed(self, track: Track, excitation: Excitation) -> None:
-        heard = {name for (name, _), own in track.standings.items() if own.axes and own.vouches_at(track.stamp)}
+        axes = [
+            (name, own.axes) for (name, _), own in track.standings.items() if own.axes and own.vouches_at(track.stamp)
+        ]
+        heard, is_pinned = {name for name, _ in axes}, any("vx" in own for _, own in axes)
         heard |= self._model.drivers if track.held and track.control and not track.held.is_stand_in else set()
-        axes = self._unrevealed(excitation.motion_at(track.stamp / SECOND), frozenset(heard))
-        track.memory = track.memory._replace(excitation=excitation, unrevealed=axes)
+        held = self._unrevealed(excitation.motion_at(track.stamp / SECOND), frozenset(heard))
+        track.memory = track.memory._replace(
+            excitation=excitation, unrevealed=held, is_speed_pinned=is_pinned or bool(self._model.drivers)
+        )
 
     def _unrevealed_axes(self, motion: Motion, heard: frozenset[str]) -> dict[str, Array | None]:
         found = {}

@@ -63,7 +63,7 @@ class Updater:
                 belief, _ = self._restrained(
                     filter_.belief_from(humbler, model), observation, conditions._replace(is_disputed=True)
                 )
-            is_lasting = model.gyro_drives or not conditions.memory.excitation.is_speed_pinned  # a change of velocity
+            is_lasting = model.gyro_drives or not conditions.memory.is_speed_pinned  # a change of velocity
             if (
                 belief is not prior
                 and is_lasting

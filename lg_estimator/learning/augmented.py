@@ -19,7 +19,6 @@ from lg_estimator.models.axes import POSITION, TWIST, indices
 from lg_estimator.models.block import Block
 from lg_estimator.models.model import FrameToFrame
 
-_CLEAR_LEAD = 2.0  # standard deviations
 _VIEWED = TimeOffset, Scale, Mount, Wander, OwnFrame  # no measurement asks for these by name
 
 
@@ -77,16 +76,12 @@ class Augmented(Padded):
         return view
 
     def leads(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
-        """Each time offset that is clearly more than the configured one: by how much, and its standard deviation."""
-        found = {}
-        for slot in self._clocks:
-            lead, variance = (
-                mean.item(slot.entries.start) - slot.start.item(),
-                covariance[slot.axes, slot.axes].item() if slot.is_learnt else inf,
-            )
-            if lead > 0 and (excess := lead - _CLEAR_LEAD**2 * variance / lead) > 0:  # which grows from zero
-                found[slot.sensor] = excess, abs(variance) ** 0.5
-        return found
+        """Each time offset that is more than the configured one: by how much, and its standard deviation."""
+        return {
+            slot.sensor: (lead, abs(covariance.item(slot.axes.start, slot.axes.start)) ** 0.5)
+            for slot in self._clocks
+            if (lead := mean.item(slot.entries.start) - slot.start.item()) > 0
+        }
 
     def initial(self) -> tuple[Array, Array]:
         return self._at_identity(*super().initial())

@@ -18,7 +18,6 @@ _PERIOD, _JUDGED_EVERY = 0.1, 3  # s, and looks
 _LONGEST_INTERVAL = 2.0
 _CLEAR = 4.0  # standard deviations
 _SLIGHT = 0.02  # m/s and rad/s
-_PINNED = 0.05  # m/s
 _LINGERS = 2.0  # s, for the next measurement to show what the motion did
 _STEADY = np.zeros(6)
 
@@ -30,7 +29,6 @@ class Excitation(NamedTuple):
     rate: Array = _STEADY  # the twist's derivative, where that is clear
     travel: float = 0.0  # m so far
     turn: float = 0.0  # rad
-    is_speed_pinned: bool = False  # by a sensor that would soon undo any correction of it
 
     def motion_at(self, time: float) -> Motion:
         found = Motion.NONE
@@ -46,15 +44,15 @@ class Excitation(NamedTuple):
         speeds = twist.tolist()
         travel, turn = self.travel + interval * hypot(*speeds[3:]), self.turn + interval * hypot(*speeds[:3])
         looks = np.concatenate([self.looks[1 - _WINDOW :], [[time, *speeds, *variances.tolist()]]])
-        seen_at, changing, is_pinned = self.seen_at, self.changing, self.is_speed_pinned
+        seen_at, changing = self.seen_at, self.changing
         if len(looks) >= _RECENT and time // (_JUDGED_EVERY * _PERIOD) > looks[-2, 0] // (_JUDGED_EVERY * _PERIOD):
             # What one period's noise adds is gone by the next look, and shows as scatter instead.
             fleeting = propagate(jacobian, model.noise_density(belief.mean, control)).diagonal() * _PERIOD
-            seen_at, changing, is_pinned = self._judged(looks, np.maximum(looks[:, 7:] - fleeting, 0.0))
+            seen_at, changing = self._judged(looks, np.maximum(looks[:, 7:] - fleeting, 0.0))
         rate = _STEADY if changing is None else (twist - looks[-4, 1:7]) * changing / (time - looks[-4, 0])
-        return Excitation(looks, seen_at, changing, rate, travel, turn, is_pinned)
+        return Excitation(looks, seen_at, changing, rate, travel, turn)
 
-    def _judged(self, looks: Array, variances: Array) -> tuple[Mapping[Motion, float], Array | None, bool]:
+    def _judged(self, looks: Array, variances: Array) -> tuple[Mapping[Motion, float], Array | None]:
         time, twists = looks.item(-1, 0), looks[:, 1:7]
         bends = _bending(len(looks)).dot(twists)
         scatter = bends.T.dot(bends).diagonal() / (6 * len(bends))
@@ -71,7 +69,7 @@ class Excitation(NamedTuple):
             is_changing.append(has_earlier and _is_clear(recent - earlier, of_change))
         seen = (Motion.TURN, is_moving[:3]), (Motion.TRAVEL, is_moving[3:]), (Motion.CHANGE, is_changing)
         seen_at = {**self.seen_at, **{motion: time for motion, axes in seen if any(axes)}}
-        return seen_at, np.array(is_changing) if any(is_changing) else None, variances[-_RECENT:, 3].min() < _PINNED**2
+        return seen_at, np.array(is_changing) if any(is_changing) else None
 
 
 @cache

@@ -23,6 +23,7 @@ class Memory(NamedTuple):
     aged_at: int | None = None
     excitation: Excitation = Excitation()
     unrevealed: Mapping[str, Array | None] = {}  # the tangent's axes that each sensor, or "", must leave as they are
+    is_speed_pinned: bool = False  # by a sensor that would soon undo any correction of it
     noises: Mapping[tuple[str, type], Noise | SplitNoise] = {}  # by sensor and kind of measurement
     levels: Mapping[str, Level] = {}  # by sensor
     anchors: Mapping[str, Anchor] = {}

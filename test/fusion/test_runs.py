@@ -62,13 +62,13 @@ def test_a_merged_run_moves_the_state_as_its_samples_do(name, turn_rate):
 
 
 @pytest.mark.parametrize("is_mean", [False, True])
-@pytest.mark.parametrize("cut", [PERIOD // 3, 7 * PERIOD, 7 * PERIOD + PERIOD // 3])
+@pytest.mark.parametrize("cut", [PERIOD // 3, 7 * PERIOD, 7 * PERIOD + PERIOD // 3, 7 * PERIOD + 2 * PERIOD // 3])
 def test_a_measurement_between_samples_leaves_their_sum_as_it_is(is_mean, cut):
     first, *samples = readings(shaken(21, 1), 0, is_mean)
-    held, stop, brackets = Held(first.control, 0), samples[-1].stamp, model_of("heading").control_brackets
+    held, stop, model = Held(first.control, 0), samples[-1].stamp, model_of("heading")
     before = [sample for sample in samples if sample.stamp <= cut]
-    early, then = course(0, cut, held, samples[: len(before) + (is_mean and cut % PERIOD > 0)], brackets)
-    late, last = course(cut, stop, then, samples[len(before) :], brackets)
+    early, then = course(0, cut, held, samples[: len(before) + 1], model)
+    late, last = course(cut, stop, then, samples[len(before) :], model)
     rates = np.array([reading.control.value[0] for reading in (first, *samples)])
     expected = (rates[1:] if is_mean else (rates[1:] + rates[:-1]) / 2).sum() * PERIOD / SECOND
     assert sum(control.value[0] * dt for control, dt in early + late) == pytest.approx(expected, abs=1e-12)
@@ -76,17 +76,17 @@ def test_a_measurement_between_samples_leaves_their_sum_as_it_is(is_mean, cut):
 
 
 def test_a_gap_before_or_after_a_run_is_not_bridged():
-    (first, *samples), brackets = readings(shaken(11, 6), 0), model_of("inertial").control_brackets
+    (first, *samples), model = readings(shaken(11, 6), 0), model_of("inertial")
     held = Held(first.control, -SECOND, intervals=100)
-    steps, _ = course(-SECOND, SECOND, held, samples, brackets)
+    steps, _ = course(-SECOND, SECOND, held, samples, model)
     assert sum(dt for _, dt in steps) == pytest.approx(2)
     assert sum(dt for control, dt in steps if control) == pytest.approx(0.1 + 9 * PERIOD / SECOND + 0.1)
 
 
 def test_one_uncertain_sample_counts_for_its_share_of_the_run():
-    (first, *samples), brackets = readings(shaken(11, 6), 0), model_of("inertial").control_brackets
+    (first, *samples), model = readings(shaken(11, 6), 0), model_of("inertial")
     samples[4] = samples[4]._replace(control=samples[4].control._replace(covariance=100.05 * np.eye(6)))
-    ((control, _),), _ = course(0, samples[-1].stamp, Held(first.control, 0), samples, brackets)
+    ((control, _),), _ = course(0, samples[-1].stamp, Held(first.control, 0), samples, model)
     assert_allclose(control.covariance, 10.05 * np.eye(6))
 
 
@@ -116,7 +116,7 @@ def test_where_a_run_ends_depends_neither_on_arrival_nor_on_the_output_rate():
         play(variant(FAST, frequency=rate), own) for rate, own in ((1, emissions), (0, emissions), (70, shuffled))
     ]
     finals = [result.final() for result in results]
-    ends = [[own.stage.event[:3] for own in result.pipeline.estimator.history.fused] for result in results]
+    ends = [[own.step.events[-1][:3] for own in result.pipeline.estimator.history.fused] for result in results]
     assert ends[0] == ends[1] == ends[2]
     for other in finals[1:]:
         assert_allclose(other.pose, finals[0].pose, rtol=0, atol=1e-12)
@@ -135,10 +135,10 @@ def test_an_estimate_within_a_run_follows_the_newest_sample():
 
 def test_samples_without_end_in_one_block_do_not_fill_the_history(monkeypatch):
     monkeypatch.setattr(timeline, "MOST_READINGS", 50)
-    monkeypatch.setattr(timeline, "_LONGEST_RUN", 20)
     emissions = emit(FAST, 1.5)
     for index, message in enumerate(on(emissions, "/imu", 0.5)):
         message.header.stamp = MESSAGES.header(START + SECOND // 2 + index, "").stamp
     result = play(variant(FAST, frequency=0), [e for e in emissions if e.topic != "/fix" or e.arrival < START + 4e8])
-    assert len(result.pipeline.estimator.history.events) <= 50 + 21
-    assert result.tally("imu").used == 601
+    assert len(result.pipeline.estimator.history) <= 50
+    assert result.tally("imu").received == 601
+    assert set(result.tally("imu").dropped) == {"thinned"}
