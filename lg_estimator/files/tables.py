@@ -1,11 +1,12 @@
 """trajectory.tum and estimates.csv."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -18,7 +19,13 @@ TRAJECTORY, ESTIMATES = "trajectory.tum", "estimates.csv"
 COLUMNS = ["t", "x", "y", "z", "qx", "qy", "qz", "qw", "vx", "vy", "vz", "wx", "wy", "wz"]
 COLUMNS += [f"cov_{row}{column}" for row in range(6) for column in range(6)]
 _POSE_FORMAT = "%d.%09d" + " %.7f" * 3 + " %.10f" * 4
-_POSE_DIGITS = [-7] * 3 + [-10] * 4
+_TWIST_FORMAT = ",%.9g" * 6
+# Twelve digits keep a covariance positive definite when its axes differ by orders of magnitude.
+_COVARIANCE_FORMAT = ",".join(["%.12g"] * 36)
+_TRIANGLE = [6 * row + column for row in range(6) for column in range(row, 6)]
+_TRIANGLE_FORMAT = ",".join(["%.12g"] * len(_TRIANGLE))
+_triangle_of = itemgetter(*_TRIANGLE)
+_mirrored = itemgetter(*(_TRIANGLE.index(6 * min(i, j) + max(i, j)) for i in range(6) for j in range(6)))
 _BLOCK = 256  # rows
 
 
@@ -37,8 +44,7 @@ class TableWriter:
     def __init__(self, trajectory: TextIO, estimates: TextIO, other_states: list[str]) -> None:
         self._trajectory, self._estimates = trajectory, estimates
         csv.writer(estimates, lineterminator="\n").writerow(COLUMNS + [as_text(name) for name in other_states])
-        # Twelve digits keep a covariance positive definite when its axes differ by orders of magnitude.
-        self._formats = np.array(_POSE_DIGITS + [9] * 6 + [12] * 36 + [9] * len(other_states), np.int64)
+        self._states_format = ",%.9g" * len(other_states)
         self.rows = 0
         self.rows_left_out = 0  # after the clock jumped back, since stamps must rise
         self._last = -1
@@ -57,23 +63,25 @@ class TableWriter:
         block, self._block = self._block, []
         if not block:
             return
-        stamps, poses, covariances, twists, _, others, *_ = zip(*block, strict=True)
-        pose, count = np.array(poses), len(block)
-        columns: list[Any] = [
-            pose[:, :3, 3],
-            SO3.to_quaternion(pose[:, :3, :3]),
-            twists,
-            np.reshape(covariances, (count, 36)),
-        ]
-        rows = np.hstack([*columns, np.array([[*states.values()] for states in others], float)])
-        self._trajectory.write(_text(stamps, rows[:, :7], self._formats[:7], " "))
-        self._estimates.write(_text(stamps, rows, self._formats, ","))
+        poses, twists = np.array([own.pose for own in block]), np.array([own.twist for own in block])
+        places = np.hstack([poses[:, :3, 3], SO3.to_quaternion(poses[:, :3, :3])])
+        lines, rows, covariance, states, end = [], [], None, None, ""
+        for estimate, place, twist in zip(block, places.tolist(), twists.tolist(), strict=True):
+            # The ticks of one step share these, which are most of a row.
+            if estimate.pose_covariance is not covariance or estimate.other_states is not states:
+                covariance, states = estimate.pose_covariance, estimate.other_states
+                end = f",{_covariance_text(covariance)}{self._states_format % tuple(states.values())}\n"
+            lines.append(line := _POSE_FORMAT % (*divmod(estimate.stamp, SECOND), *place))
+            rows.append(line.replace(" ", ",") + _TWIST_FORMAT % tuple(twist) + end)
+        self._trajectory.write("\n".join(lines) + "\n")
+        self._estimates.write("".join(rows))
 
 
-def _text(stamps: Sequence[int], rows: Array, formats: Array, separator: str) -> str:
-    """`formats` has each column's significant digits, or minus its decimals."""
-    line = separator.join(["%d.%09d", *(f"%.{abs(digits)}{'f' if digits < 0 else 'g'}" for digits in formats)]) + "\n"
-    return "".join(line % (*divmod(stamp, SECOND), *row) for stamp, row in zip(stamps, rows.tolist(), strict=True))
+def _covariance_text(covariance: Array) -> str:
+    entries = covariance.ravel().tolist()
+    if covariance.tobytes() != covariance.T.tobytes():
+        return _COVARIANCE_FORMAT % tuple(entries)
+    return ",".join(_mirrored((_TRIANGLE_FORMAT % _triangle_of(entries)).split(",")))
 
 
 @contextmanager
