@@ -2,8 +2,9 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
@@ -78,13 +79,13 @@ class BagReader:
     def _whole(self, reader: Any, topics: Collection[str], quick: Collection[str]) -> Iterator[Entry]:
         is_old, time = isinstance(reader, rosbag1.Reader), None
         connections = [own for own in reader.connections if _absolute(own.topic) in topics]
-        ways = {own.id: (_absolute(own.topic), decoder(own.msgtype, is_old, own.msgdef)) for own in connections}
         quick, read, expected = () if is_old else quick, Counter[str](), Counter[str]()
+        ways = {own.id: (_absolute(own.topic), _lazy_decoder(own, is_old)) for own in connections}
         try:
             for connection, time, stored in reader.messages(connections) if connections else ():
                 (topic, decode), data = ways[connection.id], stored if is_old else plain(stored)
                 read[topic] += 1
-                yield topic, time, (topic in quick and read_message(connection.msgtype, data)) or decode(data)
+                yield topic, time, (topic in quick and read_message(connection.msgtype, data)) or decode()(data)
         except Exception as error:
             if time is None and reader is self._parts[0]:
                 raise InputError(f"{self.path}: the bag is damaged: {error}") from None
@@ -101,6 +102,11 @@ class BagReader:
 
     def _note(self, text: str) -> None:
         self.damage += [text] * (text not in self.damage)
+
+
+def _lazy_decoder(connection: Any, is_old: bool) -> Callable[[], Callable[[bytes], Any]]:
+    """Making a decoder takes a tenth of a second, and a topic with a quick reader seldom needs one."""
+    return cache(lambda: decoder(connection.msgtype, is_old, connection.msgdef))
 
 
 def _salvaged(file: Path, topics: Collection[str]) -> Iterator[Entry]:

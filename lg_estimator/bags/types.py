@@ -28,10 +28,11 @@ def modern_name(type_name: str) -> str:
 @lru_cache(maxsize=256)
 def decoder(type_name: str, is_ros_1: bool, definition: Any = None) -> Callable[[bytes], Any]:
     """It gives None for bytes that do not fit. A definition is parsed only here, so an unused one cannot hurt."""
-    types, name = _ros_1_types() if is_ros_1 else standard_types(), modern_name(type_name)
+    types, name = None, modern_name(type_name)
     if definition and definition.data:
         with suppress(Exception):  # the parsers have many errors of their own
             types, name = _defined(type_name, definition), type_name
+    types = types or (_ros_1_types() if is_ros_1 else standard_types())
     deserialize = types.deserialize_ros1 if is_ros_1 else types.deserialize_cdr
 
     def decode(data: bytes) -> Any:

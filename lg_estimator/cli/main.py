@@ -14,7 +14,8 @@ _COMMANDS = ("init", "replay", "tune", "compare", "calibrate", "check", "plugins
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:  # the process is its own
+    has_own_process = arguments is None
+    if arguments is None:
         arguments = sys.argv[1:]
         gc.set_threshold(20_000)  # little that it makes is cyclic, and collections took a twentieth of a replay
     # Importing them all would take longer than most of them run.
@@ -34,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             own.set_defaults(run=command.run)
             command.declare(own)
         parsed = parser.parse_args(arguments)
+        if has_own_process:
+            gc.freeze()  # or the collections at exit would walk every imported object
         parsed.run(parsed)
         sys.stdout.flush()
     except InputError as error:

@@ -9,13 +9,15 @@ from functools import lru_cache
 from struct import Struct, error
 from typing import Any, NamedTuple
 
+from lg_estimator.arrays import Array
 from lg_estimator.fusion.reading import SECOND, new
 
 _LITTLE_ENDIAN_CDR = b"\0\x01"
 _PREAMBLE = _LITTLE_ENDIAN_CDR + b"\0\0"
 _START = len(_PREAMBLE)  # alignment counts from here
 _TIME, _LENGTH, _TIME_AND_LENGTH = Struct("<iI"), Struct("<I"), Struct("<iII")
-_DOUBLES = {count: Struct(f"<{count}d") for count in (7, 37, 43, 85)}
+_DOUBLES = {count: Struct(f"<{count}d") for count in (6, 7, 37, 43, 85)}
+_FIX_STATUS, _SERVICE, _FIX = Struct("<b"), Struct("<H"), Struct("<12dB")
 
 
 class Time(NamedTuple):
@@ -61,6 +63,11 @@ class PoseWithCovariance(NamedTuple):
     covariance: tuple[float, ...]
 
 
+class PoseWithCovarianceStamped(NamedTuple):
+    header: Header
+    pose: PoseWithCovariance
+
+
 class Twist(NamedTuple):
     linear: Vector
     angular: Vector
@@ -76,6 +83,21 @@ class Odometry(NamedTuple):
     child_frame_id: str
     pose: PoseWithCovariance
     twist: TwistWithCovariance
+
+
+class NavSatStatus(NamedTuple):
+    status: int
+    service: int
+
+
+class NavSatFix(NamedTuple):
+    header: Header
+    status: NavSatStatus
+    latitude: float
+    longitude: float
+    altitude: float
+    position_covariance: tuple[float, ...]
+    position_covariance_type: int
 
 
 class Transform(NamedTuple):
@@ -106,13 +128,18 @@ def has_reader(type_name: str) -> bool:
     return type_name in _READERS
 
 
-def pose_bytes(stamp: int, frame: str, numbers: list[float]) -> bytes:
-    """A PoseWithCovarianceStamped, from its 43 numbers in the order of its fields."""
-    return _PREAMBLE + _TIME.pack(*divmod(stamp, SECOND)) + _names(8, frame) + _DOUBLES[43].pack(*numbers)
+def with_covariance(numbers: list[float], covariance: Array) -> bytes:
+    """A PoseWithCovariance or a TwistWithCovariance, from its numbers in the order of its fields."""
+    return _DOUBLES[len(numbers)].pack(*numbers) + covariance.astype("<f8", copy=False).tobytes()
 
 
-def odometry_bytes(stamp: int, frame: str, child: str, numbers: list[float]) -> bytes:
-    return _PREAMBLE + _TIME.pack(*divmod(stamp, SECOND)) + _names(8, frame, child) + _DOUBLES[85].pack(*numbers)
+def pose_bytes(stamp: int, frame: str, pose: bytes) -> bytes:
+    """A PoseWithCovarianceStamped."""
+    return _PREAMBLE + _TIME.pack(*divmod(stamp, SECOND)) + _names(8, frame) + pose
+
+
+def odometry_bytes(stamp: int, frame: str, child: str, pose: bytes, twist: bytes) -> bytes:
+    return _PREAMBLE + _TIME.pack(*divmod(stamp, SECOND)) + _names(8, frame, child) + pose + twist
 
 
 def transform_bytes(stamp: int, frame: str, child: str, numbers: list[float]) -> bytes:
@@ -133,20 +160,21 @@ def _names(offset: int, *names: str) -> bytes:
 
 def _header(data: bytes, offset: int) -> tuple[Header, int]:
     seconds, nanoseconds, length = _TIME_AND_LENGTH.unpack_from(data, offset)
-    frame, end = _string(data, offset + 12, length)
-    return new(Header, (new(Time, (seconds, nanoseconds)), frame)), end
+    end = offset + 12 + length
+    return new(Header, (new(Time, (seconds, nanoseconds)), _string(data[offset + 12 : end]))), end
 
 
 def _child(data: bytes, offset: int) -> tuple[str, int]:
-    offset += -offset % 4
-    return _string(data, offset + 4, _LENGTH.unpack_from(data, offset)[0])
+    start = offset + -offset % 4 + 4
+    end = start + _LENGTH.unpack_from(data, start - 4)[0]
+    return _string(data[start:end]), end
 
 
-def _string(data: bytes, start: int, length: int) -> tuple[str, int]:
-    end = start + length
-    if data.find(0, start) != end - 1:
+@lru_cache(maxsize=256)
+def _string(data: bytes) -> str:
+    if data.index(0) != len(data) - 1:
         raise ValueError
-    return data[start : end - 1].decode(), end
+    return data[:-1].decode()
 
 
 def _doubles(data: bytes, offset: int, count: int) -> tuple[float, ...]:
@@ -160,13 +188,30 @@ def _imu(data: bytes) -> Imu:
     return new(Imu, (header, new(Quaternion, v[:4]), v[4:13], rate, v[16:25], force, v[28:]))
 
 
+def _pose_with_covariance(v: tuple[float, ...]) -> PoseWithCovariance:
+    return new(PoseWithCovariance, (new(Pose, (new(Vector, v[:3]), new(Quaternion, v[3:7]))), v[7:43]))
+
+
+def _pose(data: bytes) -> PoseWithCovarianceStamped:
+    header, end = _header(data, _START)
+    return new(PoseWithCovarianceStamped, (header, _pose_with_covariance(_doubles(data, end, 43))))
+
+
 def _odometry(data: bytes) -> Odometry:
     header, end = _header(data, _START)
     child, end = _child(data, end)
     v = _doubles(data, end, 85)
-    pose = new(PoseWithCovariance, (new(Pose, (new(Vector, v[:3]), new(Quaternion, v[3:7]))), v[7:43]))
     twist = new(TwistWithCovariance, (new(Twist, (new(Vector, v[43:46]), new(Vector, v[46:49]))), v[49:]))
-    return new(Odometry, (header, child, pose, twist))
+    return new(Odometry, (header, child, _pose_with_covariance(v), twist))
+
+
+def _fix(data: bytes) -> NavSatFix:
+    header, end = _header(data, _START)
+    service = end + 1 + (end + 1) % 2
+    status = new(NavSatStatus, _FIX_STATUS.unpack_from(data, end) + _SERVICE.unpack_from(data, service))
+    end = service + _SERVICE.size
+    v = _FIX.unpack_from(data, end + (_START - end) % 8)
+    return new(NavSatFix, (header, status, *v[:3], v[3:12], v[12]))
 
 
 def _transforms(data: bytes) -> Transforms:
@@ -183,6 +228,8 @@ def _transforms(data: bytes) -> Transforms:
 
 _READERS: dict[str, Callable[[bytes], Any]] = {
     "sensor_msgs/msg/Imu": _imu,
+    "sensor_msgs/msg/NavSatFix": _fix,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": _pose,
     "nav_msgs/msg/Odometry": _odometry,
     "tf2_msgs/msg/TFMessage": _transforms,
 }

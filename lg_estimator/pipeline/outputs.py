@@ -53,12 +53,12 @@ def encoded_outputs(
     """Those of `topics` that there is something for. The usual three come as bytes, which are quicker to make."""
     (estimate, transform), world, base = output, settings.options.world_frame, settings.options.child_frame
     if "pose" in topics or "odometry/filtered" in topics:
-        pose = position_and_quaternion(estimate.pose) + estimate.pose_covariance.ravel().tolist()
+        pose = cdr.with_covariance(position_and_quaternion(estimate.pose), estimate.pose_covariance)
         if "pose" in topics:
             yield "pose", cdr.pose_bytes(estimate.stamp, world, pose)
         if "odometry/filtered" in topics:
-            twist = estimate.twist.tolist() + estimate.twist_covariance.ravel().tolist()
-            yield "odometry/filtered", cdr.odometry_bytes(estimate.stamp, world, base, pose + twist)
+            twist = cdr.with_covariance(estimate.twist.tolist(), estimate.twist_covariance)
+            yield "odometry/filtered", cdr.odometry_bytes(estimate.stamp, world, base, pose, twist)
     yield from _optional_messages(estimate, settings, messages, topics)
     if transform and "/tf" in topics:
         yield "/tf", cdr.transform_bytes(*transform[:3], position_and_quaternion(transform.parent_from_child))

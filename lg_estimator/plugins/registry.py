@@ -23,9 +23,12 @@ class Plugin:
 SomePlugin = TypeVar("SomePlugin", bound=Plugin)
 
 
+_all_entry_points = cache(entry_points)  # each call reads the metadata of every installed package
+
+
 @cache
 def _entry_points(kind: str) -> dict[str, EntryPoint]:
-    return {entry.name.lower(): entry for entry in entry_points(group=f"lg_estimator.{kind}s")}
+    return {entry.name.lower(): entry for entry in _all_entry_points().select(group=f"lg_estimator.{kind}s")}
 
 
 def plugin_names(base: type[Plugin]) -> list[str]:

@@ -10,13 +10,13 @@ from rclpy.serialization import deserialize_message, serialize_message
 from lg_estimator.groups import SE3
 from lg_estimator.messages.cdr import read_message
 from lg_estimator.messages.frames import Transform
-from lg_estimator.messages.types import ODOMETRY, TF
+from lg_estimator.messages.types import ODOMETRY, POSE, TF
 from lg_estimator.nodes.ros import message_class
 from lg_estimator.pipeline.outputs import encoded_outputs, output_messages, output_types
 from robots import ROVER
 from support import run
 
-IMU = "sensor_msgs/msg/Imu"
+KINDS = ["sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix", ODOMETRY, POSE, TF]
 
 
 def name(random):
@@ -27,8 +27,8 @@ def filled(message, random):
     for field, kind in message.get_fields_and_field_types().items():
         if kind == "string":
             setattr(message, field, name(random))
-        elif kind in ("int32", "uint32"):
-            setattr(message, field, int(random.integers(-(2**31) * (kind == "int32"), 2**31)))
+        elif kind in ("int8", "uint8", "uint16", "int32", "uint32"):
+            setattr(message, field, int(random.integers(np.iinfo(kind).min, np.iinfo(kind).max, endpoint=True)))
         elif kind == "double":
             setattr(message, field, float(random.choice([random.normal(), np.nan, -np.inf, 1e300])))
         elif kind.startswith("double["):
@@ -54,7 +54,7 @@ def assert_same_fields(found, message):
         np.testing.assert_allclose(found, message, rtol=0, atol=1e-15)
 
 
-@pytest.mark.parametrize("kind", [IMU, ODOMETRY, TF])
+@pytest.mark.parametrize("kind", KINDS)
 def test_reading(kind):
     random = np.random.default_rng(0)
     for _ in range(100):
@@ -62,12 +62,12 @@ def test_reading(kind):
         assert_same_fields(read_message(kind, serialize_message(message)), message)
 
 
-@pytest.mark.parametrize("kind", [IMU, ODOMETRY, TF])
+@pytest.mark.parametrize("kind", KINDS)
 def test_other_bytes_are_left_to_the_library(kind):
     random = np.random.default_rng(3)
     data = max((serialize_message(filled(message_class(kind)(), random)) for _ in range(9)), key=len)
     assert read_message(kind, b"\0\0" + data[2:]) is None  # big-endian
-    assert read_message("sensor_msgs/msg/NavSatFix", data) is None
+    assert read_message("sensor_msgs/msg/Range", data) is None
     assert all(read_message(kind, data[:length]) is None for length in range(len(data) - 16))
     for _ in range(300):  # whatever it makes of noise, it does not raise
         noisy = np.where(random.random(len(data)) < 0.02, random.integers(0, 256, len(data)), list(data))
