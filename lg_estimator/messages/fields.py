@@ -19,6 +19,7 @@ LIMITS = {
     **dict.fromkeys(ACCELERATION, 400.0),
 }
 _FARTHEST = 1e6  # m
+_IDENTITY = np.eye(4)
 
 
 def checked(value: float, axis: str, field: str) -> float:
@@ -33,7 +34,7 @@ def vector(xyz: Any, names: tuple[str, ...], used: Collection[str], field: str) 
     """x, y and z, which go by `names`. Rubbish on an axis that is not used becomes zero."""
     return np.array(
         [
-            checked(value, name, field) if name in used or abs(value) <= LIMITS[name] else 0.0
+            value if abs(value) <= LIMITS[name] else checked(value, name, field) if name in used else 0.0
             for name, value in zip(names, (xyz.x, xyz.y, xyz.z), strict=True)
         ],
         float,
@@ -54,8 +55,15 @@ def checked_range(message: Any) -> float:
 
 def pose_of(values: Sequence[float]) -> Array:
     """From x y z qx qy qz qw. The quaternion may have any length but zero."""
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = _rotation_of(*values[3:]), values[:3]
+    return pose_from(_rotation_of(*values[3:]), values[:3])
+
+
+def pose_from(orientation: Array | None, position: Array | Sequence[float]) -> Array:
+    """One pose, at a fraction of the cost of `SE3.from_parts`, which takes batches."""
+    pose = _IDENTITY.copy()
+    pose[:3, 3] = position
+    if orientation is not None:
+        pose[:3, :3] = orientation
     return pose
 
 

@@ -77,6 +77,7 @@ class FrameTree:
         self.stale: dict[str, str] = {}  # a warning for each frame whose transform is in use, but has stopped
         self._edges: dict[str, _Edge] = {}
         self._static_lookups: dict[tuple[str, str], Array] = {}
+        self.revision = 0  # rises whenever the links, or a static one's value, may have changed
 
     def add(self, message: Any, static: bool) -> bool:
         """Takes a TransformStamped. False if it is no transform."""
@@ -100,6 +101,7 @@ class FrameTree:
         if edge is None or static or edge.static or edge.parent != parent or stamp < edge.samples[-1][0] - SECOND:
             edge = self._edges[child] = _Edge(parent, child, static)
             self._static_lookups.clear()
+            self.revision += 1
         index = bisect_left(edge.samples, (stamp,))
         is_repeated = index < len(edge.samples) and edge.samples[index][0] == stamp  # then the later one counts
         edge.samples[index : index + is_repeated] = [(stamp, values)]
@@ -122,6 +124,10 @@ class FrameTree:
         if all(edge.static for branch in branches for edge in branch):
             self._static_lookups[target, source] = transform
         return transform
+
+    def is_static(self, transform: Array) -> bool:
+        """Whether that result of `lookup` holds until the next revision."""
+        return any(transform is known for known in self._static_lookups.values())
 
     def known_until(self, target: str, source: str, stamp: int) -> int | None:
         """The latest time, up to `stamp`, at which every link between the two is known."""

@@ -20,6 +20,9 @@ class Timing(Enum):
     JUMPED = auto()  # usable, but the first of a new era
 
 
+USABLE = Timing.USABLE  # before Python 3.12, finding a member costs as much as a call
+
+
 class HeaderClock:
     """A sensor that is merely late, or was always on another clock, never moves this one."""
 
@@ -48,22 +51,27 @@ class HeaderClock:
     def admit(self, sensor: str, stamp: int, arrival: int) -> Timing:
         if not 0 < stamp < _END_OF_TIME:
             return Timing.IMPOSSIBLE
-        last_stamp, last_arrival = self._last.get(sensor, (stamp, arrival))
+        last_stamp, last_arrival = self._last.get(sensor) or (stamp, arrival)
         self._last[sensor] = stamp, arrival
         if not -_SAME_CLOCK <= stamp - last_stamp <= arrival - last_arrival + _SAME_CLOCK:
             self._leaps.setdefault(sensor, (stamp, arrival))
 
-        timing = self._timing(sensor, stamp, arrival)
-        if timing in (Timing.USABLE, Timing.JUMPED):
-            self._usable_arrival = arrival
-            # A leap that the other sensors did not follow was that sensor's own fault.
-            if self._leaps:
-                self._leaps = {
-                    s: leap for s, leap in self._leaps.items() if s != sensor and arrival - leap[1] < _STRAGGLING
-                }
-            if self.newest is None or stamp > self.newest or timing is Timing.JUMPED:
-                self.newest, self._newest_arrival = stamp, arrival
-                self.is_shared = abs(stamp - arrival) < _SAME_CLOCK
+        newest = self.newest
+        # The usual stamp is so near the newest that no rule of `_timing` can object.
+        is_in_turn = arrival >= self._usable_arrival and arrival >= self._newest_arrival
+        if newest and is_in_turn and -self._history <= stamp - newest <= _SAME_CLOCK:
+            timing = USABLE
+        elif (timing := self._timing(sensor, stamp, arrival)) not in (USABLE, Timing.JUMPED):
+            return timing
+        self._usable_arrival = arrival
+        # A leap that the other sensors did not follow was that sensor's own fault.
+        if self._leaps:
+            self._leaps = {
+                s: leap for s, leap in self._leaps.items() if s != sensor and arrival - leap[1] < _STRAGGLING
+            }
+        if newest is None or stamp > newest or timing is not USABLE:
+            self.newest, self._newest_arrival = stamp, arrival
+            self.is_shared = -_SAME_CLOCK < stamp - arrival < _SAME_CLOCK
         return timing
 
     def _timing(self, sensor: str, stamp: int, arrival: int) -> Timing:

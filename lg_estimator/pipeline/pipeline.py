@@ -13,7 +13,7 @@ from lg_estimator.learning.learnt import Learnt
 from lg_estimator.measurements import Measurement
 from lg_estimator.messages.frames import FrameTree, Transform, stamp_of
 from lg_estimator.pipeline.acceleration import Acceleration
-from lg_estimator.pipeline.clock import HeaderClock, Timing
+from lg_estimator.pipeline.clock import USABLE, HeaderClock, Timing
 from lg_estimator.pipeline.look_ahead import LookAhead
 from lg_estimator.pipeline.notices import Notices
 from lg_estimator.pipeline.set_pose import read_set_pose
@@ -147,7 +147,7 @@ class Pipeline:
             if options.time_offset:
                 stamp += nanoseconds(options.time_offset)
             last = self.clock.newest
-            if (timing := self.clock.admit(name, stamp, arrival)) is not Timing.USABLE:
+            if (timing := self.clock.admit(name, stamp, arrival)) is not USABLE:
                 self._mistimed(timing, stamp, last or 0)
                 sensor = self._sensors[name]
             if self.is_paused or not options.enabled:

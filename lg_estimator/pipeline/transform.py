@@ -18,12 +18,13 @@ class TransformSource:
         self._estimate_at = estimate_at
         self._served = 0  # when world -> odom last went out, or else the first estimate
         self._last: int | None = None
+        self._alone_at: int | None = None  # the tree's revision at which nothing linked odom and the base
         self.trouble = ""
 
     def transform(self, estimate: Estimate) -> Transform | None:
         context = self._context
         world, odom, base = context.world_frame, context.odom_frame, context.base_frame
-        if world == odom or context.model.hangs:
+        if world == odom or context.model.hangs or self._alone_at == context.frames.revision:
             return Transform(estimate.stamp, world, base, estimate.pose)
 
         self._served = self._served or estimate.stamp
@@ -32,6 +33,7 @@ class TransformSource:
             if estimate.stamp - self._served < _PATIENCE:
                 return None
             context.inform(f"Nothing publishes {odom} -> {base}, so the transform published is {world} -> {base}.")
+            self._alone_at = context.frames.revision
             return Transform(estimate.stamp, world, base, estimate.pose)
 
         # Both poses must be of one instant, or the robot's motion between them would show as a jump.

@@ -134,15 +134,16 @@ class NodeRun:
 
     def _publish(self, output: Output) -> None:
         (self._smoothing.add_output if self._smoothing else self._write)(output)
-        self._write_navsat(output, self._navsat_topics - {FILTERED})
+        if self.bag:
+            self._write_navsat(output, self._navsat_topics - {FILTERED})
         for listener in self.listeners:
             for name, message in output_messages(output, self._pipeline.settings, self._messages).items():
                 listener.receive(resolve(name, self.node), message, self._arrival)
 
     def _write(self, output: Output) -> None:
         self._tables.write(output.estimate)
-        settings, stamp = self._pipeline.settings, output.estimate.stamp
         if self.bag:
+            settings, stamp = self._pipeline.settings, output.estimate.stamp
             self._write_navsat(output, self._navsat_topics & {FILTERED})
             for name, message in encoded_outputs(output, settings, self._messages, self._types):
                 if isinstance(message, bytes):

@@ -24,7 +24,8 @@ class FlatlineWatch:
         self._last: Sequence[float] = ()
         self._before: Sequence[float] = ()
         self._bends: list[tuple[float, ...]] = []
-        self._noise, self._flat, self._is_noisy = [inf] * 6, [0.0] * 6, False
+        self._block: list[tuple[float, ...]] = []  # the last whole one, by axis, until it is judged
+        self._noise, self._flat, self._was_noisy = [inf] * 6, [0.0] * 6, False
         self._run, self._usual_run, self._is_dead = 0, 0.0, False
 
     def look(self, stamp: int, values: Sequence[float]) -> Kind | None:
@@ -37,7 +38,7 @@ class FlatlineWatch:
         if values == last or (abs(bends[0]) <= self._flat[0] and all(map(le, map(abs, bends), self._flat))):
             self._run += 1
             is_long = self._run >= max(_FEWEST, 3 * self._usual_run) and stamp - self.since >= _SHORTEST
-            if is_long and self._is_noisy and not _is_simulated_rest(values):
+            if is_long and self._is_noisy() and not _is_simulated_rest(values):
                 self._is_dead = True
                 return Kind.FROZEN if values == last else Kind.INTERPOLATED
         else:
@@ -50,15 +51,24 @@ class FlatlineWatch:
         return None
 
     def _next_block(self) -> None:
-        noisy = 0
-        for axis, bends in enumerate(zip(*self._bends, strict=True)):
-            signs = [bend > 0 for bend in bends if bend]
-            is_rough = sum(map(ne, signs, signs[1:])) >= _FEWEST_TURNS
+        self._block, self._bends = list(zip(*self._bends, strict=True)), []
+        for axis, bends in enumerate(self._block):
             # The lowest counts, or an engine that stops would pass for a sensor that does.
             noise = min(sum(map(abs, bends)) / _BLOCK, _RECOVERY * max(self._noise[axis], _LEAST_NOISE[axis] / 10))
             self._noise[axis], self._flat[axis] = noise, min(_FLAT * noise, _MOST_FLAT[axis])
-            noisy += is_rough and noise > _LEAST_NOISE[axis]
-        self._bends, self._is_noisy, self._usual_run = [], noisy >= _FEWEST_NOISY, self._usual_run / _RECOVERY
+        self._usual_run /= _RECOVERY
+
+    def _is_noisy(self) -> bool:
+        """In the last whole block, which is judged only when a flat run asks."""
+        if self._block:
+            axes, self._block = zip(self._block, self._noise, _LEAST_NOISE, strict=True), []
+            self._was_noisy = sum(noise > least and _is_rough(bends) for bends, noise, least in axes) >= _FEWEST_NOISY
+        return self._was_noisy
+
+
+def _is_rough(bends: Sequence[float]) -> bool:
+    signs = [bend > 0 for bend in bends if bend]
+    return sum(map(ne, signs, signs[1:])) >= _FEWEST_TURNS
 
 
 def _is_simulated_rest(values: Sequence[float]) -> bool:

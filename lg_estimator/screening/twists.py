@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lg_estimator.arrays import Array
-from lg_estimator.fusion.reading import SECOND
+from lg_estimator.fusion.reading import SECOND, new
 from lg_estimator.fusion.trust.faults import Kind
 from lg_estimator.groups import SE3
 from lg_estimator.messages.fields import pose_of
@@ -93,13 +93,14 @@ class TwistWatch:
         if last and stamp <= last.stamp:
             return
         is_usable = hypot(*twist) < 1e9 and hypot(*position) < 1e9 and 1e-6 < hypot(*quaternion) < 1e6
-        self._last = sample = _Sample(stamp, position, quaternion) if is_usable else None
+        self._last = sample = new(_Sample, (stamp, position, quaternion)) if is_usable else None
         if not (sample and last and (first := self._first)) or stamp - first.stamp > _LONGEST:
             self._before = last
             self._begin(sample)
             return
         dt, self._before = (stamp - last.stamp) / SECOND, last
-        self._summed = [total + value * dt for total, value in zip(self._summed, twist, strict=True)]
+        (x, y, z, yaw), (vx, vy, vz, vyaw) = self._summed, twist
+        self._summed = [x + vx * dt, y + vy * dt, z + vz * dt, yaw + vyaw * dt]
         self._path, self._count = self._path + dist(position, last.position), self._count + 1
         self._turning += 2 * dist(quaternion, last.quaternion)
         if stamp - first.stamp >= _SHORTEST and self._count >= _FEWEST and max(self._path, self._turning) >= _MOVED:

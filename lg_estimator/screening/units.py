@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from math import acos, degrees, hypot, isfinite
+from operator import mul
 from statistics import median
 from typing import Any
 
@@ -70,7 +71,7 @@ class UnitWatch:
         self._orientation = stamp, (q.x / length, q.y / length, q.z / length, q.w / length)
         if not last or stamp <= then:
             return None
-        cosine = abs(sum(a * b for a, b in zip(last, self._orientation[1], strict=True)))
+        cosine = abs(sum(map(mul, last, self._orientation[1])))
         return 2 * acos(min(cosine, 1.0)) * SECOND / (stamp - then)
 
     def _look_for_a_spin(self, rate: Sequence[float]) -> None:

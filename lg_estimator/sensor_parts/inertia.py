@@ -45,15 +45,14 @@ class Part:
     def forget_noise(self) -> None:
         self._stated = None
 
-    def read(self, xyz: Any, covariance: Any, mount: Array) -> Vector | None:
-        stated = fingerprint(covariance)
+    def read(self, x: float, y: float, z: float, covariance: Any, mount: Array) -> Vector | None:
+        """The values are scaled already; the covariance is the message's."""
+        stated = covariance if type(covariance) is tuple else fingerprint(covariance)
         if stated != self._stated or mount is not self._mount:
             self.layout = None if covariance[0] == ABSENT else self._laid_out(square(covariance, 3), mount[:3, :3])
             self._stated, self._mount = stated, mount
         if (layout := self.layout) is None:
             return None
-        scale = self._scale
-        x, y, z = xyz.x * scale, xyz.y * scale, xyz.z * scale
         if not abs(x) + abs(y) + abs(z) <= self._limit:
             x, y, z = self._checked((x, y, z), layout.axes)
         (a, b, c), (d, e, f), (g, h, i) = layout.to_base
@@ -102,29 +101,36 @@ class Turning:
         self._intervals = 0
         self._rate = self._change = ZERO  # the base's, and its derivative
         self._slide = self._thrust = ZERO  # the same of the IMU's place, on a joint
+        self._mount: Array | None = None
+        self._lever = ZERO  # of that mount
 
     def of_base(self, rate: Vector, stamp: int, joint: Joint | None) -> Vector:
         """The derivatives' noise is large but does not add up: integrated, they are the rates again."""
         slide = ZERO
         if joint:
             rate, slide = tuple((rate - joint.turn).tolist()), tuple(joint.slide.tolist())
-        then, (x, y, z), (u, v, w) = self.stamp, self._rate, self._slide
+        then, (x, y, z), slid = self.stamp, self._rate, self._slide
         self._change = self._thrust = ZERO
         if then is not None and stamp <= then:
             return rate
         self.stamp, self._rate, self._slide = stamp, rate, slide
-        if then is None or self.is_gap(interval := (stamp - then) / SECOND):
+        if then is None or ((interval := (stamp - then) / SECOND) > LONGEST_PERIOD and self.is_gap(interval)):
             return rate
         self._intervals += 1
         self.period += (interval - self.period) * (0.05 if self._intervals > 20 else 1 / self._intervals)
         period = max(self.period, 1e-4)  # the mean period, since stamps jitter
         self._change = (rate[0] - x) / period, (rate[1] - y) / period, (rate[2] - z) / period
-        self._thrust = (slide[0] - u) / period, (slide[1] - v) / period, (slide[2] - w) / period
+        if slide is not slid:
+            self._thrust = (slide[0] - slid[0]) / period, (slide[1] - slid[1]) / period, (slide[2] - slid[2]) / period
         return rate
 
     def at_base(self, force: Vector, rate: Vector, mount: Array) -> Vector:
         """f - w x (w x r + 2 r') - w' x r - r''."""
-        (p, q, r), (dp, dq, dr), (x, y, z) = rate, self._change, mount[:3, 3].tolist()
+        if mount is not self._mount:
+            self._mount, self._lever = mount, tuple(mount[:3, 3].tolist())
+        if self._slide is self._thrust is ZERO and self._lever == ZERO:
+            return force
+        (p, q, r), (dp, dq, dr), (x, y, z) = rate, self._change, self._lever
         (dx, dy, dz), (a, b, c) = self._slide, self._thrust
         u, v, w = q * z - r * y + 2 * dx, r * x - p * z + 2 * dy, p * y - q * x + 2 * dz
         return (

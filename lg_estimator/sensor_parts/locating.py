@@ -16,7 +16,7 @@ from lg_estimator.learning import blocks
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import FixedFrameVelocity, Twist
 from lg_estimator.measurements.pose import pose_measurement
-from lg_estimator.messages.fields import checked, rotation, split_covariance, vector
+from lg_estimator.messages.fields import checked, pose_from, rotation, split_covariance, vector
 from lg_estimator.models import Feed
 from lg_estimator.models.axes import ORIENTATION, POSE, POSITION, TWIST, indices, rates_of
 from lg_estimator.models.block import Block
@@ -126,6 +126,7 @@ class LocatingSensor(Sensor):
     def __init__(self, name: str, options: LocatingOptions, context: Context) -> None:
         super().__init__(name, options, context)
         self._fused = tuple(axis for axis in POSE if axis in options.axes)
+        self._used = {axis for axis in self._fused if options.differential or axis in context.model.axes}
         self._previous: Sighting | None = None
         self._restarts = 0  # of the source's own count
         self._jump_watch, self._jump = JumpWatch(), (0, 0)
@@ -147,14 +148,13 @@ class LocatingSensor(Sensor):
         """From a Pose, with or without covariance."""
         pose, covariance = split_covariance(field)
         self.note_world(frame_id)
-        used = [axis for axis in self._fused if self.options.differential or axis in self.context.model.axes]
-        position = vector(pose.position, POSITION, used, "its position")
-        orientation = rotation(pose.orientation, needed=bool(set(used) & set(ORIENTATION)))
+        position = vector(pose.position, POSITION, self._used, "its position")
+        orientation = rotation(pose.orientation, needed=not self._used.isdisjoint(ORIENTATION))
         if orientation is None and self.options.is_own_frame:
             raise DropError("incomplete", "`own_frame` needs an orientation, and it has none; try `differential`.")
         if orientation is None:
             return self.sight_point(position, covariance[3:, 3:], stamp, frame_id, mount)
-        return Sighting(stamp, frame_id, SE3.from_parts(orientation, position), covariance, POSE, mount)
+        return Sighting(stamp, frame_id, pose_from(orientation, position), covariance, POSE, mount)
 
     def note_world(self, frame_id: str) -> None:
         options = self.options
@@ -166,7 +166,7 @@ class LocatingSensor(Sensor):
     def sight_point(self, position: Array, covariance: Array, stamp: int, frame_id: str, mount: Array) -> Sighting:
         whole = np.zeros((6, 6))
         whole[3:, 3:] = covariance
-        return Sighting(stamp, frame_id, SE3.from_parts(np.eye(3), position), whole, POSITION, mount)
+        return Sighting(stamp, frame_id, pose_from(None, position), whole, POSITION, mount)
 
     def reading(self, sighting: Sighting, others: list[Measurement] | None = None) -> Reading:
         """`others` are what else the same message measured."""
@@ -189,10 +189,9 @@ class LocatingSensor(Sensor):
         return sighting.pose @ SE3.inverse(sighting.mount)
 
     def locate(self, sighting: Sighting) -> list[Measurement]:
-        wanted = [axis for axis in self._fused if axis in sighting.axes]
+        wanted = [axis for axis in sighting.axes if axis in self._used]
         if self.options.differential:
             return self._step(sighting, wanted)
-        wanted = [axis for axis in wanted if axis in self.context.model.axes]
         axes, covariance = self.noise(sighting.covariance, POSE, wanted, "pose")
         if not axes:
             return []

@@ -100,6 +100,7 @@ class Sensor(Plugin, ABC):
         self.spikes: SpikeGuard | None = None  # of a sensor that drives the model
         self.forms: dict[str, Any] = {}  # what follows from a mount and a stated covariance, which seldom change
         self._last_noise: dict[str, tuple[Any, Noise]] = {}
+        self._static_mount: tuple[str | None, int, Array] | None = None  # by frame id and the tree's revision
 
     @classmethod
     def feed(cls, name: str, options: Any) -> Feed:
@@ -136,9 +137,14 @@ class Sensor(Plugin, ABC):
 
     def mount(self, frame_id: str | None, stamp: int) -> Array:
         """base_from_sensor, for the frame that the message names, if its type names one."""
+        frames, known = self.context.frames, self._static_mount
+        if known and known[0] == frame_id and known[1] == frames.revision:
+            return known[2]
         if frame_id == "" and not self.options.child_frame:
             self.notify(f"its frame id is empty, which is taken to mean '{self.context.base_frame}'.")
-        return self.context.mount(self.options.child_frame or frame_id or "", stamp)
+        mount = self.context.mount(self.options.child_frame or frame_id or "", stamp)
+        self._static_mount = (frame_id, frames.revision, mount) if frames.is_static(mount) else None
+        return mount
 
     def notify(self, text: str) -> None:
         self.context.notify(f"{self.name}: {text}")

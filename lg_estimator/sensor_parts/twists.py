@@ -9,7 +9,7 @@ import numpy as np
 from lg_estimator.arrays import Array
 from lg_estimator.errors import DropError
 from lg_estimator.fusion import Reading
-from lg_estimator.fusion.reading import Speeds
+from lg_estimator.fusion.reading import Speeds, new
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Twist
 from lg_estimator.measurements.pose import step_from_base
@@ -63,12 +63,19 @@ def reading_of(
     """If the sensor drives the model, its twists become the control. `spans` says that they are means up to then."""
     if not measurements:
         raise DropError("nothing_to_fuse", "none of the fused axes has a value; check `fuse`, or set `stddev`.")
-    twists, speeds = [m for m in measurements if isinstance(m, Twist)], None
-    values, axes = [value for twist in twists for value in twist.value.tolist()], sum([m.axes for m in twists], ())
+    twists: list[Twist] = []
+    values: list[float] = []
+    axes: tuple[str, ...] = ()
+    speeds = None
+    for measurement in measurements:
+        if isinstance(measurement, Twist):
+            twists.append(measurement)
+            values += measurement.value.tolist()
+            axes += measurement.axes
     if has_turn := "vyaw" in axes:
         sensor.context.turn_rate = stamp, abs(values[axes.index("vyaw")])
     if "vx" in axes:
-        speeds = Speeds(min(values) > -_STANDING and max(values) < _STANDING, has_turn)
+        speeds = new(Speeds, (max(values) < _STANDING and min(values) > -_STANDING, has_turn))
     if not twists or sensor.name not in sensor.context.model.drivers:
         return Reading(stamp, tuple(measurements), None, None, False, speeds, spans=spans)
 

@@ -15,7 +15,7 @@ from lg_estimator.groups import SE3, SO3
 from lg_estimator.learning.blocks import yaw_offset
 from lg_estimator.measurements import Measurement
 from lg_estimator.measurements.motion import Gyro, SpecificForce
-from lg_estimator.messages.fields import LIMITS, rotation, square
+from lg_estimator.messages.fields import LIMITS, pose_from, rotation, square
 from lg_estimator.messages.frames import Joint, frame_name
 from lg_estimator.models import Control, Feed
 from lg_estimator.models.axes import ACCELERATION, ANGULAR_VELOCITY, ORIENTATION, indices, rates_of
@@ -38,7 +38,9 @@ _ABSURD = 1e9  # no range ends there, and the check of its limits follows
 _JOINT_TIME = 0.1  # s in which a joint may start or stop
 _SAME_PERIOD = 0.05  # a share of it
 _NOTHING: frozenset[str] = frozenset()
+_NO_FORCE = frozenset(ACCELERATION)
 _UNSET = Reading(0)[Reading._fields.index("lacks") + 1 :]
+_UNSET_OF_CONTROL = Control(np.zeros(0), np.zeros(0))[Control._fields.index("is_mean") + 1 :]
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ class ImuSensor(LocatingSensor):
         mount, last = self.mount(message.header.frame_id, stamp), self._turning.stamp
         values, unknown = self._screened(message, stamp, mount)
         joint = None if mount is self._mount else self._joint(message, stamp)
-        rate, force = self._rate_and_force(message, stamp, mount, joint)
+        rate, force = self._rate_and_force(message, values, stamp, mount, joint)
         if joint and joint.age:  # its rate may have changed since
             stale = np.concatenate([joint.turn, np.zeros(3)]) * (joint.age / _JOINT_TIME)
             unknown = np.outer(stale, stale) + (0.0 if unknown is None else unknown)
@@ -159,7 +161,7 @@ class ImuSensor(LocatingSensor):
             )
         levels = force is not None
         if force is None:
-            lacks = lacks.union(ACCELERATION)
+            lacks = lacks | _NO_FORCE if lacks else _NO_FORCE
         elif self._force_axes and not self._units.shows_up(force):
             levels, lacks = False, lacks.union(ACCELERATION if self._units.of_force else ())
         elif rate and self._tracks_gravity:
@@ -200,14 +202,15 @@ class ImuSensor(LocatingSensor):
         return self._turning.at_base(tuple(mount[:3, :3].dot(own).tolist()), rate, mount)
 
     def _rate_and_force(
-        self, message: Any, stamp: int, mount: Array, joint: Joint | None
+        self, message: Any, values: Sequence[float], stamp: int, mount: Array, joint: Joint | None
     ) -> tuple[Vector | None, Vector | None]:
         """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
+        p, q, r, x, y, z = values
         rate = force = None
         if self._reads_rate:
-            rate = self._gyro.read(message.angular_velocity, message.angular_velocity_covariance, mount)
+            rate = self._gyro.read(p, q, r, message.angular_velocity_covariance, mount)
         if self._reads_force:
-            force = self._accel.read(message.linear_acceleration, message.linear_acceleration_covariance, mount)
+            force = self._accel.read(x, y, z, message.linear_acceleration_covariance, mount)
         if not 0 < self._units_due - stamp <= units.PERIOD:
             self._check_units(message, stamp, rate, force)
         if self.spikes:
@@ -227,8 +230,10 @@ class ImuSensor(LocatingSensor):
             self._units.look_at_force(force)
         if rate:
             self._units.look_at_rate(stamp, rate, message, self.context.turn_rate_at(stamp))
-        for complaint in filter(None, (self._units.of_force, self._units.of_rate)):
-            self.notify(complaint)
+        if self._units.of_force:
+            self.notify(self._units.of_force)
+        if self._units.of_rate:
+            self.notify(self._units.of_rate)
 
     def _control(self, inertial: Array) -> Control:
         gyro, accel, noise, rows = self._gyro.layout, self._accel.layout, self._control_noise, self._control_rows
@@ -243,7 +248,8 @@ class ImuSensor(LocatingSensor):
             noise = self._control_noise = gyro, accel, covariance.take(rows, axis=0).take(rows, axis=1)
         # A gyro filters before it samples, so a sample is nearer the mean of the interval before it than the rate at
         # its stamp. `inertial` goes by the stamp all the same, since its accelerations must match its fixes.
-        return Control(inertial, noise[2]) if self._force_drives else Control(inertial.take(rows), noise[2], True)
+        is_mean = not self._force_drives
+        return new(Control, (inertial.take(rows) if is_mean else inertial, noise[2], is_mean, *_UNSET_OF_CONTROL))
 
     def _rates(self, inertial: Array, covariance: Array) -> list[Measurement]:
         form, period = self.forms.get("rates"), self._turning.period
@@ -298,6 +304,6 @@ class ImuSensor(LocatingSensor):
             return [], frozenset(ORIENTATION), None
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = square(message.orientation_covariance, 3)
-        pose = SE3.from_parts(world_from_imu @ mount[:3, :3].T, np.zeros(3))
+        pose = pose_from(world_from_imu @ mount[:3, :3].T, ZERO)
         sighting = Sighting(stamp, "", pose, covariance, ORIENTATION, np.eye(4))
         return self.locate(sighting), _NOTHING, sighting
