@@ -1,8 +1,10 @@
 """The baselines of live.py: nodes that do nothing but take messages with a callback each, and publish.
 
-`empty` publishes at 50 Hz, and `republisher` answers every message.
+`empty` publishes at 50 Hz, and `republisher` answers every message. At SIGINT each prints, as JSON, how many
+messages it took on each topic.
 """
 
+import json
 import sys
 
 import rclpy
@@ -14,8 +16,10 @@ if __name__ == "__main__":
     rclpy.init()
     node, output = rclpy.create_node("bare_node"), Odometry()
     publisher, answers = node.create_publisher(Odometry, "odometry/filtered", 100), sys.argv[1] == "republisher"
+    taken = {Imu: 0, Odometry: 0}
 
     def take(message: Imu | Odometry) -> None:
+        taken[type(message)] += 1
         output.header.stamp = message.header.stamp
         if answers:
             publisher.publish(output)
@@ -24,4 +28,7 @@ if __name__ == "__main__":
     node.create_subscription(Odometry, "odom", take, qos_profile_sensor_data)
     if not answers:
         node.create_timer(0.02, lambda: publisher.publish(output))
-    rclpy.spin(node)
+    try:
+        rclpy.spin(node)
+    finally:
+        print(json.dumps({"/imu": taken[Imu], "/odom": taken[Odometry]}), flush=True)

@@ -1,13 +1,15 @@
 """The node's processor time, delay, memory and start, over DDS on loopback."""
 
+import json
 import os
 import signal
 import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -18,21 +20,24 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
 from lg_estimator.fusion.reading import SECOND
-from lg_estimator.messages.types import ODOMETRY
+from lg_estimator.messages.types import DIAGNOSTICS, ODOMETRY
 from lg_estimator.nodes import ros
+from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.settings.parameter_file import flatten
 from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight
 from lg_estimator.simulation.scenario import Scenario
 
 ROUNDS, SETTLING, MEASURED, LONGEST_START = 3, 3, 8, 10  # the last three in s
+LONGEST_REPORT = 4  # s for the diagnostics to be discovered, and to come
+ENOUGH = 0.9  # of the messages: a node that takes fewer is cheap for the wrong reason
 STAMP = struct.Struct("<iI")
 
 
 def robot(world_frame: str, imu_rate: float, *others: tuple[Any, dict[str, str]]) -> Scenario:
     """Each of the others is a device and its sensor's options."""
     sensors = {device.topic[1:]: options | {"topic": device.topic} for device, options in others}
-    parameters = {"model": "inertial", "nonholonomic": True, "world_frame": world_frame}
+    parameters = {"model": "inertial", "world_frame": world_frame}
     parameters["sensors"] = {"imu": {"type": "imu", "topic": "/imu"}} | sensors
     devices = Imu(topic="/imu", rate=imu_rate, delay=0), *(device for device, _ in others)
     return Scenario(lambda times: figure_eight(4, 0.8)(times + 5), np.eye(4), devices, parameters)
@@ -61,6 +66,9 @@ CROWDED = robot(
 )
 
 
+Playing = Iterator[tuple[int, int]]  # each turn publishes a message, and gives its stamp and when it went
+
+
 class Usage(NamedTuple):
     share: float  # of a core
     delay: float  # s, the 99th percentile
@@ -73,24 +81,36 @@ class Driver:
     """Publishes prepared bytes and reads the middleware's own stamps, so that it adds little of its own."""
 
     def __init__(self, node: Node, scenario: Scenario) -> None:
-        self._parameters = flatten(scenario.parameters)
+        self._node, self._parameters = node, flatten(scenario.parameters)
         self._publishers = {t: node.create_publisher(ros.message_class(k), t, 100) for t, k in scenario.topics.items()}
         self._output = node.create_subscription(ros.message_class(ODOMETRY), "odometry/filtered", id, 10_000)
-        emissions = scenario.emissions(ros.messages(), 0, LONGEST_START + SETTLING + MEASURED, seed=0)
+        emissions = scenario.emissions(ros.messages(), 0, LONGEST_START + SETTLING + MEASURED + LONGEST_REPORT, seed=0)
         self._script = [
             (at, topic, serialize_message(message)) for at, topic, message in emissions if "tf" not in topic
         ]
+        self._counts = Counter[str]()  # by topic, of the messages sent since the node's first output
 
     def estimator(self, **parameters: Any) -> Usage:
         words = (word for key, value in (self._parameters | parameters).items() for word in ("-p", f"{key}:={value}"))
-        return self.measure("-m", "lg_estimator.nodes.estimator", "--ros-args", *words)
+        with self._running("-m", "lg_estimator.nodes.estimator", "--ros-args", *words) as (process, began, playing):
+            usage = self._measure(process.pid, began, playing)
+            self._check("The estimator used", self._used(playing))
+        return usage
 
-    def measure(self, *arguments: str) -> Usage:
+    def baseline(self, kind: str) -> Usage:
+        with self._running(str(Path(__file__).with_name("bare_node.py")), kind) as (process, began, playing):
+            usage = self._measure(process.pid, began, playing)
+        self._check(f"The {kind} node received", json.loads(process.communicate()[0] or "{}"))
+        return usage
+
+    @contextmanager
+    def _running(self, *arguments: str) -> Iterator[tuple[subprocess.Popen[bytes], int, Playing]]:
+        """The process, when it began, and its messages."""
         self._outputs()
         began = time.time_ns()
-        process = subprocess.Popen([sys.executable, *arguments], stderr=subprocess.DEVNULL)
+        process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         try:
-            return self._play(process.pid, began)
+            yield process, began, self._play(began)
         finally:
             process.send_signal(signal.SIGINT)  # one that is killed would delay the next one's discovery
             with suppress(subprocess.TimeoutExpired):
@@ -98,23 +118,52 @@ class Driver:
             process.kill()
             process.wait()
 
-    def _play(self, pid: int, began: int) -> Usage:
-        first, marks, sent = 0, [], {}
-        for index, (at, topic, data) in enumerate(self._script):
+    def _play(self, began: int) -> Playing:
+        for at, topic, data in self._script:
             time.sleep(max(began + at - time.time_ns(), 0) / SECOND)
-            sent[began + at] = now = time.time_ns()
+            now = time.time_ns()
             self._publishers[topic].publish(data[:4] + STAMP.pack(*divmod(began + at, SECOND)) + data[12:])
+            self._counts[topic] += 1
+            yield began + at, now
+
+    def _measure(self, pid: int, began: int, playing: Playing) -> Usage:
+        first, marks, sent = 0, [], {}
+        for index, (stamp, now) in enumerate(playing):
+            sent[stamp] = now
             if not first and index % 9 == 0 and (heard := self._outputs()):
                 first = heard[0][1]
+                self._counts.clear()
             if first and now > first + (SETTLING + MEASURED * len(marks)) * SECOND:
                 marks.append((now, processor_time(pid), self._outputs()))
                 if len(marks) == 2:
                     break
+        if len(marks) < 2 or not marks[1][2]:
+            sys.exit("A node gave no output in time, or stopped giving it.")
         (start, before, _), (stop, after, outputs) = marks
         span, delays = (stop - start) / SECOND, [received - sent.get(stamp, received) for stamp, received in outputs]
         memory = int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
         delay = np.percentile(delays, 99) / SECOND
         return Usage((after - before) / span, delay, memory, (first - began) / SECOND, len(outputs) / span)
+
+    def _used(self, playing: Playing) -> dict[str, int]:
+        """By topic, from the diagnostics. A listener makes the node build those, so there is none until now."""
+        inbox = Inbox(self._node, ros.message_class(DIAGNOSTICS), "/diagnostics", ros.SENSOR_QOS)
+        try:
+            for _ in playing:
+                for report in inbox.take():
+                    statuses = [{entry.key: entry.value for entry in status.values} for status in report.status]
+                    return {values["topic"]: int(values["used"]) for values in statuses if "topic" in values}
+        finally:
+            inbox.close()
+        sys.exit("The estimator published no diagnostics.")
+
+    def _check(self, what: str, counts: Mapping[str, int]) -> None:
+        if lacking := [
+            f"{counts.get(topic, 0)} of {sent} messages on {topic}"
+            for topic, sent in self._counts.items()
+            if counts.get(topic, 0) < int(ENOUGH * sent)
+        ]:
+            sys.exit(f"{what} only {', '.join(lacking)}, so its figures mean nothing. Is the machine busy?")
 
     def _outputs(self) -> list[tuple[int, int]]:
         """Each one's stamp, and when it was received."""
@@ -140,13 +189,14 @@ def ratio(field: str, ours: list[Usage], baseline: list[Usage], unit: str, scale
 def figures() -> Iterator[tuple[str, float, str]]:
     os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1", "ROS_DOMAIN_ID": "17"}
     rclpy.init()
-    node, bare = rclpy.create_node("driver"), str(Path(__file__).with_name("bare_node.py"))
+    node = rclpy.create_node("driver")
     driver = Driver(node, USUAL)
     rounds = [
         (
-            driver.measure(bare, "empty"),
+            driver.baseline("empty"),
             driver.estimator(),
-            driver.measure(bare, "republisher"),
+            driver.estimator(model="planar"),
+            driver.baseline("republisher"),
             driver.estimator(frequency=0.0),
         )
         for _ in range(ROUNDS)
@@ -154,8 +204,9 @@ def figures() -> Iterator[tuple[str, float, str]]:
     driver = Driver(node, CROWDED)
     crowded = [driver.estimator() for _ in range(3)]
     rclpy.shutdown()
-    empty, plain, republisher, prompt = map(list, zip(*rounds, strict=True))
-    yield "live: processor time over an empty node's", *ratio("share", plain, empty, "%", 100)
+    empty, plain, planar, republisher, prompt = map(list, zip(*rounds, strict=True))
+    for model, runs in (("inertial", plain), ("planar", planar)):
+        yield f"live, {model}: processor time over an empty node's", *ratio("share", runs, empty, "%", 100)
     yield "frequency 0: 99th percentile of delay over a republisher's", *ratio("delay", prompt, republisher, " ms", 1e3)
     for field, what in (("memory", "memory, MB"), ("start", "start to first estimate, s")):
         ours, baseline = (median(getattr(usage, field) for usage in runs) for runs in (plain, empty))
