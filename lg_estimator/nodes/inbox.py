@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -39,10 +39,11 @@ def withdraw(subscription: Any) -> bool:
 
 def take_waiting(subscription: Any, most: int) -> list[tuple[Any, dict[str, Any]]]:
     """Each message, and what the middleware says of it. Not public API, and used only here."""
-    handle, taken = subscription.handle, []
+    handle, kind, is_raw, taken = subscription.handle, subscription.msg_type, subscription.raw, []
+    take = handle.take_message
     with handle:
         for _ in range(most):  # bounded, in case the publisher is faster than this loop
-            if (entry := handle.take_message(subscription.msg_type, subscription.raw)) is None:
+            if (entry := take(kind, is_raw)) is None:
                 break
             taken.append(entry)
     return taken
@@ -85,19 +86,32 @@ class Inbox:
 
     def take_timed(self) -> list[tuple[int, Any]]:
         """The same, each after the system time of its reception, or 0 where the middleware does not say."""
-        taken = [self._queue.popleft() for _ in range(len(self._queue))]
+        queue = self._queue
+        taken = [queue.popleft() for _ in range(len(queue))] if queue else []
         if self._is_batched:
-            start, waiting = time.time_ns(), take_waiting(self._subscription, self._depth)
-            stamps = [(info.get("received_timestamp") or 0, info.get("source_timestamp") or 0) for _, info in waiting]
-            taken += zip(self._receptions.of(stamps, start, time.time_ns()), (own for own, _ in waiting), strict=True)
-        if not self._is_raw:
+            start = time.time_ns()
+            taken += self._timed(take_waiting(self._subscription, self._depth), start)
+        if not (taken and self._is_raw):
             return taken
-        return [(received, self._decoded(data)) for received, data in taken if data != self.echo]
+        name, echo = self._type_name, self.echo
+        return [(when, read_message(name, data) or self._deserialized(data)) for when, data in taken if data != echo]
 
-    def _decoded(self, data: bytes) -> Any:
+    def _timed(self, waiting: list[tuple[Any, dict[str, Any]]], start: int) -> Iterable[tuple[int, Any]]:
+        stamped = []
+        for message, info in waiting:
+            if not 0 < (received := info.get("received_timestamp") or 0) < start:
+                break
+            stamped.append((received, message))
+        else:  # the middleware has told of each
+            self._receptions.emptied = start
+            return stamped
+        stamps = [(info.get("received_timestamp") or 0, info.get("source_timestamp") or 0) for _, info in waiting]
+        return zip(self._receptions.of(stamps, start, time.time_ns()), (own for own, _ in waiting), strict=True)
+
+    def _deserialized(self, data: bytes) -> Any:
         """None if even ROS cannot."""
         try:
-            return read_message(self._type_name, data) or deserialize_message(data, self._class)
+            return deserialize_message(data, self._class)
         except (RuntimeError, ValueError):
             return None
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from rclpy.node import Node
@@ -13,6 +14,8 @@ from lg_estimator.nodes.clock import NodeClock
 from lg_estimator.nodes.inbox import Inbox
 from lg_estimator.nodes.listener import Listener, settle
 from lg_estimator.pipeline.pipeline import Pipeline
+
+_received = itemgetter(0)
 
 
 class Inputs:
@@ -46,12 +49,14 @@ class Inputs:
         pipeline = self._pipeline
         batch = [(when, name, message) for name, own in self._listeners.items() for when, message in own.take_timed()]
         for inbox in (self._static_tf, self.tf):
-            for message in filter(None, inbox.take()):
-                pipeline.receive_transforms(message, static=inbox is self._static_tf)
+            for _, message in inbox.take_timed():
+                if message:
+                    pipeline.receive_transforms(message, static=inbox is self._static_tf)
         arrival, system_time, pace = self._clock.now(), time.time_ns(), self._clock.pace
-        batch.sort(key=lambda entry: entry[0] or _stamp(entry[2]))
+        batch.sort(key=_received if all(map(_received, batch)) else lambda entry: entry[0] or _stamp(entry[2]))
         for received, name, message in batch:
-            pipeline.receive(name, message, arrival, round(max(system_time - received, 0) * pace) if received else 0)
+            age = round((system_time - received) * pace) if 0 < received < system_time else 0
+            pipeline.receive(name, message, arrival, age)
         return arrival
 
     def wrong_types(self) -> list[str]:

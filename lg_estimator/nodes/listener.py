@@ -34,6 +34,8 @@ class Listener:
         self.is_settled = False
 
     def take_timed(self) -> list[tuple[int, Any]]:
+        if self._inbox and not self._left:
+            return self._inbox.take_timed()
         taken, self._left = self._left, []
         return taken + self._inbox.take_timed() if self._inbox else taken
 

@@ -7,12 +7,12 @@ class Receptions:
     """Of one subscription. Cyclone DDS stamps a message when it is taken, but its sender's stamp keeps the spacing."""
 
     def __init__(self, now: int) -> None:
-        self._emptied = now
+        self.emptied = now  # when the last take began
         self._lag: int | None = None  # the least that this clock has been ahead of the sender's stamps
 
     def of(self, stamps: Sequence[tuple[int, int]], start: int, end: int) -> list[int]:
         """From each message's received and sent stamps, and the span of the take. 0 where nothing tells."""
-        emptied, self._emptied = self._emptied, start
+        emptied, self.emptied = self.emptied, start
         if not (sent := [sent for received, sent in stamps if sent and not 0 < received < start]):
             return [received for received, _ in stamps]
         # None came before the last take, and none after this one.
