@@ -52,16 +52,20 @@ def encoded_outputs(
 ) -> Iterator[tuple[str, Any]]:
     """Those of `topics` that there is something for. The usual three come as bytes, which are quicker to make."""
     (estimate, transform), world, base = output, settings.options.world_frame, settings.options.child_frame
+    place = position_and_quaternion(estimate.pose)
     if "pose" in topics or "odometry/filtered" in topics:
-        pose = cdr.with_covariance(position_and_quaternion(estimate.pose), estimate.pose_covariance)
+        pose = cdr.with_covariance(place, estimate.pose_covariance)
         if "pose" in topics:
             yield "pose", cdr.pose_bytes(estimate.stamp, world, pose)
         if "odometry/filtered" in topics:
             twist = cdr.with_covariance(estimate.twist.tolist(), estimate.twist_covariance)
             yield "odometry/filtered", cdr.odometry_bytes(estimate.stamp, world, base, pose, twist)
-    yield from _optional_messages(estimate, settings, messages, topics)
+    if estimate.acceleration or estimate.ahead or "swing" in topics:
+        yield from _optional_messages(estimate, settings, messages, topics)
     if transform and "/tf" in topics:
-        yield "/tf", cdr.transform_bytes(*transform[:3], position_and_quaternion(transform.parent_from_child))
+        if transform.parent_from_child is not estimate.pose:
+            place = position_and_quaternion(transform.parent_from_child)
+        yield "/tf", cdr.transform_bytes(*transform[:3], place)
 
 
 def swing_message(estimate: Estimate, frame: str, messages: Messages) -> Any:

@@ -108,6 +108,7 @@ class ImuSensor(LocatingSensor):
         self._turning, self._mount = Turning(), np.eye(4)
         self._screen = ImuScreen(self.report)
         self._is_witness = not self._reads_force and set(ACCELERATION) <= set(options.axes)
+        self._witness_mount, self._is_aligned = self._mount, True
         self._units, self._units_due = units.UnitWatch(model.gravity), 0
         self._control_rows = indices(self._control_axes, _INERTIAL)
         self._control_noise: tuple[Layout | None, Layout | None, Array] | None = None
@@ -199,7 +200,10 @@ class ImuSensor(LocatingSensor):
         """The force where the model has no use for it, but it can still show that the wheels are wrong."""
         if not (self._is_witness and rate and hypot(*own) < LIMITS["ax"]):
             return ZERO
-        return self._turning.at_base(tuple(mount[:3, :3].dot(own).tolist()), rate, mount)
+        if mount is not self._witness_mount:
+            self._witness_mount, self._is_aligned = mount, bool((mount[:3, :3] == np.eye(3)).all())
+        x, y, z = own if self._is_aligned else mount[:3, :3].dot(own).tolist()
+        return self._turning.at_base((x, y, z), rate, mount)
 
     def _rate_and_force(
         self, message: Any, values: Sequence[float], stamp: int, mount: Array, joint: Joint | None
