@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack  # for small matrices, numpy.linalg takes several times as long to check its arguments
 
 Array = NDArray[Any]
 
@@ -83,25 +82,18 @@ def propagate(jacobian: Array, covariance: Array) -> Array:
 
 def cholesky(covariance: Array) -> Array | None:
     """The lower factor, or None if it is not finite and positive definite."""
-    lower, failure = lapack.dpotrf(covariance, True)
-    return None if failure or not isfinite(sum(lower.diagonal().tolist())) else lower
+    try:
+        lower = np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return None
+    return lower if isfinite(sum(lower.diagonal().tolist())) else None
 
 
-def solved(covariance: Array, values: Array) -> Array:
-    """covariance^-1 values. Raises LinAlgError if it is singular."""
-    _, result, failure = lapack.dposv(covariance, values)
-    return np.linalg.solve(covariance, values) if failure else result
-
-
-def solution(matrix: Array, values: Array) -> Array:
-    """The same for any square matrix."""
-    _, _, result, failure = lapack.dgesv(matrix, values)
-    return np.linalg.solve(matrix, values) if failure else result
-
-
-def whitened(lower: Array, values: Array) -> Array:
-    """lower^-1 values, for what `cholesky` gave."""
-    return lapack.dtrtrs(lower, values, True)[0]
+def solved(matrix: Array, values: Array) -> Array:
+    """matrix^-1 values. Raises LinAlgError if it is singular. SciPy's is quicker, but would cost a node 25 MB."""
+    if len(matrix) == 1 and (pivot := matrix.item()):
+        return values / pivot
+    return np.linalg.solve(matrix, values)
 
 
 def square_root(covariance: Array) -> Array:

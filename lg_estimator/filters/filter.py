@@ -6,10 +6,12 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from lg_estimator.arrays import Array, cholesky, solution, whitened
+from lg_estimator.arrays import Array, solved
 from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Plugin
+
+_FEW = 4  # axes, up to which NumPy's calls cost more than the arithmetic
 
 
 class Gaussian(NamedTuple):
@@ -35,17 +37,26 @@ class Innovation(NamedTuple):
     covariance: Array
 
     def distance_squared(self) -> float:
-        return float(np.dot(self.residual, solution(self.covariance, self.residual)))
+        return float(np.dot(self.residual, solved(self.covariance, self.residual)))
 
     def surprise(self) -> tuple[float, float]:
         """The two terms of -2 log(likelihood): the squared distance, and the covariance's log determinant."""
         residual, covariance = self
-        if len(residual) == 1 and 0 < (variance := covariance.item()) < inf:
-            return residual.item() * residual.item() / variance, log(variance)
-        if (lower := cholesky(covariance)) is None:
+        if len(residual) > _FEW:
             return self.distance_squared(), float(np.linalg.slogdet(covariance)[1])
-        scores = whitened(lower, residual)
-        return float(scores.dot(scores)), 2 * sum(map(log, lower.diagonal().tolist()))
+        rows, scores, distance, log_determinant = covariance.tolist(), residual.tolist(), 0.0, 0.0
+        while rows:  # Gauss's elimination, in plain floats
+            (*above, pivot), score = rows.pop(), scores.pop()
+            if not 0 < pivot < inf:
+                return self.distance_squared(), float(np.linalg.slogdet(covariance)[1])
+            distance, log_determinant = distance + score * score / pivot, log_determinant + log(pivot)
+            for index, row in enumerate(rows):
+                share = row[-1] / pivot
+                rows[index], scores[index] = (
+                    [a - share * b for a, b in zip(row, above, strict=False)],
+                    scores[index] - share * score,
+                )
+        return distance, log_determinant
 
 
 class Filter(Plugin, ABC):

@@ -13,7 +13,7 @@ A is the identity, and the gain is the covariance of the coordinate with h.
 
 import numpy as np
 
-from lg_estimator.arrays import Array, apply, batch_first, batch_last, identity_of, solution, transpose
+from lg_estimator.arrays import Array, apply, batch_first, batch_last, identity_of, solved, transpose
 from lg_estimator.groups import SE2, SE3, SE23, SO2, SO3, Group, Product
 
 _ROTATIONS: dict[Group, Group] = {SO2: SO2, SE2: SO2, SO3: SO3, SE3: SO3, SE23: SO3}
@@ -64,7 +64,7 @@ def _turns(group: Group, rotations: Array, sources: Array, errors: Array, modes:
     stiffness = stacked.dot(stacked.T) / len(values)  # eq. 18
     ridge = _RIDGE_WITH_MODES if group is SO2 and modes > 1 else _RIDGE
     stiffness += ridge * stiffness.trace() / len(stiffness) * identity_of(len(stiffness))
-    weights = solution(stiffness, _covariance(values, sources)).dot(errors.T).T  # eq. 17 and 19
+    weights = solved(stiffness, _covariance(values, sources)).dot(errors.T).T  # eq. 17 and 19
     # Eq. 14 is of Stratonovich's form, so eq. 15 is evaluated halfway along the particle's own move.
     halfway = group.plus(rotations, apply(gradients, weights) / 2)
     return apply(basis(group, halfway, modes)[1], weights)

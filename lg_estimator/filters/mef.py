@@ -17,7 +17,7 @@ from math import ceil, exp
 
 import numpy as np
 
-from lg_estimator.arrays import Array, cholesky, identity_of, propagate, solution, square_root, symmetric, whitened
+from lg_estimator.arrays import Array, cholesky, identity_of, propagate, solved, square_root, symmetric
 from lg_estimator.filters.algebra import christoffel_symbols, contract, structure_constants, turn_of
 from lg_estimator.filters.energy import Energy, Slope
 from lg_estimator.filters.filter import Filter, Gaussian, Innovation
@@ -83,12 +83,12 @@ class Mef(Filter):
         for _ in range(_NEWTON_ITERATIONS):
             halfway = group.plus(belief.mean, velocity * (dt / 2))
             backward = identity - model.velocity_jacobian(halfway, control) * (dt / 2)
-            correction = solution(backward, model.velocity(halfway, control) - velocity)
+            correction = solved(backward, model.velocity(halfway, control) - velocity)
             velocity = velocity + correction
             if np.abs(correction).max() * dt < _CONVERGED:
                 break
         backward += contract(velocity * (dt / 2), structure_constants(group))  # I - C dt / 2
-        transition = solution(backward, 2 * identity - backward)
+        transition = solved(backward, 2 * identity - backward)
         # S^-1 taken at the middle alone would tie a position's noise to its velocity's, and the velocity would ring.
         noise, decay = model.step_noise(halfway, control, dt), exp(self.options.decay_rate * dt)
         covariance = decay * propagate(transition, belief.covariance) + noise * decay**0.5
@@ -133,7 +133,7 @@ def _step(
     information = identity + propagate(root.T, start.hessian) * dt
     if _is_flat(information):
         return belief, start.hessian, np.inf
-    guess = -dt * root.dot(solution(information, start.gradient.dot(root)))
+    guess = -dt * root.dot(solved(information, start.gradient.dot(root)))
 
     # What is met halfway is carried back to the start along the connection, which is the Gamma* term of C.
     half = _transport(symbols, guess / 4, guess / 2)
@@ -142,7 +142,7 @@ def _step(
     information = identity + propagate(root.T, hessian) * dt
     if _is_flat(information) or (lower := cholesky(information)) is None:
         return belief, hessian, np.inf
-    root = whitened(lower, root.T).T  # P <- (P^-1 + dt H)^-1
+    root = solved(lower, root.T).T  # P <- (P^-1 + dt H)^-1
     bend = dt * float(np.linalg.norm(propagate(root.T, hessian - start.hessian)))
 
     # Eq. 73 with P at the half step, after one iteration of Newton's method.
@@ -159,7 +159,7 @@ def _is_flat(information: Array) -> bool:
 def _transport(symbols: Array, move: Array, vectors: Array) -> Array:
     """Solves dv/dt = -Gamma*(move) v over one step, by the implicit midpoint rule."""
     half = contract(move / 2, symbols)
-    return solution(identity_of(len(move)) + half, vectors - half.dot(vectors))
+    return solved(identity_of(len(move)) + half, vectors - half.dot(vectors))
 
 
 def _last_resort(belief: Gaussian, energy: Energy, duration: float) -> Gaussian:

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lg_estimator.arrays import Array, cholesky, identity_of, propagate, square_root, whitened
+from lg_estimator.arrays import Array, cholesky, identity_of, propagate, solved, square_root
 from lg_estimator.filters.algebra import turn_of
 from lg_estimator.filters.filter import Gaussian
 from lg_estimator.groups import Group
@@ -60,7 +60,7 @@ def standardised(samples: Array) -> Array:
     deviations = centred(samples)[1]
     if (lower := cholesky(spread(deviations))) is None:
         raise np.linalg.LinAlgError("the samples do not span their space")
-    return whitened(lower, identity_of(len(lower))).dot(deviations.T).T
+    return solved(lower, identity_of(len(lower))).dot(deviations.T).T
 
 
 def coloured(standard: Array, covariance: Array) -> Array:

@@ -40,7 +40,7 @@ def restarts_of(result):
 @pytest.mark.parametrize("sensors", [{}, {"fix": FIX_XY | {"enabled": False}}], ids=["alone", "with a disabled sensor"])
 def test_after_a_divergence_it_goes_on_from_where_it_was_and_is_less_sure(sensors):
     result = broken(variant(ROVER, sensors={"wheels": WHEELS} | sensors, heading_hypotheses=1), 12, 8.02)
-    before, after = result.estimates(7.9, 8.01)[-1], result.estimates(8.01)[0]
+    before, after = result.estimates(7.9, 8.01)[-1], result.estimates(8.15)[0]
     assert (after.stamp - START) / SECOND < 9.5
     assert np.linalg.norm(before.pose[:3, 3]) > 2
     assert np.linalg.norm(after.pose[:3, 3] - before.pose[:3, 3]) < 0.3

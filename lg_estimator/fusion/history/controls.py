@@ -69,6 +69,9 @@ def course(
     used = count + (count < len(samples) and after.stamp < stop and after.reaches(samples[count]))
     if start == stop or not used:
         return holding(start, stop, held), after
+    if used == count and stop - after.stamp > after.hold:
+        legs, _ = course(start, after.stamp, held, samples[:count], model, earth)
+        return legs + holding(after.stamp, stop, after), after
     stamps, like = [held.stamp, *[sample.stamp for sample in samples[:used]]], after.control
     if used == 1 and like.is_mean and stamps[1] >= stop:
         like = like if count else held.followed_by(samples[0], values[:2], earth).control
