@@ -1,11 +1,12 @@
 """The baselines of live.py: nodes that do nothing but take messages with a callback each, and publish.
 
 `empty` publishes at 50 Hz, and `republisher` answers every message. At SIGINT each prints, as JSON, how many
-messages it took on each topic.
+messages it took on each topic in each second of their stamps.
 """
 
 import json
 import sys
+from collections import Counter
 
 import rclpy
 from nav_msgs.msg import Odometry
@@ -16,11 +17,11 @@ if __name__ == "__main__":
     rclpy.init()
     node, output = rclpy.create_node("bare_node"), Odometry()
     publisher, answers = node.create_publisher(Odometry, "odometry/filtered", 100), sys.argv[1] == "republisher"
-    taken = {Imu: 0, Odometry: 0}
+    taken = {Imu: Counter[int](), Odometry: Counter[int]()}
 
     def take(message: Imu | Odometry) -> None:
-        taken[type(message)] += 1
-        output.header.stamp = message.header.stamp
+        output.header.stamp = stamp = message.header.stamp
+        taken[type(message)][stamp.sec] += 1
         if answers:
             publisher.publish(output)
 

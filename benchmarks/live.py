@@ -28,7 +28,7 @@ from lg_estimator.simulation.devices import Imu, Localiser, Odometry
 from lg_estimator.simulation.motion import figure_eight
 from lg_estimator.simulation.scenario import Scenario
 
-ROUNDS, SETTLING, MEASURED, LONGEST_START = 3, 3, 8, 10  # the last three in s
+ROUNDS, SETTLING, MEASURED, LONGEST_START = 3, 5, 8, 10  # the last three in s
 LONGEST_REPORT = 4  # s for the diagnostics to be discovered, and to come
 ENOUGH = 0.9  # of the messages: a node that takes fewer is cheap for the wrong reason
 STAMP = struct.Struct("<iI")
@@ -88,7 +88,9 @@ class Driver:
         self._script = [
             (at, topic, serialize_message(message)) for at, topic, message in emissions if "tf" not in topic
         ]
-        self._counts = Counter[str]()  # by topic, of the messages sent since the node's first output
+        self._fed = [own for topic, own in self._publishers.items() if "tf" not in topic]
+        self._sent = Counter[tuple[str, int]]()  # by topic and the second of their stamps
+        self._measured = range(0)  # the whole seconds of the last measurement
 
     def estimator(self, **parameters: Any) -> Usage:
         words = (word for key, value in (self._parameters | parameters).items() for word in ("-p", f"{key}:={value}"))
@@ -100,13 +102,16 @@ class Driver:
     def baseline(self, kind: str) -> Usage:
         with self._running(str(Path(__file__).with_name("bare_node.py")), kind) as (process, began, playing):
             usage = self._measure(process.pid, began, playing)
-        self._check(f"The {kind} node received", json.loads(process.communicate()[0] or "{}"))
+        taken = json.loads(process.communicate()[0] or "{}")
+        counts = {topic: sum(own.get(str(second), 0) for second in self._measured) for topic, own in taken.items()}
+        self._check(f"The {kind} node received", counts)
         return usage
 
     @contextmanager
     def _running(self, *arguments: str) -> Iterator[tuple[subprocess.Popen[bytes], int, Playing]]:
         """The process, when it began, and its messages."""
         self._outputs()
+        self._sent.clear()
         began = time.time_ns()
         process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         try:
@@ -123,23 +128,25 @@ class Driver:
             time.sleep(max(began + at - time.time_ns(), 0) / SECOND)
             now = time.time_ns()
             self._publishers[topic].publish(data[:4] + STAMP.pack(*divmod(began + at, SECOND)) + data[12:])
-            self._counts[topic] += 1
+            self._sent[topic, (began + at) // SECOND] += 1
             yield began + at, now
 
     def _measure(self, pid: int, began: int, playing: Playing) -> Usage:
-        first, marks, sent = 0, [], {}
+        first, met, marks, sent = 0, 0, [], {}
         for index, (stamp, now) in enumerate(playing):
             sent[stamp] = now
             if not first and index % 9 == 0 and (heard := self._outputs()):
                 first = heard[0][1]
-                self._counts.clear()
-            if first and now > first + (SETTLING + MEASURED * len(marks)) * SECOND:
+            if first and not met and all(own.get_subscription_count() for own in self._fed):
+                met = now
+            if met and now > met + (SETTLING + MEASURED * len(marks)) * SECOND:
                 marks.append((now, processor_time(pid), self._outputs()))
                 if len(marks) == 2:
                     break
         if len(marks) < 2 or not marks[1][2]:
             sys.exit("A node gave no output in time, or stopped giving it.")
         (start, before, _), (stop, after, outputs) = marks
+        self._measured = range(start // SECOND + 1, stop // SECOND)
         span, delays = (stop - start) / SECOND, [received - sent.get(stamp, received) for stamp, received in outputs]
         memory = int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
         delay = np.percentile(delays, 99) / SECOND
@@ -158,10 +165,11 @@ class Driver:
         sys.exit("The estimator published no diagnostics.")
 
     def _check(self, what: str, counts: Mapping[str, int]) -> None:
+        sent = {topic: sum(self._sent[topic, second] for second in self._measured) for topic, _ in self._sent}
         if lacking := [
-            f"{counts.get(topic, 0)} of {sent} messages on {topic}"
-            for topic, sent in self._counts.items()
-            if counts.get(topic, 0) < int(ENOUGH * sent)
+            f"{counts.get(topic, 0)} of {count} messages on {topic}"
+            for topic, count in sent.items()
+            if counts.get(topic, 0) < int(ENOUGH * count)
         ]:
             sys.exit(f"{what} only {', '.join(lacking)}, so its figures mean nothing. Is the machine busy?")
 

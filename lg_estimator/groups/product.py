@@ -99,7 +99,7 @@ class Product(Group):
         return matrix
 
     def ad(self, tangent: Array) -> Array:
-        return _block_diagonal([group.ad(a) for group, a in self._tangents(tangent)])
+        return block_diagonal([group.ad(a) for group, a in self._tangents(tangent)])
 
     def right_jacobian(self, tangent: Array) -> Array:
         matrix = self._identities(tangent.shape[:-1])
@@ -108,10 +108,10 @@ class Product(Group):
         return matrix
 
     def hat(self, tangent: Array) -> Array:
-        return _block_diagonal([group.hat(a) for group, a in self._tangents(tangent)])
+        return block_diagonal([group.hat(a) for group, a in self._tangents(tangent)])
 
     def matrix(self, element: Array) -> Array:
-        return _block_diagonal([group.matrix(x) for group, x in self._elements(element)])
+        return block_diagonal([group.matrix(x) for group, x in self._elements(element)])
 
     def _identities(self, batch: tuple[int, ...]) -> Array:
         return np.tile(identity_of(self.dim), (*batch, 1, 1)) if batch else identity_of(self.dim).copy()
@@ -136,7 +136,7 @@ def _within(outer: slice, inner: slice) -> slice:
     return slice(outer.start + inner.start, outer.start + inner.stop)
 
 
-def _block_diagonal(blocks: list[Array]) -> Array:
+def block_diagonal(blocks: list[Array]) -> Array:
     spans = _slices(block.shape[-1] for block in blocks)
     matrix = np.zeros((*blocks[0].shape[:-2], spans[-1].stop, spans[-1].stop))
     for span, block in zip(spans, blocks, strict=True):

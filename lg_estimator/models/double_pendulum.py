@@ -13,10 +13,10 @@ from dataclasses import replace
 from math import sqrt
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lg_estimator.arrays import Array, apply, transpose
 from lg_estimator.groups import Product
+from lg_estimator.groups.product import block_diagonal
 from lg_estimator.models.control import Control
 from lg_estimator.models.feed import Feed
 from lg_estimator.models.link import Link, PendulumOptions, change_along, runge_kutta
@@ -45,7 +45,9 @@ class DoublePendulum(Model):
 
     def initial(self) -> tuple[Array, Array]:
         (wire, of_wire), (load, of_load) = self._wire.initial(), self._load.initial()
-        return self.group.join(wire, load), block_diag(of_wire, of_load + np.diag([_FIRST_BEND**2] * 2 + [0.0] * 4))
+        return self.group.join(wire, load), block_diagonal(
+            [of_wire, of_load + np.diag([_FIRST_BEND**2] * 2 + [0.0] * 4)]
+        )
 
     def moved(self, state: Array, pose: Array) -> Array:
         wire, load = self._parts(state)
@@ -71,11 +73,11 @@ class DoublePendulum(Model):
 
     def noise_density(self, state: Array, control: Control | None) -> Array:
         wire, load = self._parts(state)
-        return block_diag(self._wire.noise_density(wire, control), self._load.noise_density(load, None))
+        return block_diagonal([self._wire.noise_density(wire, control), self._load.noise_density(load, None)])
 
     def step_noise(self, state: Array, control: Control | None, dt: float) -> Array:
         wire, load = self._parts(state)
-        return block_diag(self._wire.step_noise(wire, control, dt), self._load.step_noise(load, None, dt))
+        return block_diagonal([self._wire.step_noise(wire, control, dt), self._load.step_noise(load, None, dt)])
 
     def step(self, state: Array, control: Control | None, dt: float) -> Array:
         return runge_kutta(self, state, control, dt, self._frequency)

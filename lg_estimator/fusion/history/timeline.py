@@ -161,7 +161,10 @@ class History:
                 lane.is_doubted &= not is_last
                 self._discard(bisect_left(self._keys, (min(stamps[max(row - 2, 0)], last) + 1,)))
             elif self._made_until > last:  # it also tells of the time since the last sample
-                self._discard(bisect_left(self._keys, (last + 1 if is_bridged or lane.drives else stamp,)))
+                since = last + 1 if is_bridged or lane.drives else stamp
+                if self._by_cells and not lane.drives:  # only where a cell closes
+                    since += -since % self._step
+                self._discard(bisect_left(self._keys, (since,)))
             if is_last and is_bridged:
                 if stamp > lane.closes_at:
                     lane.closes_at = stamp + -stamp % self._step
