@@ -1,13 +1,13 @@
-"""Every figure of docs/performance.md beside its baseline: scripts/benchmark [steps] [replays] [live]
+"""Every figure of docs/performance.md beside its baseline: scripts/benchmark [steps] [replays] [bursts] [live]
 
-Replays need LG_ESTIMATOR_DATA, and the live figures ROS 2 on Linux. Leave the machine idle meanwhile.
+Replays and bursts need LG_ESTIMATOR_DATA, and the live figures ROS 2 on Linux. Leave the machine idle meanwhile.
 """
 
 import os
 import sys
 from importlib import import_module
 
-PARTS = ("steps", "replays", "live")
+PARTS = ("steps", "replays", "bursts", "live")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

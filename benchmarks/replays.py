@@ -40,10 +40,14 @@ def replay(case: Path, *options: str) -> tuple[float, float]:
     return cost, times[-1] - times[0]
 
 
-def figures() -> Iterator[tuple[str, float, str]]:
+def recordings() -> Path:
     if "LG_ESTIMATOR_DATA" not in os.environ:
-        sys.exit("The replays need LG_ESTIMATOR_DATA to name the folder of recordings.")
-    cases = Path(os.environ["LG_ESTIMATOR_DATA"], "cases")
+        sys.exit("Replays and bursts need LG_ESTIMATOR_DATA to name the folder of recordings.")
+    return Path(os.environ["LG_ESTIMATOR_DATA"], "cases")
+
+
+def figures() -> Iterator[tuple[str, float, str]]:
+    cases = recordings()
     drive = cases / "drive_rtk"
     costs, decoding = zip(
         *[(replay(drive)[0], seconds_of("-c", DECODE, drive / "bag")) for _ in range(ROUNDS)], strict=True

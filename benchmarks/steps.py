@@ -17,7 +17,7 @@ from lg_estimator.models import Control
 from lg_estimator.settings.settings import Settings, build_settings
 
 ROUNDS, CALLS, DT = 31, 200, 0.005
-RUN = 40  # samples: a tenth of a second at 400 Hz
+SAMPLES = 40  # a tenth of a second at 400 Hz
 SAMPLE = np.array([0.1, -0.2, 0.3, 0.2, 0.1, 9.8])
 
 
@@ -62,22 +62,22 @@ def figures() -> Iterator[tuple[str, float, str]]:
     def predict() -> object:
         return ekf.predict(belief, model, control, DT)
 
-    random, period = np.random.default_rng(0), SECOND // (10 * RUN)
+    random, period = np.random.default_rng(0), SECOND // (10 * SAMPLES)
     samples = [
-        Reading(k * period, control=control._replace(value=random.normal(SAMPLE, 0.01))) for k in range(1, RUN + 1)
+        Reading(k * period, control=control._replace(value=random.normal(SAMPLE, 0.01))) for k in range(1, SAMPLES + 1)
     ]
 
     def run() -> None:
-        for step in course(0, RUN * period, Held(control, 0), samples, model.control_brackets)[0]:
+        for step in course(0, SAMPLES * period, Held(control, 0), samples, model)[0]:
             ekf.predict(belief, model, *step)
 
     def peers_run() -> None:
-        for _ in range(RUN):
+        for _ in range(SAMPLES):
             peer.predict(rate, force, DT)
 
     def unscented() -> object:
         return ukf.predict(belief, model, control, DT)
 
-    yield f"a run of {RUN} inertial samples over as many of gtsam's", *ratio(run, peers_run)
+    yield f"a step of {SAMPLES} inertial samples over as many of gtsam's", *ratio(run, peers_run)
     yield "a UKF prediction over the ekf's", *ratio(unscented, predict)
     yield "a UKF step over filterpy's", *ratio(lambda: ukf.update(unscented(), observation), filterpy_step())

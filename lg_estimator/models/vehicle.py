@@ -46,7 +46,7 @@ class VehicleOptions(SpeedOptions, GyroOptions):
         False, "The base frame moves only along its own x axis, as the rear axle of a car does."
     )
     nonholonomic_stddev: float = parameter(
-        0.3, "How fast it may slide sideways or bounce all the same; applied at 10 Hz.", unit="m/s", low=1e-6
+        0.3, "How fast it may slide sideways or bounce all the same, over a tenth of a second.", unit="m/s", low=1e-6
     )
 
 
