@@ -11,6 +11,7 @@ from lg_estimator.measurements import Observation
 from lg_estimator.models import Control, Model
 from lg_estimator.plugins import Options, parameter
 
+_WILD = 10.0**2  # a squared distance
 _SETTLED = 0.1  # of the measurement's stddev: a Jacobian that changes by less is not worth another pass
 
 
@@ -34,7 +35,7 @@ class Ekf(Filter):
 
     def update(self, belief: Gaussian, observation: Observation) -> tuple[Gaussian, Innovation]:
         group, (prior, covariance) = observation.model.group, belief
-        linear = Linearised.at(prior, observation)
+        first = linear = Linearised.at(prior, observation)
 
         for remaining in reversed(range(self.options.iterations)):
             (correction, posterior), innovation = linear.posterior(covariance)
@@ -48,6 +49,12 @@ class Ekf(Filter):
                 break
             residual = observation.residual(observation.predict(mean)) + better @ correction
             linear = Linearised(residual, better, linear.noise)
+
+        if not remaining and linear is not first:
+            # A wild outlier throws the iteration about, and its last linearisation then promises a false fit.
+            left = Innovation(observation.residual(observation.predict(mean)), linear.noise)
+            if left.surprise()[0] > max(innovation.surprise()[0], _WILD):
+                innovation = first.innovation(covariance)
 
         # Eq. 64: the error was about the old mean; express it about the new one.
         return Gaussian(mean, carried(recentre, posterior)), innovation

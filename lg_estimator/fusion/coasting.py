@@ -11,6 +11,7 @@ from lg_estimator.fusion.estimate import Estimate, estimate_from
 from lg_estimator.fusion.glide import DrivenGlide, MeasuredGlide
 from lg_estimator.fusion.history.controls import LONGEST_LEG
 from lg_estimator.fusion.history.events import CLOSE, Event, Step
+from lg_estimator.fusion.history.lanes import MOTION_REACH
 from lg_estimator.fusion.history.timeline import History
 from lg_estimator.fusion.options import FusionOptions
 from lg_estimator.fusion.reading import Reading, nanoseconds
@@ -86,7 +87,8 @@ class Coaster:
     def _glide(self, track: Track, doubt: Array | None) -> Callable[[int], Estimate | None]:
         """If a fast sensor tells how the robot moves, the covariance changes little within a step."""
         model, history, step, means = self._model, self._history, self._options.step, track.sweep.means
-        is_driven = track.control is not None and model.control_brackets is not None
+        control = track.control
+        is_driven = control is not None and control.period <= MOTION_REACH * step and model.control_brackets is not None
         is_measured = model.can_rest and not model.control_axes and any("vx" in own.axes for _, own in means)
         with np.errstate(all="ignore"):
             if not ((is_driven or is_measured) and (estimate := self._of(track, doubt, step))):

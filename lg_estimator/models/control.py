@@ -27,6 +27,7 @@ class Control(NamedTuple):
     earth: Array | None = None  # on which it was felt, once the world's place is known
     drift: Array | None = None  # what a run does besides, which no steady sample can: for an IMU, a velocity
     run: "Run | None" = None  # the samples that it stands for
+    felt: Array | None = None  # by an IMU at its own place: carrying that to the base adds noise that does not add up
 
     @property
     def density(self) -> Array:

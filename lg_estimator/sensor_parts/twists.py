@@ -77,6 +77,8 @@ def reading_of(
     if "vx" in axes:
         speeds = new(Speeds, (max(values) < _STANDING and min(values) > -_STANDING, has_turn))
     if not twists or sensor.name not in sensor.context.model.drivers:
+        # Encoders know no vertical speed. Such a twist is an estimator's or a Doppler log's, and of its instant.
+        spans = spans and (spans_gaps or "vz" not in axes)
         return Reading(stamp, tuple(measurements), None, None, False, speeds, spans=spans)
 
     key, form = (

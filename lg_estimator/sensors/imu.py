@@ -35,12 +35,13 @@ _INERTIAL = ANGULAR_VELOCITY + ACCELERATION
 _TILT_PERIOD = nanoseconds(0.1)
 _CUT_OFF = 3.0  # times the range: the standard deviation of a clipped sample
 _ABSURD = 1e9  # no range ends there, and the check of its limits follows
+_EACH_PART = np.kron(np.eye(2), np.ones((3, 3)))  # the rate's errors and the force's are independent
 _JOINT_TIME = 0.1  # s in which a joint may start or stop
 _SAME_PERIOD = 0.05  # a share of it
 _NOTHING: frozenset[str] = frozenset()
 _NO_FORCE = frozenset(ACCELERATION)
 _UNSET = Reading(0)[Reading._fields.index("lacks") + 1 :]
-_UNSET_OF_CONTROL = Control(np.zeros(0), np.zeros(0))[Control._fields.index("is_mean") + 1 :]
+_UNSET_OF_CONTROL = Control(np.zeros(0), np.zeros(0))[Control._fields.index("is_mean") + 1 : -1]
 
 
 @dataclass(frozen=True)
@@ -142,12 +143,18 @@ class ImuSensor(LocatingSensor):
         mount, last = self.mount(message.header.frame_id, stamp), self._turning.stamp
         values, unknown = self._screened(message, stamp, mount)
         joint = None if mount is self._mount else self._joint(message, stamp)
-        rate, force = self._rate_and_force(message, values, stamp, mount, joint)
+        rate, felt = self._rate_and_force(message, values, stamp, mount, joint)
+        force = self._turning.at_base(felt, rate, mount) if rate and felt else felt
         if joint and joint.age:  # its rate may have changed since
-            stale = np.concatenate([joint.turn, np.zeros(3)]) * (joint.age / _JOINT_TIME)
-            unknown = np.outer(stale, stale) + (0.0 if unknown is None else unknown)
+            stale = np.concatenate([joint.turn, joint.slide / _JOINT_TIME]) * (joint.age / _JOINT_TIME)
+            unknown = np.outer(stale, stale) * _EACH_PART + (0.0 if unknown is None else unknown)
         inertial = np.array((rate or ZERO) + (force or self._witnessed(values[3:], rate, mount)))
-        control = self._control(inertial) if self._control_axes else None
+        is_carried = self._force_drives and force is not felt
+        control = (
+            self._control(inertial, np.array(rate + felt) if is_carried and rate and felt else None)
+            if self._control_axes
+            else None
+        )
         if control and unknown is not None:
             control = control._replace(
                 covariance=control.covariance + unknown[self._control_rows][:, self._control_rows]
@@ -208,7 +215,7 @@ class ImuSensor(LocatingSensor):
     def _rate_and_force(
         self, message: Any, values: Sequence[float], stamp: int, mount: Array, joint: Joint | None
     ) -> tuple[Vector | None, Vector | None]:
-        """Along the base's axes, and at its origin. None for a part that is absent or not wanted."""
+        """Along the base's axes. None for a part that is absent or not wanted."""
         p, q, r, x, y, z = values
         rate = force = None
         if self._reads_rate:
@@ -221,7 +228,7 @@ class ImuSensor(LocatingSensor):
             self.spikes.check(stamp, (rate or ZERO) + (force or ZERO))
         if rate:
             rate = self._turning.of_base(rate, stamp, joint)
-            self._mount, force = mount, force and self._turning.at_base(force, rate, mount)
+            self._mount = mount
         return rate, force
 
     def _joint(self, message: Any, stamp: int) -> Joint | None:
@@ -239,7 +246,7 @@ class ImuSensor(LocatingSensor):
         if self._units.of_rate:
             self.notify(self._units.of_rate)
 
-    def _control(self, inertial: Array) -> Control:
+    def _control(self, inertial: Array, felt: Array | None) -> Control:
         gyro, accel, noise, rows = self._gyro.layout, self._accel.layout, self._control_noise, self._control_rows
         if noise is None or noise[0] is not gyro or noise[1] is not accel:
             covariance = UNUSED_VARIANCE * np.eye(6)
@@ -253,7 +260,7 @@ class ImuSensor(LocatingSensor):
         # A gyro filters before it samples, so a sample is nearer the mean of the interval before it than the rate at
         # its stamp. `inertial` goes by the stamp all the same, since its accelerations must match its fixes.
         is_mean = not self._force_drives
-        return new(Control, (inertial.take(rows) if is_mean else inertial, noise[2], is_mean, *_UNSET_OF_CONTROL))
+        return new(Control, (inertial.take(rows) if is_mean else inertial, noise[2], is_mean, *_UNSET_OF_CONTROL, felt))
 
     def _rates(self, inertial: Array, covariance: Array) -> list[Measurement]:
         form, period = self.forms.get("rates"), self._turning.period

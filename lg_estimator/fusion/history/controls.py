@@ -38,7 +38,7 @@ class Held(NamedTuple):
         period = max(last.period + share * (interval - last.period), 1e-5)
         changes, own = values[1:] - values[:-1], newest.control or last
         scatter = (1 - share) * last.scatter + (0.5 * share / count) * changes.T.dot(changes).diagonal()
-        control = new(Control, (*own[:4], period, scatter, 0.0, earth, None, None))
+        control = new(Control, (*own[:4], period, scatter, 0.0, earth, None, None, own.felt))
         return new(Held, (control, newest.stamp, intervals + count, max(round(3e9 * period), _SHORTEST_HOLD), False))
 
     def reaches(self, sample: Reading) -> bool:
@@ -65,7 +65,9 @@ def course(
     if held is None:
         return holding(start, stop, None), None
     values = np.array([held.control.value, *[control.value for control in controls]])
-    after = held.followed_by(samples[count - 1], values[: count + 1], earth) if count else held
+    after = (
+        held.followed_by(samples[count - 1], _felt([held.control, *controls[:count]], values), earth) if count else held
+    )
     used = count + (count < len(samples) and after.stamp < stop and after.reaches(samples[count]))
     if start == stop or not used:
         return holding(start, stop, held), after
@@ -88,6 +90,13 @@ def holding(start: int, stop: int, held: Held | None) -> list[Leg]:
     expiry = min(max(then + hold, start), stop)
     aged = _divided(Control(*last[:6], ((start + expiry) // 2 - then) / SECOND, last.earth), expiry - start)
     return aged if expiry == stop else aged + _divided(None, stop - expiry)
+
+
+def _felt(controls: list[Control], values: Array) -> Array:
+    """What shows how the sensor shakes."""
+    if controls[-1].felt is None:
+        return values[: len(controls)]
+    return np.array([own.value if own.felt is None else own.felt for own in controls])
 
 
 def _with_noise(control: Control, controls: list[Control], run: Run, overdue: float) -> Control:

@@ -12,7 +12,7 @@ from lg_estimator.fusion.reading import SECOND, Reading, Speeds
 from lg_estimator.measurements.motion import Rate
 
 # In steps: how soon after the last a sample must come to be merged. Any other ends a step of its own.
-_MOTION_REACH, _REACH = 1.5, 0.6
+MOTION_REACH, _REACH = 1.5, 0.6
 LOOK_BACK = 11  # samples of motion that show their noise, at least
 
 
@@ -49,7 +49,7 @@ class Lane:
         self.sensor, self.name, self._is_main, self._step = sensor, name, is_main, step
         self.is_motion, self.drives = is_motion(first), first.control is not None
         can_merge = len(first.measurements) == 1 and first.measurements[0].can_merge
-        self.reach = round(step * (_MOTION_REACH if self.is_motion else _REACH * can_merge))
+        self.reach = round(step * (MOTION_REACH if self.is_motion else _REACH * can_merge))
         self.stamps: list[int] = []
         self.readings: list[Reading] = []
         self.gate = 0.0
