@@ -20,9 +20,10 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     )
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", target, source], check=True)
     shutil.rmtree(source)
+    assert "Provides-Extra: fast" in next(target.glob("*.dist-info/METADATA")).read_text()  # old commands name it
 
     def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(target)}
+        environment = os.environ | {"PYTHONPATH": str(target), "LG_ESTIMATOR_NUMBA": "1"}  # which does nothing
         return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
 
     assert str(target) in python("-c", "import lg_estimator; print(lg_estimator.__file__)")
