@@ -149,12 +149,8 @@ class ImuSensor(LocatingSensor):
             stale = np.concatenate([joint.turn, joint.slide / _JOINT_TIME]) * (joint.age / _JOINT_TIME)
             unknown = np.outer(stale, stale) * _EACH_PART + (0.0 if unknown is None else unknown)
         inertial = np.array((rate or ZERO) + (force or self._witnessed(values[3:], rate, mount)))
-        is_carried = self._force_drives and force is not felt
-        control = (
-            self._control(inertial, np.array(rate + felt) if is_carried and rate and felt else None)
-            if self._control_axes
-            else None
-        )
+        at_imu = np.array(rate + felt) if self._force_drives and rate and felt and force is not felt else None
+        control = self._control(inertial, at_imu) if self._control_axes else None
         if control and unknown is not None:
             control = control._replace(
                 covariance=control.covariance + unknown[self._control_rows][:, self._control_rows]
@@ -279,9 +275,8 @@ class ImuSensor(LocatingSensor):
         covariance.flat[:: len(rows) + 1] += [
             max(floor - variances[row], 0.0) if variances[row] < 1 else floor for row in rows
         ]
-        return Gyro(np.zeros(len(rows)), covariance, tuple(ANGULAR_VELOCITY[row] for row in rows), self.name), np.array(
-            rows
-        )
+        axes = tuple(ANGULAR_VELOCITY[row] for row in rows)
+        return Gyro(np.zeros(len(rows)), covariance, axes, self.name), np.array(rows)
 
     def _tilt(self, force: Vector, stamp: int) -> list[Measurement]:
         """One mean a tenth of a second says as much about gravity as all its samples, at less cost."""
